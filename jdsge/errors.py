@@ -1,0 +1,51 @@
+"""The errors and the warning that jdsge raises."""
+
+import difflib
+from collections.abc import Iterable
+
+_MOST_LISTED = 12
+
+
+class Error(Exception):
+    """Base of every error that jdsge raises."""
+
+
+class InputError(Error, ValueError):
+    """A model, argument or file is malformed."""
+
+
+class SolveError(Error):
+    """A result was asked of a model that has no usable solution."""
+
+
+class UnknownNameError(InputError, KeyError, AttributeError):
+    """A name that does not exist. Works with `hasattr` and with mapping look-ups."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])  # KeyError would put the message in quotes
+
+
+class Warning(UserWarning):
+    """A result is given, but it may not be what the user meant."""
+
+
+def listing(names: Iterable[object], most: int = _MOST_LISTED) -> str:
+    """Join names with commas, and cut a long list short."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    """`count(2, "root")` is "2 roots"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def unknown_name(kind: str, name: object, known: Iterable[object]) -> UnknownNameError:
+    """The error for a name that is not in `known`, with the nearest one suggested."""
+    names = [str(each) for each in known]
+    by_case = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
+    choices = f"Choose from: {listing(names)}." if names else "There are none."
+    return UnknownNameError(f"Unknown {kind} {name!r}.{hint} {choices}")

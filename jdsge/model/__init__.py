@@ -1,0 +1,1 @@
+"""Model and Solution: dating, steady state, linearisation and diagnosis."""

@@ -1,0 +1,83 @@
+"""A model with its names turned into positions: what Python models and Dynare files both become."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from jax import Array
+
+
+class Layout:
+    """Where each named scalar or array sits in a flat vector."""
+
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self.shapes = dict(shapes)
+        self.slices: dict[str, slice] = {}
+        labels: list[str] = []
+        for name, shape in self.shapes.items():
+            self.slices[name] = slice(len(labels), len(labels) + math.prod(shape))
+            labels += [".".join([name, *map(str, index)]) for index in np.ndindex(shape)]
+        self.labels = tuple(labels)  # one per element: "c", "k.0", "k.1"
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @functools.cached_property
+    def positions(self) -> dict[str, int]:
+        return {label: position for position, label in enumerate(self.labels)}
+
+
+class Term(NamedTuple):
+    """One scalar that the equations read, other than a parameter."""
+
+    kind: Literal["variable", "shock", "steady"]
+    position: int  # in the variables, or in the shocks
+    shift: int = 0  # -1 is last period, 1 is next
+
+
+class Equations(Protocol):
+    """Residuals as a function of terms (in levels, shocks about zero) and parameters."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        """One residual per name."""
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        """The residuals, and their (equations, terms) Jacobian. Differentiable in both inputs."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Structure:
+    """Everything about a model that stays fixed while its parameters move."""
+
+    variables: Layout  # the last `hidden` elements are auxiliary, and never shown
+    shocks: Layout
+    parameters: Layout  # all of them: given, derived, targeted, shock sizes and correlations
+    defaults: np.ndarray  # one per parameter
+    guess: np.ndarray  # one per variable, in levels
+    log: np.ndarray  # one per variable: is it reported in log deviations?
+    dynamic: Equations
+    static: Equations  # solved for the steady state; usually `dynamic` itself
+    sizes: tuple[int, ...]  # the parameter that holds each shock's standard deviation
+
+    # (values, pinned) -> (parameters, closed forms). It fills in the `derived` parameters, except
+    # where the mask `pinned` says that the user gave one, and evaluates the `known` variables.
+    resolve: Callable[[Array, Array], tuple[Array, Array]]
+    derived: tuple[int, ...] = ()
+    known: tuple[int, ...] = ()
+
+    # (steady state, parameters) -> one residual for each of the `targeted` parameters.
+    targets: Callable[[Array, Array], Array] | None = None
+    targeted: tuple[int, ...] = ()
+
+    correlations: tuple[tuple[int, int, int], ...] = ()  # (shock, shock, parameter)
+    hidden: int = 0
+    slack: float = 0.0  # an absolute residual that closed forms and guesses may leave
+    name: str = "model"
+    long_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    tex_names: Mapping[str, str] = dataclasses.field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Labelled arrays, tables and plots."""
