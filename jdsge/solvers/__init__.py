@@ -1,0 +1,1 @@
+"""Pure matrix solvers and their derivative rules."""

@@ -1,0 +1,49 @@
+"""Control flow that survives `vmap` and `grad`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+Tree = TypeVar("Tree")
+
+
+def select(flag: Array, chosen: Tree, otherwise: Tree) -> Tree:
+    """`jnp.where` over whole pytrees, on one scalar flag."""
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), chosen, otherwise)
+
+
+@custom_vmap
+def _anywhere(flag: Array) -> Array:
+    return jnp.any(flag)
+
+
+@_anywhere.def_vmap
+def _anywhere_in_batch(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
+    return _anywhere(flag), False
+
+
+def only_if(flag: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
+    """`compute()` where `flag` holds. A batch in which it never holds skips the work.
+
+    Under `vmap`, a plain `lax.cond` would run both branches every time.
+    """
+    return lax.cond(_anywhere(flag), lambda: select(flag, compute(), otherwise), lambda: otherwise)
+
+
+def gate(ok: Array, tree: Tree) -> Tree:
+    """The same values, but no derivative passes where `ok` is false, not even a NaN."""
+    return jax.tree.map(lambda leaf: jnp.where(ok, leaf, lax.stop_gradient(leaf)), tree)
+
+
+def blank(ok: Array, tree: Tree) -> Tree:
+    """NaN, with zero derivative, where `ok` is false."""
+    return jax.tree.map(lambda leaf: jnp.where(ok, leaf, jnp.nan), tree)
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `vmap` or `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

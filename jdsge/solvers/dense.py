@@ -1,0 +1,49 @@
+"""Dense linear algebra that also takes empty matrices."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+SINGULAR_PIVOT = 1e-13  # of a matrix whose rows and columns are scaled to about one
+_SIGN_STEPS = 60
+_SIGN_TOLERANCE = 1e-9  # of the last step, whose square is the error left
+
+
+def largest(matrix: Array) -> Array:
+    """The largest absolute entry: zero if there is none, NaN if there is a NaN."""
+    return jnp.max(jnp.abs(matrix), initial=0.0)
+
+
+def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """matrix^-1 right by LU, and the absolute pivots, which show a singular matrix."""
+    if matrix.shape[0] <= 1:
+        return right / matrix.reshape(-1, 1), jnp.abs(matrix.reshape(-1))
+    lu, _, order = lax.linalg.lu(matrix)
+    half = lax.linalg.triangular_solve(
+        lu, right[order], left_side=True, lower=True, unit_diagonal=True
+    )
+    return lax.linalg.triangular_solve(lu, half, left_side=True), jnp.abs(jnp.diagonal(lu))
+
+
+def is_regular(pivots: Array) -> Array:
+    return jnp.all(pivots > SINGULAR_PIVOT)
+
+
+def matrix_sign(matrix: Array) -> Array:
+    """The matrix with the same eigenvectors, and eigenvalues sign(real part). Not differentiable.
+
+    Newton's iteration S <- (S + S^-1)/2, scaled by the determinant while it is far from the limit.
+    """
+    identity = jnp.eye(len(matrix))
+
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        sign, change, steps = state
+        inverse, pivots = solve(sign, identity)
+        scale = jnp.where(change > 1e-2, jnp.exp(-jnp.mean(jnp.log(pivots))), 1.0)
+        new = (scale * sign + inverse / scale) / 2
+        return new, largest(new - sign) / largest(new), steps + 1
+
+    return lax.while_loop(
+        lambda state: (state[1] > _SIGN_TOLERANCE) & (state[2] < _SIGN_STEPS),
+        step,
+        (matrix, jnp.array(jnp.inf), jnp.array(0)),
+    )[0]

@@ -1,0 +1,55 @@
+"""The derivative of the solution, from the equations that it satisfies.
+
+With X = P[f], M = B + A X and a = -M^-1 A, differentiating M [P Q] = -[C D] gives
+
+    d[P Q] = c + a dX [P Q][s],    c = -M^-1 (dA X [P Q][s] + dB [P Q] + d[C D]).
+
+Its rows f and first columns are the Stein equation dX = a[f] dX P[s] + c[f]. No step of any solver
+is differentiated, so repeated, complex and unit roots need no care.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jdsge.solvers.control import select
+from jdsge.solvers.status import Status
+from jdsge.solvers.stein import stein
+from jdsge.solvers.system import Rule, System, Timing, contemporaneous
+
+
+def tangent(system: System, timing: Timing, rule: Rule, change: System) -> tuple[Array, Array]:
+    """dP and dQ for a change in the system. A failed solve lets no derivative through."""
+    f, s = timing.f, timing.s
+    dA, dB, dC, dD = select(rule.status == Status.OK, change, _zeros_like(change))
+    response, both, X = _pieces(system, timing, rule)
+    a = response @ system.A
+    c = response @ (dA @ (X @ both[s]) + dB @ both + jnp.concatenate([dC, dD], axis=1))
+    dX = stein(a[f], rule.P[s], c[f, : len(s)])
+    dP, dQ = jnp.split(c + a @ (dX @ both[s]), [len(s)], axis=1)
+    return dP, dQ
+
+
+def adjoint(system: System, timing: Timing, rule: Rule, P_bar: Array, Q_bar: Array) -> System:
+    """The transpose of `tangent`: the system's cotangent, from those of P and Q."""
+    f, s = timing.f, timing.s
+    response, both, X = _pieces(system, timing, rule)
+    a = response @ system.A
+    both_bar = jnp.concatenate([P_bar, Q_bar], axis=1)
+    multiplier = stein(a[f].T, rule.P[s].T, a.T @ both_bar @ both[s].T)
+    right_bar = response.T @ both_bar.at[f, : len(s)].add(multiplier)
+    C_bar, D_bar = jnp.split(right_bar, [len(s)], axis=1)
+    bar = System(right_bar @ (X @ both[s]).T, right_bar @ both.T, C_bar, D_bar)
+    return select(rule.status == Status.OK, bar, _zeros_like(bar))
+
+
+def _pieces(system: System, timing: Timing, rule: Rule) -> tuple[Array, Array, Array]:
+    """-M^-1, [P Q] and X."""
+    X = rule.P[timing.f]
+    M = contemporaneous(system, timing, X)
+    size = jnp.max(abs(M), axis=1)  # partial pivoting needs rows of one size
+    response = -jnp.linalg.inv(M / size[:, None]) / size[None, :]
+    return response, jnp.concatenate([rule.P, rule.Q], axis=1), X
+
+
+def _zeros_like(system: System) -> System:
+    return System(*map(jnp.zeros_like, system))

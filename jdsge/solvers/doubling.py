@@ -1,0 +1,120 @@
+"""Doubling: the stable solution by matrix products and solves alone, so it runs on any device.
+
+Every function here takes a balanced system whose roots have been divided by the cutoff.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.solvers import dense
+from jdsge.solvers.status import Status
+from jdsge.solvers.system import System, Timing, contemporaneous, spread
+
+_MOST_DOUBLINGS = 40
+_MOST_ROUNDS = 3
+_DIVERGED = 1e40
+_REFINE_ABOVE = 1e-11
+_ACCEPT_BELOW = 1e-8
+_LARGEST_RULE = 1e10  # a coefficient beyond this, in balanced units, is a rank failure in disguise
+
+
+class Attempt(NamedTuple):
+    P: Array
+    Q: Array
+    unique: Array  # whether the rule is stable, the only stable one, and well defined
+    accurate: Array
+
+
+def arbitrary_rule(timing: Timing) -> np.ndarray:
+    """A fixed pseudo-random start X0, because B can be singular where B + A X0 is not."""
+    shape = len(timing.forward), len(timing.states)
+    return np.random.default_rng(0).uniform(-1, 1, shape) / np.sqrt(1 + sum(shape))
+
+
+def converge(system: System, timing: Timing, start: Array, *, trusted: bool) -> Attempt:
+    """Find the rule f_t = X s_{t-1}, then P and Q.
+
+    Each round solves with M = B + A X. That gives P and Q, and the residual P[f] - X; while the
+    residual is too large, doubling finds the correction to X. A `trusted` start is already known to
+    be near the unique stable rule, so it is only checked, and refined if need be.
+    """
+    A, _, C, D = system
+    f, s = timing.f, timing.s
+    right = -jnp.concatenate([C, A, D], axis=1)
+    cuts = [len(s), len(s) + len(f)]
+    State = tuple[Array, Array, Array, Array, Array, Array]
+
+    def one_round(state: State) -> State:
+        X, _, unique, _, rounds, _ = state
+        solved, pivots = dense.solve(contemporaneous(system, timing, X), right)
+        lagged, led, _ = jnp.split(solved, cuts, axis=1)
+        residual = lagged[f] - X
+        error = dense.largest(residual) / (1 + dense.largest(X))
+        settled = unique & ((error < _REFINE_ABOVE) | (rounds == _MOST_ROUNDS))
+        correction, vanished = _double(lagged[s], led[s], residual, led[f], skip=settled)
+        regular = dense.is_regular(pivots) & (dense.largest(X) < _LARGEST_RULE)
+        unique = jnp.where(settled, regular, vanished)
+        return X + correction, solved, unique, error, rounds + 1, settled | ~unique
+
+    first = (start, right, jnp.array(trusted), jnp.array(jnp.inf), jnp.array(0), jnp.array(False))
+    _, solved, unique, error, _, _ = lax.while_loop(lambda state: ~state[-1], one_round, first)
+    P, _, Q = jnp.split(solved, cuts, axis=1)
+    return Attempt(P, Q, unique, error < _ACCEPT_BELOW)
+
+
+def _double(E: Array, Y: Array, X: Array, F: Array, *, skip: Array) -> tuple[Array, Array]:
+    """Solve s_t = E s_{t-1} + Y f_{t+1}, f_t = X s_{t-1} + F f_{t+1} for the stable rule.
+
+    With W = (I - X Y)^-1, each step doubles the horizon:
+
+        E <- E (I + Y W X) E    Y <- Y + E Y W F    X <- X + F W X E    F <- F W F
+
+    E and F both vanish if and only if the solution is unique. Returns X, and whether they did.
+    """
+    states = len(E)
+    State = tuple[Array, Array, Array, Array, int]
+
+    def vanished(E: Array, F: Array) -> Array:
+        e, f = dense.largest(E), dense.largest(F)
+        return (e * f < 1e-17) & (jnp.maximum(e, f) < 1e-3)
+
+    def unfinished(state: State) -> Array:
+        E, _, _, F, steps = state
+        bounded = dense.largest(E) + dense.largest(F) < _DIVERGED
+        return ~skip & ~vanished(E, F) & bounded & (steps < _MOST_DOUBLINGS)
+
+    def step(state: State) -> State:
+        E, Y, X, F, steps = state
+        W, _ = dense.solve(jnp.eye(len(F)) - X @ Y, jnp.concatenate([X @ E, F], axis=1))
+        top = E @ (Y @ W + jnp.pad(E, ((0, 0), (0, len(F)))))
+        bottom = F @ W
+        E, more_Y = jnp.split(top, [states], axis=1)
+        more_X, F = jnp.split(bottom, [states], axis=1)
+        return E, Y + more_Y, X + more_X, F, steps + 1
+
+    E, _, X, F, _ = lax.while_loop(unfinished, step, (E, Y, X, F, 0))
+    return X, vanished(E, F)
+
+
+def why_not_unique(system: System, timing: Timing) -> Array:
+    """The status of a system that has no unique stable solution, from a count of its roots.
+
+    G below has the eigenvalues 1/(1 + root), so 2 G - I has one in the right half plane for each
+    stable root, and the trace of its sign counts them.
+    """
+    A, B, C, _ = system
+    f, s, n = timing.f, timing.s, len(B)
+    at_minus_one = spread(A, timing.forward, n) - B + spread(C, timing.states, n)
+    V, pivots = dense.solve(at_minus_one, jnp.concatenate([C, A], axis=1))
+    size = len(s) + len(f)
+    G = jnp.concatenate([jnp.eye(len(s), size) - V[s], V[f]])
+    stable = (jnp.trace(dense.matrix_sign(2 * G - jnp.eye(size))) + size) / 2 if size else 0.0
+    surplus = stable - len(s)
+    return jnp.select(
+        [~dense.is_regular(pivots), surplus > 0.5, surplus < -0.5],
+        [jnp.int32(Status.SINGULAR), jnp.int32(Status.INDETERMINATE), jnp.int32(Status.EXPLOSIVE)],
+        jnp.int32(Status.RANK_FAILURE),
+    )

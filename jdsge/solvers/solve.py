@@ -1,0 +1,105 @@
+"""One entry point, one result and one set of statuses for the three solvers."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.errors import unknown_name
+from jdsge.solvers import derivative, doubling
+from jdsge.solvers.control import blank, gate, only_if
+from jdsge.solvers.status import Status
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing, balance
+
+METHODS = ("auto", "doubling", "qz", "eigen")
+
+
+def resolve_method(method: str) -> str:
+    """Check the name of a method, and say which one "auto" is."""
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    return "doubling" if method == "auto" else method
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
+def solve_system(
+    system: System, timing: Timing, method: str = "doubling", cutoff: float = CUTOFF
+) -> Rule:
+    """The unique solution of A E_t f_{t+1} + B x_t + C s_{t-1} + D e_t = 0 with roots below cutoff.
+
+    Failure is a status, with NaN in P and Q. Derivatives of any order work in both modes.
+    """
+    if resolve_method(method) != "doubling":
+        return solve_on_host(system, timing, method, cutoff)
+    scaled, units = _prepare(system, timing, cutoff)
+    start = jnp.asarray(doubling.arbitrary_rule(timing))
+    attempt = doubling.converge(scaled, timing, start, trusted=False)
+    status = only_if(
+        ~attempt.unique, lambda: doubling.why_not_unique(scaled, timing), jnp.int32(Status.OK)
+    )
+    return _finish(attempt, status, units, timing, cutoff)
+
+
+@solve_system.defjvp
+def _solve_system_jvp(
+    timing: Timing, method: str, cutoff: float, primals: tuple[System], tangents: tuple[System]
+) -> tuple[Rule, Any]:
+    (system,), (change,) = primals, tangents
+    rule = solve_system(system, timing, method, cutoff)
+    dP, dQ = derivative.tangent(gate(rule.status == Status.OK, system), timing, rule, change)
+    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0))  # type: ignore[arg-type]
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1, 2, 3))
+def solve_on_host(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
+    """The QZ or eigenvector step, with its explicit adjoint.
+
+    A `custom_vjp` has no forward mode, so `solve_system` puts the same rule's tangent around it.
+    """
+    from jdsge.solvers import pencil
+
+    def on_host(scaled: System) -> tuple[np.ndarray, np.int32]:
+        return pencil.forward_rule(System(*map(np.asarray, scaled)), timing, method)
+
+    scaled, units = _prepare(system, timing, cutoff)
+    shapes = (
+        jax.ShapeDtypeStruct((len(timing.forward), len(timing.states)), jnp.float64),
+        jax.ShapeDtypeStruct((), jnp.int32),
+    )
+    X, status = jax.pure_callback(on_host, shapes, scaled, vmap_method="sequential")
+    attempt = doubling.converge(scaled, timing, X, trusted=True)
+    return _finish(attempt, status, units, timing, cutoff)
+
+
+def _host_forward(system: System, timing: Timing, method: str, cutoff: float) -> tuple[Rule, Any]:
+    rule = solve_on_host(system, timing, method, cutoff)
+    return rule, (system, rule)
+
+
+def _host_backward(
+    timing: Timing, method: str, cutoff: float, saved: tuple[System, Rule], bar: Rule
+) -> tuple[System]:
+    system, rule = saved
+    return (derivative.adjoint(system, timing, rule, bar.P, bar.Q),)
+
+
+solve_on_host.defvjp(_host_forward, _host_backward)
+
+
+def _prepare(system: System, timing: Timing, cutoff: float) -> tuple[System, Array]:
+    """Balance the system, and divide its roots by the cutoff."""
+    return balance(system._replace(A=system.A * cutoff, C=system.C / cutoff), timing)
+
+
+def _finish(
+    attempt: doubling.Attempt, status: Array, units: Array, timing: Timing, cutoff: float
+) -> Rule:
+    """Undo `_prepare`, and let no answer through that failed its check."""
+    P = attempt.P * (cutoff * units[:, None] / units[None, timing.s])
+    Q = attempt.Q * units[:, None]
+    checked = attempt.unique & attempt.accurate & jnp.isfinite(P).all() & jnp.isfinite(Q).all()
+    status = jnp.where((status == Status.OK) & ~checked, jnp.int32(Status.INACCURATE), status)
+    return Rule(*blank(status == Status.OK, (P, Q)), status)

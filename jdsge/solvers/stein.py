@@ -1,0 +1,39 @@
+"""The Stein equation, which gives both unconditional variances and the solution's derivative."""
+
+from jax import Array, lax
+
+from jdsge.solvers.dense import largest
+
+_MOST_SQUARINGS = 48
+_NEGLIGIBLE = 1e-18
+
+
+def stein(a: Array, b: Array, c: Array) -> Array:
+    """Solve X = a X b + c, where the spectral radii of a and b have a product below one.
+
+    With b = a' it is the discrete Lyapunov equation. Derivatives of any order, in both modes, solve
+    the same equation or its transpose.
+    """
+    if c.size == 0:
+        return c
+    return lax.custom_linear_solve(
+        lambda x: x - a @ x @ b,
+        c,
+        solve=lambda _, right: _sum_by_squaring(a, b, right),
+        transpose_solve=lambda _, right: _sum_by_squaring(a.T, b.T, right),
+    )
+
+
+def _sum_by_squaring(a: Array, b: Array, c: Array) -> Array:
+    """sum_j a^j c b^j, with twice the terms after each step."""
+    State = tuple[Array, Array, Array, int]
+
+    def unfinished(state: State) -> Array:
+        a, b, _, steps = state
+        return (largest(a) * largest(b) > _NEGLIGIBLE) & (steps < _MOST_SQUARINGS)
+
+    def square(state: State) -> State:
+        a, b, total, steps = state
+        return a @ a, b @ b, total + a @ total @ b, steps + 1
+
+    return lax.while_loop(unfinished, square, (a, b, c, 0))[2]
