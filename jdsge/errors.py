@@ -1,7 +1,9 @@
 """The errors and the warning that jdsge raises."""
 
 import difflib
+import numbers
 from collections.abc import Iterable
+from typing import Any
 
 _MOST_LISTED = 12
 
@@ -49,3 +51,18 @@ def unknown_name(kind: str, name: object, known: Iterable[object]) -> UnknownNam
     hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
     choices = f"Choose from: {listing(names)}." if names else "There are none."
     return UnknownNameError(f"Unknown {kind} {name!r}.{hint} {choices}")
+
+
+def whole_number(what: str, value: Any, least: int, most: int) -> int:
+    """Check a count that fixes an array's shape."""
+    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    if not (whole and least <= value <= most):
+        raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def positive_number(what: str, value: Any, most: float) -> float:
+    """Check a setting that must be a fixed number."""
+    if not (isinstance(value, numbers.Real) and 0 < float(value) <= most):
+        raise InputError(f"{what} must be a number above 0 and at most {most:g}, not {value!r}.")
+    return float(value)

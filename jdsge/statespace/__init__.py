@@ -1,0 +1,1 @@
+"""Pure array functions of a solved model: responses, filters, spectra, moments, Kalman."""

@@ -1,0 +1,152 @@
+"""Series built from a model's variables by lags, sums, differences and filters."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+class Spectral(Protocol):
+    """A filter that is known by its frequency response, and has no short list of weights."""
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The response is zero outside these frequencies."""
+
+    @property
+    def grid(self) -> int:
+        """How many frequencies resolve it."""
+
+    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
+        """The response before the band is cut out of it, at frequencies from 0 to pi."""
+
+
+class Part(NamedTuple):
+    """L^delay (1 - L)^order filters(L) x[variable], a summand of signal number `owner`."""
+
+    owner: int
+    variable: int
+    delay: int = 0
+    order: int = 0  # negative for running sums
+    filters: tuple[Spectral, ...] = ()
+
+
+class Request(NamedTuple):
+    """Which covariances cov(a_t, b_{t-k}) are wanted, for k = 0 to `lags`."""
+
+    lags: int = 0
+    pairs: tuple[tuple[int, int], ...] | None = None  # None: the whole matrix
+
+    @property
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        left, right = np.array(self.pairs, dtype=int).reshape(-1, 2).T
+        return left, right
+
+
+class Covariances(NamedTuple):
+    """One array per request, lags first, and which signals have no finite variance.
+
+    The entries of such signals are finite but meaningless, so that they spoil no gradient.
+    """
+
+    values: tuple[Array, ...]
+    infinite: Array  # the signal has a unit root
+    unresolved: Array  # its spectrum is too sharp for the finest grid
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Signals:
+    """`count` series, each the sum of its parts, and each part times a polynomial in L."""
+
+    count: int
+    parts: tuple[Part, ...]
+    taps: Any  # (parts, length); a JAX array only if it depends on the model, as Hamilton's does
+
+    @staticmethod
+    def of(variables: Sequence[int]) -> "Signals":
+        parts = tuple(Part(owner, variable) for owner, variable in enumerate(variables))
+        return Signals(len(parts), parts, np.ones((len(parts), 1)))
+
+    @staticmethod
+    def stack(groups: Sequence["Signals"]) -> "Signals":
+        """One group after another."""
+        firsts = np.cumsum([0, *(group.count for group in groups)])
+        parts = tuple(
+            part._replace(owner=int(first) + part.owner)
+            for first, group in zip(firsts, groups, strict=False)
+            for part in group.parts
+        )
+        xp = _library(*(group.taps for group in groups))
+        length = max(group.taps.shape[1] for group in groups)
+        taps = [xp.pad(g.taps, ((0, 0), (0, length - g.taps.shape[1]))) for g in groups]
+        return Signals(int(firsts[-1]), parts, xp.concatenate(taps))
+
+    def total(self) -> "Signals":
+        """The sum of all the signals, as one."""
+        return Signals(1, tuple(part._replace(owner=0) for part in self.parts), self.taps)
+
+    def take(self, owners: Sequence[int]) -> "Signals":
+        renumbered = {owner: number for number, owner in enumerate(owners)}
+        rows = [row for row, part in enumerate(self.parts) if part.owner in renumbered]
+        parts = tuple(self.parts[r]._replace(owner=renumbered[self.parts[r].owner]) for r in rows)
+        return Signals(len(owners), parts, self.taps[np.array(rows, dtype=int)])
+
+    def through(
+        self, *, delay: int = 0, order: int = 0, filters: tuple[Spectral, ...] = ()
+    ) -> "Signals":
+        """Lag, difference or filter every signal."""
+        parts = tuple(
+            Part(p.owner, p.variable, p.delay + delay, p.order + order, p.filters + filters)
+            for p in self.parts
+        )
+        return Signals(self.count, parts, self.taps)
+
+    def times(self, polynomial: Any) -> "Signals":
+        """Multiply by a polynomial in L: one for all signals, or a row for each."""
+        xp = _library(self.taps, polynomial)
+        rows = xp.broadcast_to(polynomial, (self.count, np.shape(polynomial)[-1]))[self.owners]
+        length = self.taps.shape[1]
+        product = sum(
+            xp.pad(self.taps[:, lag : lag + 1] * rows, ((0, 0), (lag, length - 1 - lag)))
+            for lag in range(length)
+        )
+        return Signals(self.count, self.parts, product)
+
+    @property
+    def owners(self) -> np.ndarray:
+        return np.array([part.owner for part in self.parts], dtype=int)
+
+    @property
+    def variables(self) -> np.ndarray:
+        return np.array([part.variable for part in self.parts], dtype=int)
+
+    @property
+    def spectral(self) -> np.ndarray:
+        """Which signals have a part that needs the frequency domain."""
+        return np.isin(np.arange(self.count), [part.owner for part in self.parts if part.filters])
+
+    def sum_parts(self, rows: Array) -> Array:
+        """From one row per part to one per signal."""
+        if np.array_equal(self.owners, np.arange(self.count)):
+            return rows
+        return jnp.zeros((self.count, *rows.shape[1:]), rows.dtype).at[self.owners].add(rows)
+
+    def lag_weights(self, earliest: int) -> Any:
+        """Each part's weights on lags from `earliest` on, delays and differences included."""
+        length = self.taps.shape[1]
+        reach = max(p.delay + max(p.order, 0) for p in self.parts) - earliest + length
+        operator = np.zeros((len(self.parts), length, reach))
+        for row, part in enumerate(self.parts):
+            weights = np.polynomial.polynomial.polypow([1.0, -1.0], max(part.order, 0))
+            for lag in range(length):
+                first = part.delay - earliest + lag
+                operator[row, lag, first : first + len(weights)] = weights
+        return _library(self.taps).einsum("pl,plr->pr", self.taps, operator)
+
+
+def _library(*arrays: Any) -> Any:
+    """NumPy while everything is constant, so that no work is left for the compiler."""
+    return jnp if any(isinstance(array, Array) for array in arrays) else np

@@ -1,0 +1,83 @@
+"""The state-space form of a solution, and its paths through time."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+class StateSpace(NamedTuple):
+    """s_t = T s_{t-1} + R e_t and x_t = P s_{t-1} + Q e_t, with Var e = factor factor'."""
+
+    T: Array  # (states, states)
+    R: Array  # (states, shocks)
+    P: Array  # (variables, states)
+    Q: Array  # (variables, shocks)
+    factor: Array  # (shocks, shocks), lower triangular
+
+
+def standardise(space: StateSpace) -> StateSpace:
+    """The same process, driven by independent shocks of unit variance."""
+    T, R, P, Q, factor = space
+    return StateSpace(T, R @ factor, P, Q @ factor, jnp.eye(factor.shape[1]))
+
+
+def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
+    """Append the running sums of some variables, both as states and as variables."""
+    T, R, P, Q, factor = space
+    sums = jnp.concatenate([P[rows], jnp.eye(len(rows))], axis=1)
+    T, P = (jnp.concatenate([jnp.pad(m, ((0, 0), (0, len(rows)))), sums]) for m in (T, P))
+    return StateSpace(T, jnp.concatenate([R, Q[rows]]), P, jnp.concatenate([Q, Q[rows]]), factor)
+
+
+def orbit(T: Array, start: Array, count: int) -> tuple[Array, Array]:
+    """(T^j start)' for j < count, of shape (count, columns, states), in log2(count) products.
+
+    Also returns T^n, where n is the first power of two that reaches `count`.
+    """
+    size, columns = start.shape
+    rows, power, length = start.T, T, 1
+    while length < count:
+        rows, power, length = jnp.concatenate([rows, rows @ power.T]), power @ power, 2 * length
+    return rows.reshape(length, columns, size)[:count], power
+
+
+def responses(space: StateSpace, periods: int) -> Array:
+    """Responses to each column of `factor`, impact first: (periods, variables, shocks)."""
+    T, R, P, Q, _ = standardise(space)
+    later = orbit(T, R, periods - 1)[0] @ P.T
+    return jnp.concatenate([Q[None], later.swapaxes(1, 2)])
+
+
+def states_before(T: Array, pushes: Array, start: Array) -> Array:
+    """s_{t-1} for each t, where s_t = T s_{t-1} + pushes[t]."""
+    return lax.scan(lambda state, push: (T @ state + push, state), start, pushes)[1]
+
+
+def path(space: StateSpace, innovations: Array, start: Array) -> Array:
+    """x_t from s_{-1} = start, for innovations (periods, shocks) that each come as a surprise."""
+    T, R, P, Q, _ = space
+    return states_before(T, innovations @ R.T, start) @ P.T + innovations @ Q.T
+
+
+def simulate(space: StateSpace, normals: Array, burn_in: int = 0) -> Array:
+    """The path from the steady state for standard normal draws, less `burn_in` periods."""
+    return path(standardise(space), normals, jnp.zeros(len(space.T)))[burn_in:]
+
+
+def announced_path(
+    P: Array, Q: Array, lead: Array, f: np.ndarray, s: np.ndarray, innovations: Array, start: Array
+) -> Array:
+    """x_t when all the innovations are known from period 0, for all of a system's variables.
+
+    x_t = P s_{t-1} + v_t, where v_t = Q e_t + lead v_{t+1}[f] is summed backwards from the last
+    innovation, and lead = -(B + A X)^-1 A.
+    """
+
+    def earlier(later: Array, push: Array) -> tuple[Array, Array]:
+        now = push + lead @ later[f]
+        return now, now
+
+    forcing = lax.scan(earlier, jnp.zeros(len(P)), innovations @ Q.T, reverse=True)[1]
+    return states_before(P[s], forcing[:, s], start) @ P.T + forcing
