@@ -1,0 +1,385 @@
+"""`Dynamics`: a solved linear model, and everything that follows from its law of motion."""
+
+import dataclasses
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics import labels, moments, paths, population, variances
+from jdsge.dynamics.compiled import compiled
+from jdsge.dynamics.labels import Labels, Selection
+from jdsge.dynamics.moments import Moments
+from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
+from jdsge.errors import InputError, SolveError, Warning, listing, positive_number, whole_number
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.solvers.control import is_traced
+from jdsge.solvers.status import Status
+from jdsge.statespace import frequency_domain
+from jdsge.statespace.filters import MOST_LAGS
+from jdsge.statespace.space import StateSpace, path
+
+Names = str | Iterable[str] | None
+Horizons = float | Iterable[float] | None
+
+_MOST_HORIZON = 100_000
+_MOST_PERIODS = 100_000_000
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["_status", "_space", "_mean"],
+    meta_fields=["_labels"],
+)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Dynamics:
+    """The law of motion x_t = P s_{t-1} + Q e_t, in deviations from the steady state. A pytree.
+
+    If the solve failed, asking for a result raises `SolveError`. Inside a trace or a batch, the
+    result is instead NaN at that point alone, and no gradient passes through it.
+
+    Wherever a method takes `variables`, they may be series such as "diff(y)" or "y + cumsum(g)".
+    """
+
+    _status: Any
+    _space: StateSpace
+    _mean: Any  # the steady state in the deviations' units: its log, for a variable in logs
+    _labels: Labels
+
+    @property
+    def status(self) -> Any:
+        """A `Status`; inside a trace or a batch, an array of their codes."""
+        return Status(int(np.asarray(self._status))) if self._is_single else self._status
+
+    @property
+    def ok(self) -> Any:
+        """Whether the solution is unique, stable and accurate."""
+        return np.bool_(self.status == Status.OK) if self._is_single else self._status == Status.OK
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The rows of P and Q."""
+        return self._labels.variables
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The columns of P, such as "k[-1]"."""
+        return self._labels.states
+
+    @property
+    def shocks(self) -> tuple[str, ...]:
+        """The columns of Q."""
+        return self._labels.shocks
+
+    @property
+    def P(self) -> Array:
+        """The response of each variable to each state."""
+        return self._checked._space.P
+
+    @property
+    def Q(self) -> Array:
+        """The response of each variable to a unit innovation in each shock."""
+        return self._checked._space.Q
+
+    @property
+    def policy(self) -> Labelled:
+        """P and Q by name: `policy["c", "k[-1]"]`, `policy["c", "e"]`."""
+        axes = self._axis(None), Axis("state or shock", self.states + self.shocks)
+        return Labelled(self._run(_policy), axes, "Policy")
+
+    def explain(self) -> str:
+        """What the solve found, in words."""
+        return f"The solve ended with status {Status(int(self._status)).name}."
+
+    def irf(
+        self, periods: int = 40, size: Any = None, *, variables: Names = None, shocks: Names = None
+    ) -> Labelled:
+        """Impulse responses, impact first: `irf()["y", "e"]`.
+
+        By default each shock is one standard deviation, and correlated shocks are made orthogonal
+        in their order (Cholesky). A `size` gives an innovation of that size to each shock alone.
+        """
+        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        selection = labels.select(self._labels, variables, None)
+        chosen = labels.positions("shock", shocks, self.shocks)
+        if size is not None and (size := labels.numbers("size", size)).ndim:
+            raise InputError(f"size must be one number, not an array of shape {size.shape}.")
+        values = self._run(_irf, self.variables, selection, periods, chosen, shared=(size,))
+        names = tuple(self.shocks[place] for place in chosen)
+        sizes = tuple(self._describe_size(size, place) for place in chosen)
+        axes = _steps("horizon", range(periods)), selection.axis, Axis("shock", names, sizes)
+        return Labelled(values, axes, "Impulse responses", "responses")
+
+    def respond(
+        self,
+        periods: int = 40,
+        *,
+        state: Mapping[str, Any] | None = None,
+        shocks: Mapping[str, Any] | None = None,
+        announced: bool = False,
+    ) -> Labelled:
+        """The path from a displaced `state`, under given paths of the innovations.
+
+        `state={"k": 0.01}` starts from that deviation of k[-1]. `shocks={"e": [0, 0, 0.01]}` gives
+        innovations from period 0 on. Each is a surprise, unless all are `announced` in period 0.
+        """
+        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        values = self._expected_path(periods, state, shocks, announced)
+        axes = _steps("period", range(periods)), self._axis(None)
+        return Labelled(
+            values, axes, "Response to announced shocks" if announced else "Response", "paths"
+        )
+
+    def moments(self, filter: FilterLike = None, lags: int = 5, variables: Names = None) -> Moments:
+        """Standard deviations, correlations and autocorrelations, after an optional filter."""
+        lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
+        selection = labels.select(self._labels, variables, filter)
+        tables = self._run(moments.tables, self.variables, selection, lags)
+        if filter and self._is_single:
+            _warn_if_unresolved(tables[0], selection)
+        return Moments(tables, self._space, self._status, self.variables, selection, lags, filter)
+
+    def evaluate(self, expressions: str | Iterable[str], filter: FilterLike = None) -> Labelled:
+        """Moment expressions such as "std(i)/std(y)", labelled by their text."""
+        filter = as_filter(filter)
+        statistics = parse_statistics(expressions, filter)
+        values = self._run(population.evaluate, self.variables, statistics, means=True)
+        return Labelled(
+            values, (Axis("moment", statistics.texts),), f"Moments, {filter or 'unfiltered'}"
+        )
+
+    def spectrum(
+        self,
+        frequencies: int | Iterable[float] = 256,
+        filter: FilterLike = None,
+        variables: Names = None,
+        *,
+        cross: bool = False,
+    ) -> Labelled:
+        """The spectral density, whose integral from -pi to pi is the variance: `spectrum()["y"]`.
+
+        `frequencies` are radians per period, or a count of evenly spread ones between 0 and pi.
+        With `cross`, it is the complex density of every pair: `["y", "c"]`.
+        """
+        filter = as_filter(filter)
+        selection = labels.select(self._labels, variables, filter)
+        grid = labels.frequencies(frequencies)
+        values = self._run(_spectrum, self.variables, selection, grid, cross)
+        axes = _steps("frequency", grid), *(selection.axis,) * (1 + cross)
+        title = f"Spectral density, {filter or 'unfiltered'}"
+        return Labelled(values, axes, title, "table" if cross else "spectrum")
+
+    def variance_decomposition(
+        self, horizons: Horizons = None, filter: FilterLike = None, variables: Names = None
+    ) -> Labelled:
+        """Each shock's share of the variance, from 0 to 1: `variance_decomposition()["y", "e"]`.
+
+        With `horizons` it is of the error of a forecast that many periods ahead; `math.inf` is
+        unconditional, the default. Correlated shocks are made orthogonal in their order.
+        """
+        filter = as_filter(filter)
+        selection = labels.select(self._labels, variables, filter)
+        axes = Axis("variable", selection.axis.labels), Axis("shock", self.shocks)
+        title = f"Shares of the variance, {filter or 'unfiltered'}"
+        return self._by_horizon(variances.shares, horizons, selection, axes, title, "shares")
+
+    def conditional_variance(self, horizons: Horizons, variables: Names = None) -> Labelled:
+        """The variance of the error of a forecast made `horizons` periods ahead."""
+        selection = labels.select(self._labels, variables, None)
+        title = "Variance of the forecast error"
+        return self._by_horizon(variances.total, horizons, selection, (selection.axis,), title)
+
+    def forecast(
+        self,
+        periods: int = 40,
+        *,
+        state: Mapping[str, Any] | None = None,
+        shocks: Mapping[str, Any] | None = None,
+        coverage: float = 0.9,
+        levels: bool = False,
+    ) -> Labelled:
+        """Forecasts from a known `state`, with bands: `forecast()["y", "upper"]`.
+
+        `state` and `shocks` are as in `respond`, with the shocks announced. The bands are "mean",
+        "lower", "upper" and "std".
+        """
+        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        coverage = _probability(coverage)
+        expected = self._expected_path(periods, state, shocks, announced=bool(shocks))
+        settings = self._labels, coverage, levels
+        values = compiled(
+            paths.forecast, settings, self._status, (self._space, self._mean, expected)
+        )
+        axes = (
+            _steps("period", range(1, periods + 1)),
+            self._axis(levels),
+            Axis("band", paths.BANDS),
+        )
+        return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
+
+    def simulate(
+        self, key: Any, periods: int = 200, *, burn_in: int = 0, levels: bool = False
+    ) -> Labelled:
+        """A path with normal shocks: `simulate(0, 200)["y"]`. `key` is a JAX key or a seed.
+
+        It starts at the steady state, `burn_in` periods before the first one shown.
+        """
+        periods = whole_number("periods", periods, 1, _MOST_PERIODS)
+        settings = self._labels, periods, whole_number("burn_in", burn_in, 0, _MOST_PERIODS), levels
+        values = self._run(paths.simulate, *settings, means=True, shared=(paths.as_key(key),))
+        axes = _steps("period", range(periods)), self._axis(levels)
+        return Labelled(values, axes, "Simulation", "paths")
+
+    def simulated_moments(
+        self,
+        key: Any,
+        expressions: str | Iterable[str],
+        filter: FilterLike = None,
+        *,
+        periods: int = 200,
+        samples: int = 1000,
+        burn_in: int = 200,
+        coverage: float = 0.9,
+    ) -> Labelled:
+        """Moments as short samples would show them: `[...]["std(y)", "mean"]`.
+
+        Each sample is filtered as data are. The summaries across samples are "mean", "std",
+        "median", and the "lower" and "upper" ends of the central interval.
+        """
+        filter = as_filter(filter)
+        statistics = parse_statistics(expressions, filter)
+        labels.require(statistics.names, self.variables)
+        sizes = (
+            whole_number("periods", periods, 2, _MOST_HORIZON),
+            whole_number("samples", samples, 2, _MOST_PERIODS),
+            whole_number("burn_in", burn_in, 0, _MOST_HORIZON),
+        )
+        settings = self._labels, statistics, *sizes, _probability(coverage)
+        values = self._run(
+            paths.simulated_moments, *settings, means=True, shared=(paths.as_key(key),)
+        )
+        title = f"Moments in {samples} samples of {periods} periods, {filter or 'unfiltered'}"
+        return Labelled(
+            values, (Axis("moment", statistics.texts), Axis("summary", paths.SUMMARIES)), title
+        )
+
+    def __repr__(self) -> str:
+        if not self._is_single:
+            return f"<{type(self).__name__} of {self._labels.name}, traced or batched>"
+        return repr(self.policy) if self.ok else self.explain()
+
+    @property
+    def _is_single(self) -> bool:
+        """Whether this is one concrete solution, outside any trace or batch."""
+        return not is_traced((self._status, self._space)) and np.ndim(self._status) == 0
+
+    @property
+    def _checked(self) -> "Dynamics":
+        if self._is_single and np.asarray(self._status) != Status.OK:
+            raise SolveError(self.explain())
+        return self
+
+    def _run(self, function: Any, *settings: Any, means: bool = False, shared: tuple = ()) -> Any:
+        """function(space, [means,] *shared, *settings), compiled, once the status is checked."""
+        each = (self._space, self._mean) if means else (self._space,)
+        return compiled(function, settings, self._checked._status, each, shared)
+
+    def _announced_path(self, innovations: Array, start: Array) -> Array:
+        raise InputError("This solution has no rule for announced shocks.")
+
+    def _expected_path(self, periods: int, state: Any, shocks: Any, announced: bool) -> Array:
+        given = (
+            labels.innovations(self._labels, shocks, periods),
+            labels.starting_state(self._labels, state),
+        )
+        values = (
+            self._checked._announced_path(*given) if announced else self._run(path, shared=given)
+        )
+        return values[..., :periods, :]
+
+    def _by_horizon(
+        self,
+        function: Any,
+        horizons: Horizons,
+        selection: Selection,
+        axes: tuple,
+        title: str,
+        kind: str = "table",
+    ) -> Labelled:
+        many = isinstance(horizons, Iterable) and np.ndim(horizons) > 0  # type: ignore[arg-type]
+        given = np.ravel(math.inf if horizons is None else horizons).tolist()  # type: ignore[arg-type]
+        steps = tuple(
+            h if h == math.inf else whole_number("A horizon", h, 1, _MOST_HORIZON) for h in given
+        )
+        if not steps:
+            raise InputError("Give at least one horizon.")
+        values = self._run(function, self.variables, selection, steps)
+        if many:
+            return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
+        where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"
+        return Labelled(values.squeeze(-1 - len(axes)), axes, title + where, kind)
+
+    def _axis(self, levels: bool | None) -> Axis:
+        units = ("level",) * len(self.variables) if levels else self._labels.units
+        return Axis("variable", self.variables, units)
+
+    def _describe_size(self, size: Any, shock: int) -> str:
+        if size is not None:
+            return "given size" if is_traced(size) else f"size {float(size):.4g}"
+        if not self._is_single:
+            return "1 sd"
+        return f"1 sd = {np.asarray(self._space.factor)[shock, shock]:.4g}"
+
+
+def _steps(name: str, steps: Iterable[Any]) -> Axis:
+    return Axis(name, tuple(steps), named=False)
+
+
+def _probability(coverage: float) -> float:
+    return positive_number("coverage", coverage, 0.999999)
+
+
+def _warn_if_unresolved(std: Array, selection: Selection) -> None:
+    if (missing := np.isnan(np.asarray(std))).any():
+        names = listing(np.array(selection.axis.labels)[missing])
+        warnings.warn(
+            f"The filtered moments of {names} are NaN: a root on or very near the unit circle lies "
+            "at a frequency that the filter keeps.",
+            Warning,
+            stacklevel=3,
+        )
+
+
+def _policy(space: StateSpace) -> Array:
+    return jnp.concatenate([space.P, space.Q], axis=1)
+
+
+def _irf(
+    space: StateSpace,
+    size: Array | None,
+    variables: tuple[str, ...],
+    selection: Selection,
+    periods: int,
+    shocks: tuple[int, ...],
+) -> Array:
+    impulses = space.factor if size is None else size * jnp.eye(len(space.factor))
+    chosen = space._replace(factor=impulses[:, np.array(shocks, dtype=int)])
+    return variances.responses(chosen, variables, selection, periods)
+
+
+def _spectrum(
+    space: StateSpace,
+    variables: tuple[str, ...],
+    selection: Selection,
+    frequencies: tuple[float, ...],
+    cross: bool,
+) -> Array:
+    signals = population.signals_of(selection.series, space, variables)
+    G = frequency_domain.spectrum(space, signals, np.array(frequencies))
+    return G @ G.conj().swapaxes(1, 2) if cross else jnp.sum(G.real**2 + G.imag**2, axis=2)

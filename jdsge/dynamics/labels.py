@@ -1,0 +1,142 @@
+"""The names that go with a state space, and selections from them."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics import language
+from jdsge.dynamics.language import Filtered, Series, Variable
+from jdsge.dynamics.parser import as_texts, parse_series
+from jdsge.errors import InputError, unknown_name, whole_number
+from jdsge.report.labelled import Axis
+from jdsge.statespace.filters import Filter
+
+LOG, LEVEL = "log deviation", "level deviation"
+
+
+class Labels(NamedTuple):
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    states: tuple[str, ...]  # as they enter the rule: "k[-1]"
+    units: tuple[str, ...]  # LOG or LEVEL, for each variable
+    name: str = "model"
+
+
+class Selection(NamedTuple):
+    """Chosen variables, or series made of them."""
+
+    axis: Axis
+    series: tuple[Series, ...]
+
+    def __hash__(self) -> int:
+        return hash(self.axis.labels)
+
+
+def select(labels: Labels, wanted: str | Iterable[str] | None, filter: Filter | None) -> Selection:
+    """All the variables, or those named. A vector's name stands for its elements."""
+    texts = labels.variables if wanted is None else as_texts(wanted, "variable")
+    return _select(labels, texts, filter)
+
+
+@functools.lru_cache(maxsize=256)
+def _select(labels: Labels, texts: tuple[str, ...], filter: Filter | None) -> Selection:
+    units = dict(zip(labels.variables, labels.units, strict=True))
+    chosen: dict[str, Series] = {}
+    for text in texts:
+        names = elements(text, labels.variables)
+        for name in names:
+            chosen[name] = Filtered(Variable(name), filter) if filter else Variable(name)
+        if not names:
+            chosen[text] = parse_series(text, filter)
+    require(language.names_in(*chosen.values()), labels.variables)
+    axis = Axis("variable", tuple(chosen), tuple(units.get(text, "deviation") for text in chosen))
+    return Selection(axis, tuple(chosen.values()))
+
+
+def require(names: Iterable[str], variables: Sequence[str]) -> None:
+    for name in names:
+        if name not in variables:
+            raise unknown_name("variable", name, variables)
+
+
+def elements(name: str, labels: Sequence[str]) -> list[str]:
+    """The label that is `name`, or else those of its elements."""
+    return [name] if name in labels else [each for each in labels if each.startswith(f"{name}.")]
+
+
+def numbers(what: str, value: Any) -> Any:
+    """A user's value as an array of finite floats, which may be traced."""
+    try:
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+        array = jnp.asarray(value) if traced else np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must be a real number or an array of them, not {value!r}.")
+    if isinstance(array, np.ndarray) and not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite, not {str(value).replace('nan', 'NaN')}.")
+    return array.astype(float)
+
+
+def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
+    """s_{-1} from deviations by name. "k" is short for "k[-1]"."""
+    start = jnp.zeros(len(labels.states))
+    for name, value in (state or {}).items():
+        stem, bracket, lag = str(name).partition("[")
+        dated = [f"{each}[-1]" if "[" not in each else each for each in labels.states]
+        suffix = bracket + lag or "[-1]"
+        stems = [each.removesuffix(suffix) if each.endswith(suffix) else "" for each in dated]
+        places = [stems.index(each) for each in elements(stem, stems) if each]
+        if not places:
+            raise unknown_name("state", name, labels.states)
+        value = numbers(f"The state {name}", value)
+        if value.size not in (1, len(places)):
+            raise InputError(f"The state {name} takes {len(places)} values, not {value.size}.")
+        start = start.at[np.array(places)].set(value.reshape(-1))
+    return start
+
+
+def innovations(labels: Labels, shocks: Mapping[str, Any] | None, periods: int) -> Array:
+    """(periods, shocks) from a path for each named shock. It is longer if a path is."""
+    paths = []
+    for name, value in (shocks or {}).items():
+        places = positions("shock", name, labels.shocks)
+        value = numbers(f"The path of {name}", value)
+        if value.ndim > 2 or (value.shape[1:] or (1,)) != (len(places),):
+            shape = "(periods,)" if len(places) == 1 else f"(periods, {len(places)})"
+            raise InputError(f"The path of {name} must have shape {shape}, not {value.shape}.")
+        paths.append((np.array(places), value.reshape(-1, len(places))))
+    table = jnp.zeros((max([periods, *(len(path) for _, path in paths)]), len(labels.shocks)))
+    for columns, path in paths:
+        table = table.at[: len(path), columns].set(path)
+    return table
+
+
+def positions(
+    kind: str, wanted: str | Iterable[str] | None, labels: Sequence[str]
+) -> tuple[int, ...]:
+    """Where the named labels are, or all of them. A vector's name stands for its elements."""
+    if wanted is None:
+        return tuple(range(len(labels)))
+    found = []
+    for name in as_texts(wanted, kind):
+        if not (matches := elements(name, labels)):
+            raise unknown_name(kind, name, labels)
+        found += map(labels.index, matches)
+    return tuple(found)
+
+
+def frequencies(given: int | Iterable[float]) -> tuple[float, ...]:
+    """Given frequencies, or the midpoints of so many equal steps from 0 to pi."""
+    if isinstance(given, int | np.integer):
+        count = whole_number("The number of frequencies", given, 1, 1_000_000)
+        given = np.pi * (np.arange(count) + 0.5) / count
+    grid = numbers("frequencies", given)
+    if not isinstance(grid, np.ndarray) or not grid.size:
+        raise InputError("frequencies must be one or more fixed numbers.")
+    return tuple(grid.ravel().tolist())

@@ -1,0 +1,136 @@
+"""The moment language's trees. They mean the same for a model, a simulation and a data set."""
+
+import dataclasses
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jdsge.statespace.filters import Filter
+
+
+@dataclasses.dataclass(frozen=True)
+class Variable:
+    name: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Shifted:
+    series: "Series"
+    shift: int  # -1 is last period
+
+
+@dataclasses.dataclass(frozen=True)
+class Filtered:
+    series: "Series"
+    filter: Filter
+
+
+@dataclasses.dataclass(frozen=True)
+class Cumulated:
+    series: "Series"
+
+
+@dataclasses.dataclass(frozen=True)
+class Combination:
+    terms: tuple[tuple[float, "Series"], ...]
+    constant: float = 0.0
+
+
+Series = Variable | Shifted | Filtered | Cumulated | Combination
+
+
+@dataclasses.dataclass(frozen=True)
+class Statistic:
+    kind: str  # a key of STATISTICS
+    series: tuple[Series, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Operation:
+    kind: str  # a key of OPERATIONS
+    arguments: tuple["Expression", ...]
+
+
+Expression = float | Statistic | Operation
+
+STATISTICS = {"mean": 1, "std": 1, "var": 1, "cov": 2, "corr": 2}  # and how many series each takes
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": jnp.abs,
+    "exp": jnp.exp,
+    "log": jnp.log,
+    "sqrt": jnp.sqrt,
+}
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": jnp.divide,
+    "**": jnp.power,
+}
+
+
+def walk(node: Series | Expression) -> Iterator[Series | Expression]:
+    """A node and all below it."""
+    yield node
+    children: Any
+    match node:
+        case Shifted() | Filtered() | Cumulated():
+            children = [node.series]
+        case Combination():
+            children = [series for _, series in node.terms]
+        case Statistic():
+            children = node.series
+        case Operation():
+            children = node.arguments
+        case _:
+            children = []
+    for child in children:
+        yield from walk(child)
+
+
+def names_in(*nodes: Series | Expression) -> tuple[str, ...]:
+    found = (each.name for node in nodes for each in walk(node) if isinstance(each, Variable))
+    return tuple(dict.fromkeys(found))
+
+
+def filters_in(*nodes: Series | Expression) -> tuple[Filter, ...]:
+    found = (each.filter for node in nodes for each in walk(node) if isinstance(each, Filtered))
+    return tuple(dict.fromkeys(found))
+
+
+def statistics_in(*nodes: Expression) -> tuple[Statistic, ...]:
+    found = (each for node in nodes for each in walk(node) if isinstance(each, Statistic))
+    return tuple(dict.fromkeys(found))
+
+
+def calculate(node: Expression, statistic: Callable[[Statistic], Array]) -> Any:
+    """An expression's value, given those of its statistics."""
+    if isinstance(node, Statistic):
+        return statistic(node)
+    if isinstance(node, Operation):
+        return OPERATIONS[node.kind](*(calculate(each, statistic) for each in node.arguments))
+    return node
+
+
+def standard_deviation(variance: Array) -> Array:
+    """The square root, with a finite derivative where a series is constant."""
+    constant = variance <= 0
+    return jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+
+
+def correlation(covariance: Array, one: Array, other: Array) -> Array:
+    """From two variances. NaN, with a finite derivative, where a series is constant."""
+    varies = (one > 0) & (other > 0)
+    scale = jnp.sqrt(jnp.where(varies, one, 1.0)) * jnp.sqrt(jnp.where(varies, other, 1.0))
+    return jnp.where(varies, covariance / scale, jnp.nan)
+
+
+def from_covariances(statistic: Statistic, covariance: Callable[[Series, Series], Array]) -> Array:
+    """Any statistic but the mean."""
+    a, b = statistic.series[0], statistic.series[-1]
+    if statistic.kind == "corr":
+        return correlation(covariance(a, b), covariance(a, a), covariance(b, b))
+    return standard_deviation(covariance(a, a)) if statistic.kind == "std" else covariance(a, b)

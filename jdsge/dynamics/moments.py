@@ -1,0 +1,139 @@
+"""Second moments of a solution's variables."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.compiled import compiled
+from jdsge.dynamics.labels import Selection
+from jdsge.dynamics.language import correlation, standard_deviation
+from jdsge.dynamics.population import signals_of, without_noise
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.statespace.covariances import covariances
+from jdsge.statespace.filters import Filter
+from jdsge.statespace.signals import Request
+from jdsge.statespace.space import StateSpace
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["_tables", "_space", "_status"],
+    meta_fields=["_variables", "_selection", "lags", "filter"],
+)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Moments:
+    """Population moments, in the units of the deviations: 0.018 in logs is 1.8 percent.
+
+    A variable with a unit root has infinite variance and NaN correlations, unless the filter
+    removes the root. So has a constant one NaN correlations.
+    """
+
+    _tables: tuple[Any, ...]  # std, cov, corr, autocorr
+    _space: StateSpace
+    _status: Any
+    _variables: tuple[str, ...]
+    _selection: Selection
+    lags: int
+    filter: Filter | None
+
+    @property
+    def std(self) -> Labelled:
+        """Standard deviations: `std["y"]`."""
+        return self._labelled(self._tables[0], 1, "Standard deviations")
+
+    @property
+    def cov(self) -> Labelled:
+        """Covariances: `cov["y", "c"]`."""
+        return self._labelled(self._tables[1], 2, "Covariances")
+
+    @property
+    def corr(self) -> Labelled:
+        """Correlations: `corr["y", "c"]`."""
+        return self._labelled(self._tables[2], 2, "Correlations")
+
+    @property
+    def autocorr(self) -> Labelled:
+        """Autocorrelations: `autocorr["y"]` runs over lags 1, 2, ..."""
+        lags = range(1, self.lags + 1)
+        return self._labelled(self._tables[3], 1, "Autocorrelations", lags, "autocorrelations")
+
+    @property
+    def autocov(self) -> Labelled:
+        """`autocov["y", "c"][k]` is cov(y_t, c_{t-k}), for k from 0 to `lags`."""
+        return self._labelled(self._across[0], 2, "Autocovariances", range(self.lags + 1))
+
+    @property
+    def cross_corr(self) -> Labelled:
+        """`cross_corr["y", "c"]` is corr(y_t, c_{t+k}), for k from -lags to lags.
+
+        A peak at a positive k means that c follows y.
+        """
+        shifts = range(-self.lags, self.lags + 1)
+        title = "Correlations of the first variable at t with the second at t + lag"
+        return self._labelled(self._across[1], 2, title, shifts, "cross_correlations")
+
+    @property
+    def _across(self) -> tuple[Array, Array]:
+        """Worked out only on request: it takes memory for every pair at every lag."""
+        settings = self._variables, self._selection, self.lags
+        return compiled(_lead_lag_tables, settings, self._status, (self._space,))
+
+    def _labelled(
+        self, values: Any, names: int, title: str, lags: range | None = None, kind: str = "table"
+    ) -> Labelled:
+        axis = self._selection.axis
+        axes = (axis,) if names == 1 else (_without_units(axis),) * 2
+        if lags is not None:
+            axes = (*map(_without_units, axes), Axis("lag", tuple(lags), named=False))
+        return Labelled(values, axes, f"{title}, {self.filter or 'unfiltered'}", kind)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, (self.std, self.corr, self.autocorr)))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(each._repr_html_() for each in (self.std, self.corr, self.autocorr))
+
+
+def _without_units(axis: Axis) -> Axis:
+    return Axis(axis.name, axis.labels)
+
+
+def tables(
+    space: StateSpace, variables: tuple[str, ...], selection: Selection, lags: int
+) -> tuple[Array, ...]:
+    """The arrays that a `Moments` starts with. Under `jit`, those that go unused cost nothing."""
+    own = tuple((place, place) for place in range(len(selection.series)))
+    requests = [Request(0, own), Request(lags, own), Request(0)]
+    found = covariances(space, signals_of(selection.series, space, variables), requests)
+    (variance,), serial, (cov,) = found.values
+    variance = without_noise(variance, space)
+    missing = found.infinite | found.unresolved
+    limit = jnp.where(found.unresolved, jnp.nan, jnp.inf)
+    varying = jnp.where(missing, 0.0, variance)
+    either, diagonal = missing[:, None] | missing[None, :], np.eye(len(own), dtype=bool)
+    cov = (cov + cov.T) / 2
+    return (
+        jnp.where(missing, limit, standard_deviation(variance)),
+        jnp.where(either, jnp.where(diagonal, limit[None, :], jnp.nan), cov),
+        jnp.clip(correlation(cov, varying[:, None], varying[None, :]), -1, 1),
+        correlation(serial[1:].T, varying[:, None], varying[:, None]),
+    )
+
+
+def _lead_lag_tables(
+    space: StateSpace, variables: tuple[str, ...], selection: Selection, lags: int
+) -> tuple[Array, Array]:
+    found = covariances(space, signals_of(selection.series, space, variables), [Request(lags)])
+    autocov = jnp.moveaxis(found.values[0], 0, 2)
+    missing = found.infinite | found.unresolved
+    varying = jnp.where(missing, 0.0, without_noise(jnp.diagonal(autocov[:, :, 0]), space))
+    both_ways = jnp.concatenate([autocov[:, :, :0:-1], autocov.swapaxes(0, 1)], axis=2)
+    return (
+        jnp.where(missing[:, None, None] | missing[None, :, None], jnp.nan, autocov),
+        correlation(both_ways, varying[:, None, None], varying[None, :, None]),
+    )

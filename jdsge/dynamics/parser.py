@@ -1,0 +1,295 @@
+"""Read moment expressions, series and filters from text, with `ast` and never `eval`."""
+
+import ast
+import dataclasses
+import functools
+import inspect
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from jdsge.dynamics import language
+from jdsge.dynamics.language import (
+    FUNCTIONS,
+    STATISTICS,
+    Combination,
+    Cumulated,
+    Expression,
+    Filtered,
+    Operation,
+    Series,
+    Shifted,
+    Statistic,
+    Variable,
+)
+from jdsge.errors import InputError, count, listing, unknown_name, whole_number
+from jdsge.statespace.filters import FILTERS, MOST_LAGS, Difference, Filter, Response
+
+FilterLike = Filter | str | Callable[[Any], Any] | None
+
+_MOST_CHARACTERS = 10_000
+_MOST_DEPTH = 100
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\.\d+)*")
+_SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Statistics:
+    """Parsed moment expressions. They are hashable, so `jit` can take them as static."""
+
+    texts: tuple[str, ...]
+    expressions: tuple[Expression, ...]
+
+    def __hash__(self) -> int:
+        return hash(self.texts)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables that they read."""
+        return language.names_in(*self.expressions)
+
+
+def parse_statistics(
+    texts: str | Iterable[str], filter: FilterLike = None, prefiltered: Iterable[str] = ()
+) -> Statistics:
+    """Parse expressions, and put `filter` on each series that has no filter or diff of its own.
+
+    Variables in `prefiltered` have been filtered already, so only an explicit diff acts on them.
+    """
+    texts = as_texts(texts, "moment expression")
+    return _statistics(texts, as_filter(filter), frozenset(prefiltered))
+
+
+@functools.lru_cache(maxsize=256)
+def _statistics(
+    texts: tuple[str, ...], filter: Filter | None, prefiltered: frozenset[str]
+) -> Statistics:
+    readers = [_Reader(text, filter, prefiltered) for text in texts]
+    return Statistics(texts, tuple(reader.moment() for reader in readers))
+
+
+def parse_series(text: str, filter: Filter | None = None) -> Series:
+    """Parse a series such as `y + cumsum(g)`."""
+    reader = _Reader(text, filter)
+    return reader.with_default_filter(reader.series(reader.tree))
+
+
+def as_texts(texts: str | Iterable[str], what: str) -> tuple[str, ...]:
+    """One text or several, as a tuple."""
+    many = isinstance(texts, Iterable) and not isinstance(texts, str)
+    found = tuple(texts) if many else (texts,)
+    if not found:
+        raise InputError(f"Give at least one {what}.")
+    for text in found:
+        if not isinstance(text, str):
+            raise InputError(f"A {what} is written as text, not as {text!r}.")
+    return found  # type: ignore[return-value]
+
+
+def as_filter(filter: FilterLike) -> Filter | None:
+    """A filter from itself, its text ("hp(1600)") or a frequency response."""
+    if filter is None or isinstance(filter, Filter):
+        return filter
+    if isinstance(filter, str):
+        reader = _Reader(filter)
+        return reader.filter(reader.tree)
+    if callable(filter):
+        return filter() if filter in FILTERS.values() else Response(filter)  # type: ignore
+    raise InputError(
+        f"{filter!r} is not a filter. Give one such as jdsge.hp(1600), or a function from "
+        "frequencies to the filter's response."
+    )
+
+
+class _Reader:
+    def __init__(
+        self, text: str, default: Filter | None = None, prefiltered: frozenset[str] = frozenset()
+    ) -> None:
+        self.text, self.default, self.prefiltered = text, default, prefiltered
+        if len(text) > _MOST_CHARACTERS:
+            raise self.error(f"it has more than {_MOST_CHARACTERS:,} characters.")
+        # Stand-ins let names be Python keywords, or elements such as k.0.
+        self.names = _NAME.findall(text)
+        numbers = iter(range(len(self.names)))
+        source = _NAME.sub(lambda _: f"_{next(numbers)}", text).replace("^", "**")
+        if stray := re.search(r"[^\w\s.,=()\[\]*/+-]", source):
+            raise self.error(f"{stray.group()!r} has no meaning here.")
+        try:
+            self.tree = ast.parse(" ".join(source.split()), mode="eval").body
+        except SyntaxError as error:
+            raise self.error(f"{error.msg}.") from None
+        except (RecursionError, MemoryError, ValueError):
+            raise self.error("it is nested too deeply.") from None
+        level: list[ast.AST] = [self.tree]
+        for _ in range(_MOST_DEPTH):
+            level = [child for node in level for child in ast.iter_child_nodes(node)]
+        if level:
+            raise self.error(f"it is nested more than {_MOST_DEPTH} deep.")
+
+    def error(self, problem: str) -> InputError:
+        shown = self.text if len(self.text) < 80 else f"{self.text[:77]}..."
+        return InputError(f"Cannot read {shown!r}: {problem}")
+
+    def source(self, node: ast.AST | str) -> str:
+        text = node if isinstance(node, str) else ast.unparse(node)
+        return re.sub(r"\b_(\d+)\b", lambda match: self.names[int(match[1])], text)
+
+    def moment(self) -> Expression:
+        expression = self.expression(self.tree)
+        if not language.statistics_in(expression):
+            raise self.error(f"it has no statistic ({listing(STATISTICS)}).")
+        return expression
+
+    def expression(self, node: ast.expr) -> Expression:
+        if (value := self.number(node)) is not None:
+            return value
+        match node:
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return Operation("*", (_sign(sign), self.expression(operand)))
+            case ast.BinOp(left, symbol, right) if type(symbol) in _SYMBOLS:
+                sides = self.expression(left), self.expression(right)
+                return Operation(_SYMBOLS[type(symbol)], sides)
+            case ast.Call(ast.Name() as function) if self.source(function) in STATISTICS:
+                kind = self.source(function)
+                series = map(self.series, self.arguments(node, STATISTICS[kind]))
+                filtered = series if kind == "mean" else map(self.with_default_filter, series)
+                return Statistic(kind, tuple(filtered))
+            case ast.Call(ast.Name() as function) if self.source(function) in FUNCTIONS:
+                argument = self.expression(*self.arguments(node, 1))
+                return Operation(self.source(function), (argument,))
+            case ast.Call(function) if self.source(function) not in (*FILTERS, "cumsum"):
+                known = [*STATISTICS, *FUNCTIONS]
+                raise self.error(str(unknown_name("statistic", self.source(function), known)))
+        text = self.source(node)
+        raise self.error(f"{text} is not a statistic. Write, for example, std({text}).")
+
+    def series(self, node: ast.expr) -> Series:
+        if (value := self.number(node)) is not None:
+            raise self.error(f"a series is needed in place of the number {value:g}.")
+        match node:
+            case ast.Name():
+                return Variable(self.source(node))
+            case ast.Subscript(series, shift):
+                return Shifted(self.series(series), self.shift(shift))
+            case ast.Call(function) if self.source(function) == "cumsum":
+                return Cumulated(self.series(*self.arguments(node, 1)))
+            case ast.Call(function, [first, *settings], keywords) if (
+                self.source(function) in FILTERS
+            ):
+                filter = self.filter(ast.Call(function, settings, keywords))
+                series = self.series(first)
+                done = not isinstance(filter, Difference) and self.is_prefiltered(series)
+                return series if done else Filtered(series, filter)
+            case ast.Call(function, [shift]) if self.number(shift) is not None:
+                name = self.source(function)
+                raise self.error(
+                    f"leads and lags go in square brackets: {name}[{self.source(shift)}]."
+                )
+            case ast.Call(function) if self.source(function) not in (*STATISTICS, *FUNCTIONS):
+                known = [*FILTERS, "cumsum"]
+                raise self.error(str(unknown_name("filter", self.source(function), known)))
+        return self.combination(node)
+
+    def combination(self, node: ast.expr) -> Combination:
+        def scaled(factor: float, node: ast.expr) -> Combination:
+            if (value := self.number(node)) is not None:
+                return Combination((), factor * value)
+            return Combination(((factor, self.series(node)),))
+
+        match node:
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return scaled(_sign(sign), operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
+                one, other = scaled(1.0, left), scaled(_sign(sign), right)
+                return Combination(one.terms + other.terms, one.constant + other.constant)
+            case ast.BinOp(left, ast.Mult(), right) if (factor := self.number(left)) is not None:
+                return scaled(factor, right)
+            case ast.BinOp(left, ast.Mult(), right) if (factor := self.number(right)) is not None:
+                return scaled(factor, left)
+            case ast.BinOp(left, ast.Div(), right) if divisor := self.number(right):
+                return scaled(1 / divisor, left)
+        raise self.error(
+            f"{self.source(node)} is not a series. Series can be added, lagged, filtered and "
+            "multiplied by numbers; for a ratio of variables in logs, take their difference."
+        )
+
+    def with_default_filter(self, series: Series) -> Series:
+        if self.default is None or language.filters_in(series) or self.is_prefiltered(series):
+            return series
+        if isinstance(series, Shifted):  # filter the whole sample, then lag it
+            return Shifted(self.with_default_filter(series.series), series.shift)
+        return Filtered(series, self.default)
+
+    def is_prefiltered(self, series: Series) -> bool:
+        names = set(language.names_in(series))
+        if names & self.prefiltered and names - self.prefiltered:
+            raise self.error(
+                f"it adds {listing(sorted(names & self.prefiltered))}, already filtered, to "
+                f"{listing(sorted(names - self.prefiltered))}, which is not."
+            )
+        return names <= self.prefiltered
+
+    def filter(self, node: ast.expr) -> Filter:
+        call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+        name = self.source(call.func)
+        if name not in FILTERS:
+            raise unknown_name("filter", name, FILTERS)
+        settings = [self.setting(each) for each in call.args]
+        named = {self.source(each.arg or "**"): self.setting(each.value) for each in call.keywords}
+        try:
+            return FILTERS[name](*settings, **named)
+        except TypeError:
+            takes = listing(inspect.signature(FILTERS[name]).parameters)
+            raise self.error(f"the settings of {name} are: {takes}.") from None
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+    def setting(self, node: ast.expr) -> float:
+        value = math.inf if self.source(node) == "inf" else self.number(node)
+        if value is None:
+            raise self.error(f"a filter's settings are numbers, not {self.source(node)}.")
+        return value
+
+    def shift(self, node: ast.expr) -> int:
+        value = self.number(node)
+        given = self.source(node) if value is None else value
+        try:
+            return whole_number("A lead or lag", given, -MOST_LAGS, MOST_LAGS)
+        except InputError as error:
+            raise self.error(str(error)) from None
+
+    def arguments(self, call: ast.Call, wanted: int) -> list[ast.expr]:
+        if len(call.args) != wanted or call.keywords:
+            raise self.error(f"{self.source(call.func)} takes {count(wanted, 'argument')}.")
+        return call.args
+
+    def number(self, node: ast.expr) -> float | None:
+        """The value of arithmetic on numbers alone, or None for anything else."""
+        kinds = (ast.Constant, ast.UnaryOp, ast.BinOp, ast.UAdd, ast.USub, *_SYMBOLS)
+        if not all(isinstance(each, kinds) for each in ast.walk(node)):
+            return None
+        try:
+            value = _fold(node)
+        except (ArithmeticError, TypeError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{self.source(node)} is not a finite number.")
+        return value
+
+
+def _sign(symbol: ast.AST) -> float:
+    return -1.0 if isinstance(symbol, ast.USub | ast.Sub) else 1.0
+
+
+def _fold(node: Any) -> float:
+    if isinstance(node, ast.Constant):
+        return float(node.value)  # type: ignore[arg-type]
+    if isinstance(node, ast.UnaryOp):
+        return _sign(node.op) * _fold(node.operand)
+    left, right = _fold(node.left), _fold(node.right)
+    if isinstance(node.op, ast.Add | ast.Sub):
+        return left + _sign(node.op) * right
+    if isinstance(node.op, ast.Pow):
+        return math.pow(left, right)
+    return left * right if isinstance(node.op, ast.Mult) else left / right

@@ -1,0 +1,118 @@
+"""Simulations and forecasts, as array functions that `Dynamics` compiles."""
+
+import numbers
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics import sample
+from jdsge.dynamics.labels import LOG, Labels
+from jdsge.dynamics.language import standard_deviation
+from jdsge.dynamics.parser import Statistics
+from jdsge.errors import InputError
+from jdsge.statespace import space as spaces
+from jdsge.statespace.space import StateSpace
+
+BANDS = ("mean", "lower", "upper", "std")
+SUMMARIES = ("mean", "std", "lower", "median", "upper")
+_SAMPLES_AT_ONCE = 256
+
+
+def as_key(key: Any) -> Array:
+    """A JAX random key, from itself or from a whole number."""
+    if isinstance(key, numbers.Integral) and abs(int(key)) < 2**63:
+        return jax.random.key(int(key))
+    if isinstance(key, Array | np.ndarray):
+        typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        if (typed and not key.shape) or (key.dtype == np.uint32 and key.shape == (2,)):
+            return key  # type: ignore[return-value]
+        if not typed and not key.shape and key.dtype.kind in "iu":
+            return jax.random.key(key)
+    raise InputError(f"The key must be a whole number or one jax.random.key, not {key!r}.")
+
+
+def in_levels(deviations: Array, means: Array, labels: Labels) -> Array:
+    """Levels, from deviations (periods, variables)."""
+    log = np.array([unit == LOG for unit in labels.units])[None, :]
+    total = deviations + means[None, :]
+    return jnp.where(log, jnp.exp(jnp.where(log, total, 0.0)), total)
+
+
+def simulate(
+    space: StateSpace,
+    means: Array,
+    key: Array,
+    labels: Labels,
+    periods: int,
+    burn_in: int,
+    levels: bool,
+) -> Array:
+    normals = jax.random.normal(key, (burn_in + periods, len(labels.shocks)))
+    deviations = spaces.simulate(space, normals, burn_in)
+    return in_levels(deviations, means, labels) if levels else deviations
+
+
+def sample_of(
+    space: StateSpace,
+    means: Array,
+    normals: Array,
+    labels: Labels,
+    names: tuple[str, ...],
+    burn_in: int,
+) -> sample.Sample:
+    """Simulated data for some variables: deviations plus their means, as real data would be."""
+    rows = np.array([labels.variables.index(name) for name in names])
+    shown = space._replace(P=space.P[rows], Q=space.Q[rows])
+    paths = spaces.simulate(shown, normals, burn_in) + means[None, rows]
+    return sample.Sample.of_paths(paths, names, names)
+
+
+def simulated_moments(
+    space: StateSpace,
+    means: Array,
+    key: Array,
+    labels: Labels,
+    statistics: Statistics,
+    periods: int,
+    samples: int,
+    burn_in: int,
+    coverage: float,
+) -> Array:
+    """SUMMARIES, across samples, of each expression's value in one sample."""
+
+    def one(key: Array) -> Array:
+        normals = jax.random.normal(key, (burn_in + periods, len(labels.shocks)))
+        drawn = sample_of(space, means, normals, labels, statistics.names, burn_in)
+        return sample.evaluate(statistics, drawn)
+
+    batch = min(samples, _SAMPLES_AT_ONCE)
+    keys = jax.random.split(key, -(-samples // batch) * batch)  # whole batches compile only once
+    values = jax.lax.map(one, keys, batch_size=batch)[:samples]
+    quantiles = jnp.quantile(values, np.array([1 - coverage, 1, 1 + coverage]) / 2, axis=0)
+    spread = standard_deviation(values.var(axis=0, ddof=1))
+    return jnp.stack([values.mean(axis=0), spread, *quantiles], axis=1)
+
+
+def with_bands(
+    mean: Array, variance: Array, means: Array, labels: Labels, coverage: float, levels: bool
+) -> Array:
+    """BANDS for normal forecast errors: (periods, variables, 4).
+
+    In levels, a variable in logs gets its median, and its `std` stays in logs.
+    """
+    std = standard_deviation(variance)
+    reach = jax.scipy.special.ndtri((1 + coverage) / 2) * std
+    lines = [mean, mean - reach, mean + reach]
+    lines = [in_levels(line, means, labels) for line in lines] if levels else lines
+    return jnp.stack([*lines, std], axis=2)
+
+
+def forecast(
+    space: StateSpace, means: Array, expected: Array, labels: Labels, coverage: float, levels: bool
+) -> Array:
+    """Bands around an expected path, from the shocks that are yet to come."""
+    variance = jnp.cumsum(jnp.sum(spaces.responses(space, len(expected)) ** 2, axis=2), axis=0)
+    return with_bands(expected, variance, means, labels, coverage, levels)

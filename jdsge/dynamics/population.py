@@ -1,0 +1,142 @@
+"""The moment language on a model: population moments, as from an infinite sample."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.dynamics import language
+from jdsge.dynamics.language import (
+    Combination,
+    Cumulated,
+    Expression,
+    Filtered,
+    Series,
+    Shifted,
+    Statistic,
+    Variable,
+)
+from jdsge.dynamics.parser import Statistics
+from jdsge.errors import InputError, unknown_name
+from jdsge.solvers.control import gate
+from jdsge.statespace.covariances import covariances
+from jdsge.statespace.filters import Difference
+from jdsge.statespace.signals import Request, Signals
+from jdsge.statespace.space import StateSpace
+
+_NOISE = 1e-28  # of the largest variance: below this a series is constant but for rounding
+
+
+def position(name: str, variables: Sequence[str]) -> int:
+    if name not in variables:
+        raise unknown_name("variable", name, variables)
+    return variables.index(name)
+
+
+def signals_of(series: Sequence[Series], space: StateSpace, variables: Sequence[str]) -> Signals:
+    """One signal for each series."""
+    first = series[0]
+    if isinstance(first, Filtered) and all(
+        isinstance(each, Filtered) and each.filter == first.filter for each in series
+    ):
+        inner = [each.series for each in series if isinstance(each, Filtered)]
+        return first.filter._on_model(signals_of(inner, space, variables), space)
+    if len(series) > 1:
+        return Signals.stack([signals_of([each], space, variables) for each in series])
+    match first:
+        case Variable(name):
+            return Signals.of([position(name, variables)])
+        case Shifted(inner_series, shift):
+            return signals_of([inner_series], space, variables).through(delay=-shift)
+        case Cumulated(inner_series):
+            return signals_of([inner_series], space, variables).through(order=-1)
+    assert isinstance(first, Combination)
+    factors, terms = zip(*first.terms, strict=True)
+    return signals_of(terms, space, variables).times(np.array(factors)[:, None]).total()
+
+
+def without_noise(variances: Array, space: StateSpace) -> Array:
+    """Zero for a variance that is only rounding error, whose correlations would look real."""
+    impact = lax.stop_gradient(space.Q @ space.factor)
+    return jnp.where(variances < _NOISE * jnp.max(impact**2, initial=0.0), 0.0, variances)
+
+
+def evaluate(
+    space: StateSpace, means: Array, variables: tuple[str, ...], statistics: Statistics
+) -> Array:
+    """Each expression's value. One that is not finite spoils no other's gradient.
+
+    The variance of a series with a unit root is infinite, and its covariances are NaN.
+    """
+    needed = language.statistics_in(*statistics.expressions)
+    spread = [each for each in needed if each.kind != "mean"]
+    values = {
+        each: _mean(each.series[0], means, variables) for each in needed if each.kind == "mean"
+    }
+    values |= _second_moments(spread, space, variables) if spread else {}
+
+    def guarded(expression: Expression) -> Array:
+        finite = jnp.isfinite(language.calculate(expression, values.__getitem__))
+        return language.calculate(expression, lambda each: gate(finite, values[each]))
+
+    return jnp.stack([guarded(expression) for expression in statistics.expressions])
+
+
+def _second_moments(
+    statistics: Sequence[Statistic], space: StateSpace, variables: Sequence[str]
+) -> dict[Statistic, Array]:
+    series = list(dict.fromkeys(each for statistic in statistics for each in statistic.series))
+    places = {statistic: [*map(series.index, statistic.series)] for statistic in statistics}
+    own = [(place, place) for place in range(len(series))]
+    pairs = tuple(dict.fromkeys([*own, *((p[0], p[-1]) for p in places.values())]))
+    found = covariances(space, signals_of(series, space, variables), [Request(0, pairs)])
+    values = found.values[0][0]
+    variances = without_noise(values[: len(series)], space)
+
+    def covariance(a: Series, b: Series) -> Array:
+        i, j = series.index(a), series.index(b)
+        return variances[i] if i == j else values[pairs.index((i, j))]
+
+    def value(statistic: Statistic) -> Array:
+        i, j = places[statistic][0], places[statistic][-1]
+        limit = jnp.inf if i == j and statistic.kind != "corr" else jnp.nan
+        plain = language.from_covariances(statistic, covariance)
+        bounded = jnp.where(found.infinite[i] | found.infinite[j], limit, plain)
+        return jnp.where(found.unresolved[i] | found.unresolved[j], jnp.nan, bounded)
+
+    return {statistic: value(statistic) for statistic in statistics}
+
+
+def _mean(series: Series, means: Array, variables: Sequence[str]) -> Array:
+    level, _ = _trend(series, means, variables)
+    if level is None:
+        raise InputError("A running sum has no mean in a model. Take the mean of its diff.")
+    return jnp.asarray(level, float)
+
+
+def _trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, Any]:
+    """A series' mean, and its mean change per period. None stands for one that does not exist."""
+    if isinstance(series, Variable):
+        return means[position(series.name, variables)], 0.0
+    if isinstance(series, Combination):
+        trends = [(factor, _trend(each, means, variables)) for factor, each in series.terms]
+
+        def total(part: int, start: float) -> Any:
+            if any(trend[part] is None for _, trend in trends):
+                return None
+            return start + sum(factor * trend[part] for factor, trend in trends)
+
+        return total(0, series.constant), total(1, 0.0)
+    level, slope = _trend(series.series, means, variables)
+    if isinstance(series, Cumulated):
+        return None, level
+    if isinstance(series, Shifted):
+        return level, slope
+    if isinstance(series.filter, Difference):
+        return (None, None) if slope is None else (series.filter.lag * slope, 0.0)
+    gain = series.filter._gain_at_zero
+    if abs(gain) < 1e-12:
+        return 0.0, 0.0
+    return tuple(None if part is None else gain * part for part in (level, slope))  # type: ignore
