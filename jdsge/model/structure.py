@@ -25,6 +25,12 @@ class Layout:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def places(self, name: str) -> range:
+        return range(len(self))[self.slices[name]]
+
+    def take(self, name: str, vector: Array) -> Array:
+        return vector[self.slices[name]].reshape(self.shapes[name])
+
     @functools.cached_property
     def positions(self) -> dict[str, int]:
         return {label: position for position, label in enumerate(self.labels)}
@@ -76,8 +82,30 @@ class Structure:
     targeted: tuple[int, ...] = ()
 
     correlations: tuple[tuple[int, int, int], ...] = ()  # (shock, shock, parameter)
+    unseen: tuple[tuple[int, int, int], ...] = ()  # (variable, its equation, a shock it precedes)
+    sunspots: int = 0  # how many of the last shocks are sunspots
     hidden: int = 0
     slack: float = 0.0  # an absolute residual that closed forms and guesses may leave
     name: str = "model"
     long_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
     tex_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def shown(self) -> int:
+        return len(self.variables) - self.hidden
+
+    @functools.cached_property
+    def free(self) -> np.ndarray:
+        """The variables whose steady state has no closed form."""
+        return np.setdiff1d(np.arange(len(self.variables)), self.known).astype(int)
+
+    @functools.cached_property
+    def absent(self) -> tuple[int, ...]:
+        """The variables that no equation reads."""
+        read = {term.position for term in self.dynamic.terms if term.kind == "variable"}
+        return tuple(sorted(set(range(len(self.variables))) - read))
+
+    def label(self, term: Term) -> str:
+        """A term as the equations spell it."""
+        name = (self.shocks if term.kind == "shock" else self.variables).labels[term.position]
+        return f"{name}.steady" if term.kind == "steady" else f"{name}[{term.shift}]"

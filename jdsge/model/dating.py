@@ -1,0 +1,80 @@
+"""Reduce any leads and lags to one of each, with auxiliary variables that stay out of sight."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.model.structure import Equations, Structure, Term
+from jdsge.solvers.system import System, Timing
+
+
+def steady_terms(equations: Equations, steady: Array) -> Array:
+    """The value of each term in the steady state."""
+    places = [len(steady) if t.kind == "shock" else t.position for t in equations.terms]
+    return jnp.pad(steady, (0, 1))[np.array(places, dtype=int)]
+
+
+def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
+    """Each equation's coefficient on each term's deviation, in logs where the model says so."""
+    equations = structure.dynamic
+    at = steady_terms(equations, steady)
+    in_logs = np.array([t.kind != "shock" and structure.log[t.position] for t in equations.terms])
+    return equations.jacobian(at, parameters)[1] * jnp.where(in_logs, at, 1.0)[None, :]
+
+
+class Dating:
+    """The first-order form of a model.
+
+    Its variables are the model's, then auxiliary ones, each equal to a `Term`: with k1 = k[-1],
+    k[-2] is k1[-1]. A shock that is read at another date than 0 gets one too.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        terms = [term for term in structure.dynamic.terms if term.kind != "steady"]
+        own = [Term("variable", position) for position in range(len(structure.variables))]
+        needed = {
+            term._replace(shift=shift)
+            for term in terms
+            for shift in range(0, term.shift, 1 if term.shift > 0 else -1)
+        }
+        self.variables = own + sorted(needed - set(own), key=_order)
+        self._place = {term: place for place, term in enumerate(self.variables)}
+
+        # An auxiliary variable's own equation reads the term that it stands for.
+        reads = {self._column(term) for term in terms + self.variables[len(own) :]}
+        forward = sorted(place for block, place in reads if block == "A")
+        states = [place for block, place in reads if block == "C"]
+        states.sort(key=lambda place: _order(self.variables[place]))
+        self.timing = Timing(tuple(forward), tuple(states))
+        self.states = [
+            self.variables[p]._replace(shift=self.variables[p].shift - 1) for p in states
+        ]
+
+        blocks = {"A": forward, "B": range(len(self.variables)), "C": states}
+        blocks["D"] = range(len(structure.shocks))
+        columns = [(block, place) for block, places in blocks.items() for place in places]
+        number = {column: index for index, column in enumerate(columns)}
+        self._cuts = np.cumsum([len(places) for places in blocks.values()])[:-1]
+        self._source = np.full(len(columns), len(structure.dynamic.terms))
+        for index, term in enumerate(structure.dynamic.terms):
+            if term.kind != "steady":
+                self._source[number[self._column(term)]] = index
+        self._identities = np.zeros((len(self.variables) - len(own), len(columns)))
+        for row, term in zip(self._identities, self.variables[len(own) :], strict=True):
+            row[number["B", self._place[term]]], row[number[self._column(term)]] = 1, -1
+
+    def _column(self, term: Term) -> tuple[str, int]:
+        """The matrix that holds a term's coefficients, and its variable or shock there."""
+        if not term.shift:
+            return "D" if term.kind == "shock" else "B", term.position
+        step = 1 if term.shift > 0 else -1
+        return "A" if step > 0 else "C", self._place[term._replace(shift=term.shift - step)]
+
+    def system(self, coefficients: Array) -> System:
+        """Arrange the result of `linearise` as A, B, C and D."""
+        rows = jnp.pad(coefficients, ((0, 0), (0, 1)))[:, self._source]
+        return System(*jnp.split(jnp.concatenate([rows, self._identities]), self._cuts, axis=1))
+
+
+def _order(term: Term) -> tuple[bool, int, int]:
+    return term.kind == "shock", term.position, -term.shift

@@ -1,0 +1,154 @@
+"""A model's compiled functions: from parameter values to the steady state and the law of motion."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.dynamics.labels import LEVEL, LOG, Labels
+from jdsge.model import information, steady_anchor
+from jdsge.model.dating import Dating, linearise, steady_terms
+from jdsge.model.parameters import Setting, are_finite, shock_factor
+from jdsge.model.steady_anchor import Anchor
+from jdsge.model.steady_conditions import Conditions, row_weights
+from jdsge.model.steady_search import Outcome, Start, search
+from jdsge.model.structure import Structure
+from jdsge.solvers.control import blank, gate, is_traced
+from jdsge.solvers.solve import solve_system
+from jdsge.solvers.status import Status
+from jdsge.statespace.space import StateSpace
+
+
+class Point(NamedTuple):
+    """Where a model is linearised."""
+
+    steady: Array
+    parameters: Array
+    status: Array  # OK, NO_STEADY_STATE or BAD_PARAMETERS
+
+
+class Solved(NamedTuple):
+    status: Array
+    space: StateSpace
+    mean: Array
+    point: Point
+
+
+class Engine:
+    """One per `Structure`. Parameter values are always arguments, so they never recompile."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.conditions, self.dating = Conditions(structure), Dating(structure)
+        self.labels = Labels(
+            structure.variables.labels[: structure.shown],
+            structure.shocks.labels,
+            tuple(map(structure.label, self.dating.states)),
+            tuple(LOG if log else LEVEL for log in structure.log[: structure.shown]),
+            structure.name,
+        )
+        self.search = jax.jit(functools.partial(search, self.conditions))
+        self.locate = jax.jit(self._locate)
+        self.solve = jax.jit(self._solve, static_argnums=3)
+        self.inspect = jax.jit(self._inspect)
+        self.coefficients = jax.jit(functools.partial(linearise, structure))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Engine, (self.structure,)
+
+    def find(self, setting: Setting, start: Start) -> Outcome:
+        """Search for the unknowns, if there are any."""
+        if not len(start.unknowns):
+            return Outcome(start.unknowns, np.True_, np.True_, np.False_)  # type: ignore[arg-type]
+        return self.search(lax.stop_gradient(setting) if is_traced(setting) else setting, start)
+
+    def anchor(self, setting: Setting, nearby: Start | None = None) -> Anchor:
+        """Look hard for a steady state at concrete values. It works inside a trace too."""
+        conditions = self.conditions
+        first = steady_anchor.first_start(conditions, setting)
+        if not len(first.unknowns):
+            return Anchor(first, True)
+        run = functools.partial(_outside_traces(self.search, setting, first), setting)
+        found = None
+        if nearby is not None and (walked := run(nearby)).converged:
+            found = first, np.asarray(walked.unknowns)
+        # A guess that makes an equation NaN is a mistake to report, not a rough guess.
+        elif run(first._replace(steps=np.int64(0))).defined:
+            found = steady_anchor.explore(conditions, run, first)
+        if found is None:
+            return Anchor(first, False)
+        start, unknowns = found
+        inspect = _outside_traces(self.inspect, unknowns, setting)
+        held = steady_anchor.left_free(*map(np.asarray, inspect(unknowns, setting)[:2]))
+        if (unknowns != conditions.guess)[held].any():
+            at_guess = np.where(held, conditions.guess, unknowns)
+            keeps_sign = start.multiplicative & ~held
+            again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
+            unknowns = np.asarray(again.unknowns) if again.converged else unknowns
+        parameters = np.asarray(inspect(unknowns, setting)[2])
+        return Anchor(steady_anchor.anchored(conditions, unknowns, parameters, held), True)
+
+    def _inspect(self, unknowns: Array, setting: Setting) -> tuple[Array, Array, Array]:
+        """The scaled Jacobian and drift that `left_free` takes, and all the parameters."""
+        conditions, static = self.conditions, self.structure.static
+        local, (steady, parameters) = (
+            conditions.local(unknowns, setting),
+            conditions.point(unknowns, setting),
+        )
+        units = jnp.maximum(abs(unknowns), conditions.typical)
+        dated = static.jacobian(steady_terms(static, steady), parameters)[1]
+        growth = conditions.by_unknown(dated * np.array([[t.shift for t in static.terms]])).sum(
+            axis=1
+        )
+        drift = jnp.pad(jnp.nan_to_num(growth), (0, len(self.structure.targeted)))
+        scale = row_weights(local, units)[:, None] * units[None, :]
+        return local.jacobian * scale, drift * scale, parameters
+
+    def _locate(self, setting: Setting, outcome: Outcome, held: Array) -> Point:
+        """Verify every equation at what the search found, and attach derivatives if they hold."""
+        structure, conditions = self.structure, self.conditions
+        frozen = lax.stop_gradient(setting)
+        local = conditions.local(outcome.unknowns, frozen)
+        steady, parameters = conditions.point(outcome.unknowns, frozen)
+        usable = are_finite(structure, parameters).all() & shock_factor(structure, parameters)[1]
+        found = conditions.satisfied(local).all() & ~outcome.collapsed
+        found &= jnp.all(jnp.isfinite(steady) & ((steady > 0) | ~structure.log))
+        setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
+        unknowns = conditions.attach(outcome.unknowns, local, held, setting)
+        status = _first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
+        return Point(*conditions.point(unknowns, setting), status)
+
+    def _solve(self, setting: Setting, outcome: Outcome, held: Array, method: str) -> Solved:
+        structure, timing = self.structure, self.dating.timing
+        steady, parameters, located = self._locate(setting, outcome, held)
+        factor = shock_factor(structure, parameters)[0]
+        system = self.dating.system(linearise(structure, steady, parameters))
+        if structure.unseen:
+            extra = information.slack_columns(structure, len(system.B))
+            system = system._replace(D=jnp.hstack([system.D, extra]))
+        P, Q, solved = solve_system(system, timing, method)
+        if structure.unseen:
+            exists = information.impact(structure, Q, factor)[1]
+            solved = _first_failure([solved != Status.OK, ~exists], [solved, Status.RANK_FAILURE])
+            Q = information.impact(structure, *gate(solved == Status.OK, (Q, factor)))[0]
+        failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
+        status = _first_failure(failures, [Status.SINGULAR, located, solved])
+
+        ok, n = status == Status.OK, structure.shown
+        steady, parameters = gate(ok, (steady, parameters))
+        mean = jnp.where(structure.log, jnp.log(jnp.where(structure.log, steady, 1.0)), steady)
+        space = StateSpace(P[timing.s], Q[timing.s], P[:n], Q[:n], factor)
+        return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
+
+
+def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:
+    return jnp.select(failed, [jnp.int32(each) for each in statuses], jnp.int32(Status.OK))
+
+
+def _outside_traces(function: Any, *example: Any) -> Callable[..., Any]:
+    """A jitted function as one that runs at once, even while its caller is being traced."""
+    return function.trace(*example).lower().compile()

@@ -1,0 +1,108 @@
+"""From a partial dict of parameters to the flat vector that compiled code takes."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.dynamics.labels import numbers
+from jdsge.errors import InputError, unknown_name
+from jdsge.model.structure import Structure
+from jdsge.report.labelled import Labelled
+
+_ROUNDING = 1e-10
+
+
+class Setting(NamedTuple):
+    values: Any  # one per parameter
+    pinned: Any  # which of them the user gave, in place of a formula or a target
+
+
+def override(structure: Structure, base: Setting, params: Mapping[str, Any] | None) -> Setting:
+    """`base` with some parameters replaced. Values that are not traced are checked at once."""
+    if params is None:
+        return base
+    if not isinstance(params, Mapping | Labelled):
+        raise InputError(f"Parameters are a dict from names to values, not {params!r}.")
+    values, pinned = base.values.copy(), base.pinned.copy()
+    traced: list[tuple[range, Array]] = []
+    for name, given in params.items():
+        places, shape = _find(structure, name)
+        value = numbers(f"The parameter {name}", given)
+        if value.shape not in ((), shape):
+            advice = "" if shape else " To solve at many values, use jax.vmap or jdsge.sweep."
+            raise InputError(f"The parameter {name} has shape {shape}, not {value.shape}.{advice}")
+        pinned[places.start : places.stop] = True
+        if isinstance(value, np.ndarray):
+            values[places.start : places.stop] = value.ravel()
+        else:
+            traced.append((places, jnp.broadcast_to(value, shape).ravel()))
+    check_shocks(structure, values)
+    if traced:
+        source = np.arange(len(values))
+        changed = [place for places, _ in traced for place in places]
+        source[changed] = len(values) + np.arange(len(changed))
+        values = jnp.concatenate([values, *(value for _, value in traced)])[source]
+    return Setting(values, pinned)
+
+
+def _find(structure: Structure, name: str) -> tuple[range, tuple[int, ...]]:
+    layout = structure.parameters
+    if name in layout.shapes:
+        return layout.places(name), layout.shapes[name]
+    if name in layout.positions:
+        return range(layout.positions[name], layout.positions[name] + 1), ()
+    if name in structure.shocks.shapes:
+        size = layout.labels[structure.sizes[structure.shocks.places(name)[0]]].partition(".")[0]
+        raise InputError(f"{name!r} is a shock. Its standard deviation is the parameter {size!r}.")
+    raise unknown_name("parameter", name, layout.shapes)
+
+
+def check_shocks(structure: Structure, values: np.ndarray) -> None:
+    labels = structure.parameters.labels
+    for place in structure.sizes:
+        if values[place] < 0:
+            raise InputError(
+                f"{labels[place]} is a standard deviation, so it cannot be {values[place]:g}."
+            )
+    for *_, place in structure.correlations:
+        if abs(values[place]) > 1:
+            raise InputError(
+                f"{labels[place]} is a correlation, so it cannot be {values[place]:g}."
+            )
+
+
+def shock_factor(structure: Structure, parameters: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor of the shocks' covariance, and whether that is a valid one."""
+    sizes = parameters[np.array(structure.sizes, dtype=int)]
+    valid = jnp.all(sizes >= 0)
+    if not structure.correlations:
+        return jnp.diag(sizes), valid
+    a, b, places = np.array(structure.correlations).T
+    half = jnp.zeros((len(sizes),) * 2).at[a, b].set(parameters[places])
+    factor, left_over = _cholesky(jnp.eye(len(sizes)) + half + half.T)
+    return sizes[:, None] * factor, valid & (abs(left_over).max() < _ROUNDING)
+
+
+def _cholesky(matrix: Array) -> tuple[Array, Array]:
+    """Cholesky that allows the zero pivots of perfect correlation. Also the part not factored."""
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
+        usable = rest[j, j] > _ROUNDING**1.5
+        column = jnp.where(usable & (rows >= j), rest[j], 0.0)
+        column = column * lax.rsqrt(jnp.where(usable, rest[j, j], 1.0))
+        return rest - jnp.outer(column, column), column
+
+    rest, columns = lax.scan(eliminate, matrix, rows)
+    return columns.T, jax.lax.stop_gradient(rest)
+
+
+def are_finite(structure: Structure, parameters: Array) -> Array:
+    """Whether each parameter is finite. One that never had a value is taken to be unused."""
+    unused = np.isnan(structure.defaults)
+    unused[list(structure.derived + structure.sizes)] = False
+    return jnp.isfinite(parameters) | unused

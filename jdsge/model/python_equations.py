@@ -1,0 +1,107 @@
+"""A user's Python function as `Equations`."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jdsge.errors import InputError
+from jdsge.model.structure import Layout, Term
+from jdsge.model.views import Dated, Namespace, blame
+
+Use = tuple[str, str, int]  # the kind, name and shift of something that the equations read
+
+
+class PythonEquations:
+    """Calls `function(x, shock, p)` once to see what it reads, and differentiates in that alone."""
+
+    def __init__(
+        self, function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout
+    ) -> None:
+        self._function, self._parameters = function, parameters
+        self._layouts = {"variable": variables, "steady": variables, "shock": shocks}
+        uses: set[Use] = set()
+        shapes: dict[str, tuple[int, ...]] = {}
+
+        def look(zero: Array) -> None:
+            def read(use: Use) -> Array:
+                uses.add(use)
+                return jnp.full(self._layouts[use[0]].shapes[use[1]], zero)
+
+            found = self._call(read, lambda name: jnp.full(parameters.shapes[name], zero))
+            shapes.update({name: residual.shape for name, residual in found.items()})
+
+        with blame("the equations", function):
+            jax.eval_shape(look, 0.0)
+        self.names = Layout(shapes).labels
+        self._uses = sorted(uses, key=self._declared_order)
+        self.terms = tuple(
+            Term(kind, position, shift)  # type: ignore[arg-type]
+            for kind, name, shift in self._uses
+            for position in self._layouts[kind].places(name)
+        )
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        return self._traced_once(terms, parameters)
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        twice = lambda terms: (self.residuals(terms, parameters),) * 2  # noqa: E731
+        jacobian, residuals = jax.jacobian(twice, has_aux=True)(terms)
+        return residuals, jacobian
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
+
+    @functools.cached_property
+    def _traced_once(self) -> Callable[[Array, Array], Array]:
+        layout = Layout({repr(use): self._layouts[use[0]].shapes[use[1]] for use in self._uses})
+
+        @jax.jit
+        def residuals(terms: Array, parameters: Array) -> Array:
+            read = functools.cache(lambda use: layout.take(repr(use), terms))
+            found = self._call(
+                read, functools.cache(lambda p: self._parameters.take(p, parameters))
+            )
+            return jnp.concatenate([residual.ravel() for residual in found.values()])
+
+        return residuals
+
+    def _declared_order(self, use: Use) -> tuple[bool, int, str, int]:
+        kind, name, shift = use
+        return kind == "shock", self._layouts[kind].slices[name].start, kind, shift
+
+    def _call(
+        self, read: Callable[[Use], Array], parameter: Callable[[str], Array]
+    ) -> dict[str, Array]:
+        def dated(kind: str, prefix: str) -> Namespace:
+            def at(name: str, shift: int | None) -> Array:
+                if shift is not None:
+                    return read((kind, name, shift))
+                shape = self._layouts[kind].shapes[name]
+                return jnp.zeros(shape) if kind == "shock" else read(("steady", name, 0))
+
+            def named(name: str) -> Dated:
+                return Dated(f"{prefix}.{name}", functools.partial(at, name))
+
+            return Namespace(kind, self._layouts[kind].shapes, named)
+
+        p = Namespace("parameter", self._parameters.shapes, parameter)
+        return _by_name(self._function(dated("variable", "x"), dated("shock", "shock"), p))
+
+
+def _by_name(result: Any) -> dict[str, Array]:
+    if result is None:
+        raise InputError("the function returns nothing. Return a dict or a list of residuals.")
+    if not isinstance(result, Mapping):
+        rows = result if isinstance(result, list | tuple) else jnp.ravel(result)
+        result = {f"equation {number}": row for number, row in enumerate(rows, 1)}
+    residuals = {str(name): jnp.asarray(value) for name, value in result.items()}
+    for name, residual in residuals.items():
+        if residual.dtype == bool:
+            raise InputError(f"{name!r} is a comparison. Write left - right, not left == right.")
+        if jnp.iscomplexobj(residual):
+            raise InputError(f"{name!r} is complex. Residuals must be real.")
+    return {name: residual.astype(float) for name, residual in residuals.items()}

@@ -1,0 +1,116 @@
+"""`Solution`: a model's law of motion, with the steady state and parameters behind it."""
+
+import dataclasses
+import functools
+from collections import Counter
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.compiled import compiled
+from jdsge.dynamics.dynamics import Dynamics
+from jdsge.errors import InputError, SolveError
+from jdsge.model.engine import Engine, Point
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.solvers.control import is_traced
+from jdsge.solvers.solve import solve_system
+from jdsge.solvers.status import Status
+from jdsge.statespace.space import announced_path
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["_status", "_space", "_mean", "_point", "_pinned"],
+    meta_fields=["_labels", "_engine"],
+)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Solution(Dynamics):
+    """What `Model.solve` returns. It is a pytree, and works under `jit`, `vmap` and `grad`."""
+
+    _point: Point
+    _pinned: Any
+    _engine: Engine
+
+    @property
+    def parameters(self) -> Labelled:
+        """All the parameters, derived and targeted ones included."""
+        structure, values = self._engine.structure, self._point.parameters
+        if structure.targeted and not (self._is_single and self._has_steady_state):
+            solved_for = np.isin(np.arange(len(structure.parameters)), structure.targeted)
+            unmet = jnp.expand_dims(self._point.status != Status.OK, -1) & ~self._pinned
+            values = jnp.where(unmet & np.broadcast_to(solved_for, unmet.shape), jnp.nan, values)
+        return Labelled(values, (Axis("parameter", structure.parameters.labels),), "Parameters")
+
+    @property
+    def steady_state(self) -> Labelled:
+        """The steady state in levels. Outside a trace, it needs no stable solution."""
+        values = self._point.steady
+        if not self._is_single:
+            values = jnp.where(jnp.expand_dims(self.ok, -1), values, jnp.nan)
+        elif not self._has_steady_state:
+            raise SolveError(self.explain())
+        if self._engine.structure.hidden:
+            values = values[..., : len(self.variables)]
+        return Labelled(values, (Axis("variable", self.variables),), "Steady state")
+
+    @property
+    def roots(self) -> Labelled:
+        """The roots that are neither zero nor infinite, smallest first: `roots["modulus"]`.
+
+        They need a steady state but no stable solution, and cannot be traced.
+        """
+        from jdsge.model.diagnosis import labelled_roots
+
+        if not self._is_single:
+            raise InputError("Roots are for one solution, outside jit, vmap and grad.")
+        if not self._has_steady_state:
+            raise SolveError(self.explain())
+        return labelled_roots(self._engine, self._point)
+
+    def explain(self) -> str:
+        """The diagnosis, in the model's own names. For a batch: counts, and the first failure."""
+        from jdsge.model.diagnosis import explain
+
+        if is_traced(self):
+            raise InputError("explain() needs numbers: call it outside jit, vmap and grad.")
+        if self._is_single:
+            return explain(self._engine, self.status, self._point, np.asarray(self._pinned))
+        statuses = np.asarray(self._status)
+        counts = Counter(Status(code).name for code in statuses.ravel()).most_common()
+        summary = (
+            f"{statuses.size} solutions: " + ", ".join(f"{n} {name}" for name, n in counts) + "."
+        )
+        if not statuses.any():
+            return summary
+        first = tuple(np.argwhere(statuses)[0].tolist())
+        one = jax.tree.map(lambda leaf: np.asarray(leaf)[first], self)
+        return f"{summary} The first failure is at {list(first)}.\n\n{one.explain()}"
+
+    @property
+    def _has_steady_state(self) -> bool:
+        return bool(np.asarray(self._point.status) == Status.OK)
+
+    def _announced_path(self, innovations: Array, start: Array) -> Array:
+        if self._engine.structure.sunspots:
+            raise InputError(
+                "With sunspots the response to an announcement is not pinned down: the free "
+                "forecast errors are tied only to shocks that come as a surprise."
+            )
+        return compiled(
+            _announced, (self._engine,), self._status, (self._point,), (innovations, start)
+        )
+
+
+def _announced(point: Point, innovations: Array, start: Array, engine: Engine) -> Array:
+    """Everyone hears the announcement before deciding, so early decisions play no part."""
+    system = engine.dating.system(engine.coefficients(point.steady, point.parameters))
+    timing = engine.dating.timing
+    # With A among the shocks' columns, the solver also returns the weight on future forcing.
+    P, both, _ = solve_system(system._replace(D=jnp.hstack([system.D, system.A])), timing)
+    Q, lead = jnp.split(both, [system.D.shape[1]], axis=1)
+    return announced_path(P, Q, lead, timing.f, timing.s, innovations, start)[
+        :, : engine.structure.shown
+    ]

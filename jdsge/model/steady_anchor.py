@@ -1,0 +1,98 @@
+"""The first steady state, from rough guesses. Every later solve starts from it.
+
+This runs once per model, on the host, and may take many starts.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jdsge.model.parameters import Setting
+from jdsge.model.steady_conditions import Conditions
+from jdsge.model.steady_search import Outcome, Start
+
+_STEPS_FROM_A_GUESS = 200
+_STEPS_PER_STAGE = 25
+_STAGES = 30
+_MOST_RESTARTS = 200
+_RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
+
+
+class Anchor(NamedTuple):
+    start: Start
+    found: bool
+
+
+def first_start(conditions: Conditions, setting: Setting) -> Start:
+    """One search from the user's guesses."""
+    none = np.zeros(len(conditions.guess), bool)
+    in_logs = conditions.log & (conditions.guess > 0)
+    effort = np.int64(_STEPS_FROM_A_GUESS), np.int64(1)
+    return Start(conditions.guess, setting.values, in_logs, none, none, *effort)
+
+
+def explore(
+    conditions: Conditions, search: Callable[[Start], Outcome], first: Start
+) -> tuple[Start, np.ndarray] | None:
+    """A steady state and the start that found it. One with the guesses' signs is preferred."""
+    second_best = None
+    for number, start in enumerate(_starts(conditions, first)):
+        outcome = search(start)
+        unknowns = np.asarray(outcome.unknowns)
+        if not outcome.converged:
+            continue
+        flipped = unknowns * np.sign(conditions.guess) < -1e-9 * conditions.typical
+        if not flipped.any() and (unknowns[conditions.log] > 0).all():
+            return start, unknowns
+        second_best = second_best or (start, unknowns)
+        if number and not (flipped & conditions.log).any():
+            break  # keeping the signs has been tried, so the guess had the wrong one
+    return second_best
+
+
+def _starts(conditions: Conditions, first: Start) -> Iterator[Start]:
+    nonzero = first.unknowns != 0
+    for mask in (first.multiplicative, nonzero, np.zeros_like(nonzero)):
+        yield first._replace(multiplicative=mask)
+    rng = np.random.default_rng(0)
+    restarts = int(np.clip(_RESTART_BUDGET / len(nonzero) ** 3, 4, _MOST_RESTARTS))
+    for number in range(restarts):
+        spread = 0.5 + 4 * number / restarts
+        factors = np.exp(spread * (rng.normal() + rng.normal(size=len(nonzero))))
+        moves = (rng.random(len(nonzero)) < 0.6) & ~first.fixed
+        mask = nonzero if number % 2 else first.multiplicative
+        yield first._replace(
+            unknowns=first.unknowns * np.where(moves, factors, 1), multiplicative=mask
+        )
+
+
+def anchored(
+    conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarray, held: np.ndarray
+) -> Start:
+    """The start of later searches, from a steady state and all the parameters there."""
+    effort = np.int64(_STEPS_PER_STAGE), np.int64(_STAGES)
+    return Start(
+        unknowns, parameters, conditions.log & (unknowns > 0), held, np.zeros_like(held), *effort
+    )
+
+
+def left_free(jacobian: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """One unknown for each direction in which the steady state is not unique.
+
+    `drift` is the Jacobian's derivative in the growth of the unknowns, sum of shift * coefficient.
+    Of the unknowns that move along such a direction, the one that takes most part in the unit root
+    is chosen: the price level, say, rather than the nominal wage that follows it.
+    """
+    held = np.zeros(jacobian.shape[1], bool)
+    left, sizes, right = np.linalg.svd(jacobian)
+    if not (nullity := int(np.sum(sizes < 1e-11))):
+        return held
+    null = right[-nullity:].T
+    pull = np.linalg.norm(left[:, len(sizes) - nullity :].T @ drift, axis=0) + 1e-9
+    for _ in range(nullity):
+        place = np.argmax(np.linalg.norm(null, axis=1) * pull)
+        held[place] = True
+        direction = null[place] / np.linalg.norm(null[place])
+        null = null - np.outer(null @ direction, direction)
+    return held

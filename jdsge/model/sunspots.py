@@ -1,0 +1,109 @@
+"""Sunspot solutions, by turning free forecast errors into shocks (Farmer, Khramov and Nicolo 2015).
+
+For each named variable v, a hidden state holds last period's forecast of it, and
+
+    v_t = forecast_{t-1} + sum_j load_j e_jt + sunspot_t
+
+in deviations. The larger model has one more state for the same roots, so the usual solvers apply.
+"""
+
+import dataclasses
+from collections.abc import Iterable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.labels import positions
+from jdsge.errors import InputError, listing
+from jdsge.model.structure import Equations, Layout, Structure, Term
+
+
+def with_sunspots(base: Structure, names: str | Iterable[str]) -> Structure:
+    if base.sunspots:
+        raise InputError("This model has sunspots already. Name all the variables in one call.")
+    free = list(dict.fromkeys(positions("variable", names, base.variables.labels[: base.shown])))
+    labels = [base.variables.labels[place] for place in free]
+    sizes = [f"sd_sunspot_{label}" for label in labels]
+    loads = [f"load_{label}_{shock}" for label in labels for shock in base.shocks.labels]
+    n, k = len(base.variables), len(free)
+    extension = _Extension(base, tuple(free))
+    return dataclasses.replace(
+        base,
+        variables=_extend(base.variables, [f"forecast_{label}" for label in labels]),
+        shocks=_extend(base.shocks, [f"sunspot_{label}" for label in labels]),
+        parameters=_extend(base.parameters, sizes + loads),
+        defaults=np.pad(base.defaults, (0, len(sizes + loads))),
+        guess=np.pad(base.guess, (0, k)),
+        log=np.pad(base.log, (0, k)),
+        dynamic=_WithForecasts(base, base.dynamic, free),
+        static=_WithForecasts(base, base.static, free),
+        sizes=(*base.sizes, *range(len(base.parameters), len(base.parameters) + k)),
+        resolve=extension.resolve,
+        known=(*base.known, *range(n, n + k)),
+        targets=extension.targets if base.targets else None,
+        hidden=base.hidden + k,
+        sunspots=k,
+    )
+
+
+def _extend(layout: Layout, names: list[str]) -> Layout:
+    if taken := [name for name in names if name in layout.positions]:
+        raise InputError(f"Sunspots need the name {listing(taken)}, which the model uses already.")
+    return Layout(layout.shapes | dict.fromkeys(names, ()))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Extension:
+    """The base model's functions, on the longer vectors."""
+
+    base: Structure
+    free: tuple[int, ...]
+
+    def resolve(self, values: Array, pinned: Array) -> tuple[Array, Array]:
+        count = len(self.base.parameters)
+        parameters, known = self.base.resolve(values[:count], pinned[:count])
+        return jnp.concatenate([parameters, values[count:]]), jnp.pad(known, (0, len(self.free)))
+
+    def targets(self, steady: Array, parameters: Array) -> Array:
+        assert self.base.targets is not None
+        return self.base.targets(steady[: -len(self.free)], parameters[: len(self.base.parameters)])
+
+
+class _WithForecasts:
+    def __init__(self, base: Structure, equations: Equations, free: list[int]) -> None:
+        n, k = len(base.variables), len(base.shocks)
+        groups = [
+            [Term("variable", place) for place in free],
+            [Term("steady", place) for place in free],
+            [Term("variable", n + number, -1) for number in range(len(free))],
+            [Term("shock", k + number) for number in range(len(free))],
+            [Term("shock", place) for place in range(k)],
+        ]
+        self.names = (*equations.names, *(f"forecast of {base.variables.labels[v]}" for v in free))
+        self.terms = tuple(dict.fromkeys([*equations.terms, *(t for g in groups for t in g)]))
+        self._groups = [np.array([self.terms.index(t) for t in g], dtype=int) for g in groups]
+        self._inner, self._count, self._log = equations, len(base.parameters), base.log[free]
+
+    def _forecast_errors(self, terms: Array, parameters: Array) -> Array:
+        now, steady, forecast, sunspot, shocks = (terms[group] for group in self._groups)
+        loads = parameters[self._count + len(now) :].reshape(len(now), len(shocks))
+        return (
+            now - steady - jnp.where(self._log, steady, 1.0) * (forecast + loads @ shocks + sunspot)
+        )
+
+    def _own(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        return terms[: len(self._inner.terms)], parameters[: self._count]
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        inner = self._inner.residuals(*self._own(terms, parameters))
+        return jnp.concatenate([inner, self._forecast_errors(terms, parameters)])
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        residuals, inner = self._inner.jacobian(*self._own(terms, parameters))
+        wide = jnp.pad(inner, ((0, 0), (0, len(terms) - inner.shape[1])))
+        return (
+            jnp.concatenate([residuals, self._forecast_errors(terms, parameters)]),
+            jnp.concatenate([wide, jax.jacrev(self._forecast_errors)(terms, parameters)]),
+        )
