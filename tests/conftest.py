@@ -1,7 +1,24 @@
-"""Strict numerics for every test."""
+"""Strict numerics and quick compilation for every test."""
+
+import os
 
 import jax
+import pytest
 
 import jdsge  # noqa: F401  (switches JAX to float64)
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# The tests' time is compilation, not arithmetic.
+jax.config.update("jax_disable_most_optimizations", True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Let this run's workers share compiled code, and keep out of the user's own cache."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    jax.config.update("jax_compilation_cache_dir", str(folder / "jdsge"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder))
+        yield

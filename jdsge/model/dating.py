@@ -1,5 +1,7 @@
 """Reduce any leads and lags to one of each, with auxiliary variables that stay out of sight."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -70,10 +72,11 @@ class Dating:
         step = 1 if term.shift > 0 else -1
         return "A" if step > 0 else "C", self._place[term._replace(shift=term.shift - step)]
 
-    def system(self, coefficients: Array) -> System:
+    def system(self, coefficients: Array | np.ndarray) -> System:
         """Arrange the result of `linearise` as A, B, C and D."""
-        rows = jnp.pad(coefficients, ((0, 0), (0, 1)))[:, self._source]
-        return System(*jnp.split(jnp.concatenate([rows, self._identities]), self._cuts, axis=1))
+        xp: Any = np if isinstance(coefficients, np.ndarray) else jnp
+        rows = xp.pad(coefficients, ((0, 0), (0, 1)))[:, self._source]
+        return System(*xp.split(xp.concatenate([rows, self._identities]), self._cuts, axis=1))
 
 
 def _order(term: Term) -> tuple[bool, int, int]:

@@ -14,7 +14,7 @@ from jdsge.model import information, steady_anchor
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_factor
 from jdsge.model.steady_anchor import Anchor
-from jdsge.model.steady_conditions import Conditions, row_weights
+from jdsge.model.steady_conditions import Conditions, Local, row_weights
 from jdsge.model.steady_search import Outcome, Start, search
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import blank, gate, is_traced
@@ -36,6 +36,21 @@ class Solved(NamedTuple):
     space: StateSpace
     mean: Array
     point: Point
+
+
+class Inspection(NamedTuple):
+    """The steady-state conditions at one point, for the host to look at."""
+
+    steady: Any
+    parameters: Any
+    local: Local
+    satisfied: Any
+    not_positive: Any
+    dated: Any  # the equations' Jacobian in their terms
+    weights: Any  # of the rows
+    units: Any  # of the unknowns
+    jacobian: Any  # scaled by both
+    drift: Any  # likewise: see `steady_anchor.left_free`
 
 
 class Engine:
@@ -83,30 +98,30 @@ class Engine:
             return Anchor(first, False)
         start, unknowns = found
         inspect = _outside_traces(self.inspect, unknowns, setting)
-        held = steady_anchor.left_free(*map(np.asarray, inspect(unknowns, setting)[:2]))
+        view = inspect(unknowns, setting)
+        held = steady_anchor.left_free(np.asarray(view.jacobian), np.asarray(view.drift))
         if (unknowns != conditions.guess)[held].any():
             at_guess = np.where(held, conditions.guess, unknowns)
             keeps_sign = start.multiplicative & ~held
             again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
             unknowns = np.asarray(again.unknowns) if again.converged else unknowns
-        parameters = np.asarray(inspect(unknowns, setting)[2])
-        return Anchor(steady_anchor.anchored(conditions, unknowns, parameters, held), True)
+        parameters = np.asarray(inspect(unknowns, setting).parameters)
+        start = steady_anchor.anchored(conditions, unknowns, parameters)
+        return Anchor(start._replace(held=held), True)
 
-    def _inspect(self, unknowns: Array, setting: Setting) -> tuple[Array, Array, Array]:
-        """The scaled Jacobian and drift that `left_free` takes, and all the parameters."""
+    def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
         conditions, static = self.conditions, self.structure.static
-        local, (steady, parameters) = (
-            conditions.local(unknowns, setting),
-            conditions.point(unknowns, setting),
-        )
+        local = conditions.local(unknowns, setting)
+        steady, parameters = conditions.point(unknowns, setting)
         units = jnp.maximum(abs(unknowns), conditions.typical)
+        weights = row_weights(local, units)
         dated = static.jacobian(steady_terms(static, steady), parameters)[1]
-        growth = conditions.by_unknown(dated * np.array([[t.shift for t in static.terms]])).sum(
-            axis=1
-        )
-        drift = jnp.pad(jnp.nan_to_num(growth), (0, len(self.structure.targeted)))
-        scale = row_weights(local, units)[:, None] * units[None, :]
-        return local.jacobian * scale, drift * scale, parameters
+        shifts = np.array([[term.shift for term in static.terms]])
+        drift = jnp.nan_to_num(conditions.by_unknown(dated * shifts).sum(axis=1))
+        scale = weights[:, None] * units[None, :]
+        scaled = local.jacobian * scale, jnp.pad(drift, (0, len(self.structure.targeted))) * scale
+        checks = conditions.satisfied(local), conditions.not_positive(steady, local)
+        return Inspection(steady, parameters, local, *checks, dated, weights, units, *scaled)
 
     def _locate(self, setting: Setting, outcome: Outcome, held: Array) -> Point:
         """Verify every equation at what the search found, and attach derivatives if they hold."""
@@ -116,7 +131,7 @@ class Engine:
         steady, parameters = conditions.point(outcome.unknowns, frozen)
         usable = are_finite(structure, parameters).all() & shock_factor(structure, parameters)[1]
         found = conditions.satisfied(local).all() & ~outcome.collapsed
-        found &= jnp.all(jnp.isfinite(steady) & ((steady > 0) | ~structure.log))
+        found &= jnp.all(jnp.isfinite(steady) & ~conditions.not_positive(steady, local))
         setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
         unknowns = conditions.attach(outcome.unknowns, local, held, setting)
         status = _first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])

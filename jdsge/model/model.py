@@ -64,7 +64,7 @@ class Model:
         return model
 
     def _adopt(self, structure: Structure, setting: Setting | None = None) -> None:
-        self._structure, self._engine = structure, Engine(structure)
+        self._structure, self._engine, self._name = structure, Engine(structure), structure.name
         values, pinned = structure.defaults.copy(), np.zeros(len(structure.parameters), bool)
         if setting is not None:
             values[: len(setting.values)], pinned[: len(setting.values)] = setting
@@ -74,7 +74,7 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self._structure.name
+        return self._name
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -106,12 +106,8 @@ class Model:
         `method` is "doubling" (what "auto" means), "qz" or "eigen". An economic failure raises
         nothing: it sets the solution's `status`.
         """
-        method, setting, start = resolve_method(method), self._override(params), self._anchor.start
-        engine = self._engine
-        status, space, mean, point = engine.solve(
-            setting, engine.find(setting, start), start.held, method
-        )
-        return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
+        method, setting = resolve_method(method), self._override(params)
+        return Solution._at(self._engine, setting, self._anchor.start, method)
 
     def linearise(self, params: Params = None) -> Linearisation:
         """The linearised equations. They need a steady state, but no stable solution."""

@@ -30,7 +30,7 @@ def override(structure: Structure, base: Setting, params: Mapping[str, Any] | No
     values, pinned = base.values.copy(), base.pinned.copy()
     traced: list[tuple[range, Array]] = []
     for name, given in params.items():
-        places, shape = _find(structure, name)
+        places, shape = find_parameter(structure, name)
         value = numbers(f"The parameter {name}", given)
         if value.shape not in ((), shape):
             advice = "" if shape else " To solve at many values, use jax.vmap or jdsge.sweep."
@@ -49,7 +49,8 @@ def override(structure: Structure, base: Setting, params: Mapping[str, Any] | No
     return Setting(values, pinned)
 
 
-def _find(structure: Structure, name: str) -> tuple[range, tuple[int, ...]]:
+def find_parameter(structure: Structure, name: str) -> tuple[range, tuple[int, ...]]:
+    """The places and the shape of a parameter, or of one element."""
     layout = structure.parameters
     if name in layout.shapes:
         return layout.places(name), layout.shapes[name]

@@ -14,6 +14,8 @@ from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.dynamics import Dynamics
 from jdsge.errors import InputError, SolveError
 from jdsge.model.engine import Engine, Point
+from jdsge.model.parameters import Setting
+from jdsge.model.steady_search import Start
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import solve_system
@@ -33,6 +35,12 @@ class Solution(Dynamics):
     _point: Point
     _pinned: Any
     _engine: Engine
+
+    @staticmethod
+    def _at(engine: Engine, setting: Setting, start: Start, method: str) -> "Solution":
+        outcome = engine.find(setting, start)
+        status, space, mean, point = engine.solve(setting, outcome, start.held, method)
+        return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
 
     @property
     def parameters(self) -> Labelled:
@@ -62,13 +70,13 @@ class Solution(Dynamics):
 
         They need a steady state but no stable solution, and cannot be traced.
         """
-        from jdsge.model.diagnosis import labelled_roots
+        from jdsge.model.diagnosis.roots import Linear
 
         if not self._is_single:
             raise InputError("Roots are for one solution, outside jit, vmap and grad.")
         if not self._has_steady_state:
             raise SolveError(self.explain())
-        return labelled_roots(self._engine, self._point)
+        return Linear(self._engine, self._point).labelled_roots()
 
     def explain(self) -> str:
         """The diagnosis, in the model's own names. For a batch: counts, and the first failure."""

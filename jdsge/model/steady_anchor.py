@@ -67,14 +67,11 @@ def _starts(conditions: Conditions, first: Start) -> Iterator[Start]:
         )
 
 
-def anchored(
-    conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarray, held: np.ndarray
-) -> Start:
+def anchored(conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarray) -> Start:
     """The start of later searches, from a steady state and all the parameters there."""
+    none = np.zeros(len(unknowns), bool)
     effort = np.int64(_STEPS_PER_STAGE), np.int64(_STAGES)
-    return Start(
-        unknowns, parameters, conditions.log & (unknowns > 0), held, np.zeros_like(held), *effort
-    )
+    return Start(unknowns, parameters, conditions.log & (unknowns > 0), none, none, *effort)
 
 
 def left_free(jacobian: np.ndarray, drift: np.ndarray) -> np.ndarray:

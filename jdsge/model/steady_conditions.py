@@ -65,6 +65,12 @@ class Conditions:
         parameters, known = self.structure.resolve(values, pinned)
         return jnp.concatenate([free, known])[self._order], parameters
 
+    def unknowns(self, steady: Array, parameters: Array) -> np.ndarray:
+        """The inverse of `point`, for concrete values."""
+        return np.concatenate(
+            [np.asarray(steady)[self.structure.free], np.asarray(parameters)[self._targeted]]
+        )
+
     def residuals(self, unknowns: Array, setting: Setting) -> Array:
         static, (steady, parameters) = self.structure.static, self.point(unknowns, setting)
         residuals = static.residuals(steady_terms(static, steady), parameters)
@@ -111,6 +117,17 @@ class Conditions:
         """Which rows hold."""
         within_slack = abs(local.residuals) <= self.structure.slack
         return (local.error(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE) <= 1) | within_slack
+
+    def not_positive(self, steady: Array, local: Local) -> Array:
+        """The variables in logs that are negative, or that the equations cannot tell from zero."""
+        free = self.structure.free
+        slopes = abs(local.jacobian[:, : len(free)] * steady[None, free])
+        allowed = _RELATIVE_TOLERANCE * local.terms + _ABSOLUTE_TOLERANCE * local.typical
+        negligible = jnp.all(slopes <= allowed[:, None], axis=0)
+        zero = negligible & (steady[free] < 1e-6 * self._typical[free])
+        return self.structure.log & (
+            ~(steady > 0) | jnp.pad(zero, (0, len(steady) - len(free)))[self._order]
+        )
 
     def attach(self, unknowns: Array, local: Local, held: Array, setting: Setting) -> Array:
         """The solved unknowns, with their derivatives in the parameters, to any order.

@@ -43,32 +43,44 @@ class Outcome(NamedTuple):
     collapsed: Array  # it slid into a corner such as zero capital, where nothing is smooth
 
 
+class _Walk(NamedTuple):
+    best: Outcome  # at the wanted parameters
+    unknowns: Array  # the steady state that is furthest along
+    trend: Array  # its growth in logs, per unit of the way
+    reached: Array  # the share of the way
+    stride: Array
+    stages: Array
+
+
 def search(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
     """Aim at the wanted parameters; failing that, walk there from those of the start."""
-    State = tuple[Outcome, Array, Array, Array, Array]
 
-    def unfinished(state: State) -> Array:
-        _, _, reached, stride, stage = state
-        return (reached < 1) & (stride > _SHORTEST_STAGE) & (stage < start.stages)
+    def unfinished(walk: _Walk) -> Array:
+        return (walk.reached < 1) & (walk.stride > _SHORTEST_STAGE) & (walk.stages < start.stages)
 
-    def next_stage(state: State) -> State:
-        best, unknowns, reached, stride, stage = state
-        aim = jnp.minimum(reached + stride, 1.0)
-        between = start.values + aim * (setting.values - start.values)
+    def next_stage(walk: _Walk) -> _Walk:
+        aim = jnp.minimum(walk.reached + walk.stride, 1.0)
+        length, growth = aim - walk.reached, _log_ratio(setting.values, start.values)
+        straight = start.values + aim * (setting.values - start.values)
+        between = jnp.where(growth != 0, start.values * jnp.exp(aim * growth), straight)
         there = setting._replace(values=jnp.where(aim < 1, between, setting.values))
-        outcome = _newton(conditions, there, start._replace(unknowns=unknowns))
-        good = outcome.converged
-        return (
-            select(aim == 1, outcome, best),
-            jnp.where(good, outcome.unknowns, unknowns),
-            jnp.where(good, aim, reached),
-            jnp.where(good, 2 * stride, (aim - reached) / 3),
-            stage + 1,
-        )
+        predicted = walk.unknowns * jnp.exp(jnp.clip(length * walk.trend, -5, 5))
+        outcome = _newton(conditions, there, start._replace(unknowns=predicted))
+        trend = _log_ratio(outcome.unknowns, walk.unknowns) / length
+        onward = outcome.unknowns, trend, aim, 2 * length
+        again = walk.unknowns, walk.trend, walk.reached, length / 3
+        best = select(aim == 1, outcome, walk.best)
+        return _Walk(best, *select(outcome.converged, onward, again), walk.stages + 1)
 
     nothing = Outcome(start.unknowns, *[jnp.array(False)] * 3)
-    first = (nothing, start.unknowns, jnp.array(0.0), jnp.array(1.0), jnp.array(0))
-    return lax.while_loop(unfinished, next_stage, first)[0]
+    still = jnp.zeros_like(start.unknowns)
+    first = _Walk(nothing, start.unknowns, still, jnp.array(0.0), jnp.array(1.0), jnp.array(0))
+    return lax.while_loop(unfinished, next_stage, first).best
+
+
+def _log_ratio(new: Array, old: Array) -> Array:
+    """Zero where the sign changes."""
+    return jnp.nan_to_num(jnp.log(new / old), nan=0.0, posinf=0.0, neginf=0.0)
 
 
 class _Newton(NamedTuple):

@@ -87,8 +87,6 @@ class Structure:
     hidden: int = 0
     slack: float = 0.0  # an absolute residual that closed forms and guesses may leave
     name: str = "model"
-    long_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    tex_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     @property
     def shown(self) -> int:
@@ -105,7 +103,10 @@ class Structure:
         read = {term.position for term in self.dynamic.terms if term.kind == "variable"}
         return tuple(sorted(set(range(len(self.variables))) - read))
 
+    def name_of(self, term: Term) -> str:
+        return (self.shocks if term.kind == "shock" else self.variables).labels[term.position]
+
     def label(self, term: Term) -> str:
         """A term as the equations spell it."""
-        name = (self.shocks if term.kind == "shock" else self.variables).labels[term.position]
+        name = self.name_of(term)
         return f"{name}.steady" if term.kind == "steady" else f"{name}[{term.shift}]"

@@ -9,8 +9,7 @@ from typing import Any, NoReturn
 import jax
 
 from jdsge.errors import Error, InputError, UnknownNameError, unknown_name, whole_number
-
-MOST_SHIFT = 1000
+from jdsge.expressions import MOST_LAGS
 
 
 class Namespace:
@@ -38,7 +37,7 @@ class Dated:
 
     def __getitem__(self, shift: int) -> Any:
         what = f"The date in {self._name}[...] (take elements after it, as in {self._name}[0][2])"
-        return self._read(whole_number(what, shift, -MOST_SHIFT, MOST_SHIFT))
+        return self._read(whole_number(what, shift, -MOST_LAGS, MOST_LAGS))
 
     @property
     def steady(self) -> Any:

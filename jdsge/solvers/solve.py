@@ -91,7 +91,8 @@ solve_on_host.defvjp(_host_forward, _host_backward)
 
 def _prepare(system: System, timing: Timing, cutoff: float) -> tuple[System, Array]:
     """Balance the system, and divide its roots by the cutoff."""
-    return balance(system._replace(A=system.A * cutoff, C=system.C / cutoff), timing)
+    scaled, _, units = balance(system._replace(A=system.A * cutoff, C=system.C / cutoff), timing)
+    return scaled, units
 
 
 def _finish(

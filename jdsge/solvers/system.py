@@ -56,11 +56,11 @@ def contemporaneous(system: System, timing: Timing, X: Array) -> Array:
     return system.B + spread(system.A @ X, timing.states, len(system.B))
 
 
-def balance(system: System, timing: Timing) -> tuple[System, Array]:
+def balance(system: System, timing: Timing) -> tuple[System, Array, Array]:
     """Scale rows and columns to about one, since real models mix units.
 
-    Returns the scaled system, whose variables are x / units, and the units. The scales are powers
-    of two, so they add no rounding error.
+    Returns the scaled system, the rows' factors, and the units of its variables x / units. The
+    scales are powers of two, so they add no rounding error.
     """
     A, B, C, D = system
     n = len(B)
@@ -81,7 +81,7 @@ def balance(system: System, timing: Timing) -> tuple[System, Array]:
         rows[:, None] * C * units[None, timing.s],
         rows[:, None] * D,
     )
-    return scaled, units
+    return scaled, rows, units
 
 
 def _power_of_two(positive: Array) -> Array:

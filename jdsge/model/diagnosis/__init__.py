@@ -1,0 +1,30 @@
+"""Say why a model does or does not solve, in its own names, and what to try. It runs on the host."""
+
+import numpy as np
+
+from jdsge.errors import listing
+from jdsge.model.diagnosis import dynamics, steady
+from jdsge.model.diagnosis.roots import Linear
+from jdsge.model.engine import Engine, Point
+from jdsge.model.parameters import Setting
+from jdsge.solvers.status import Status
+
+
+def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) -> str:
+    structure = engine.structure
+    point = Point(*map(np.asarray, point))  # type: ignore[arg-type]
+    unmet = np.isin(np.arange(len(pinned)), structure.targeted) & ~np.isfinite(point.parameters)
+    setting = Setting(np.where(unmet, structure.defaults, point.parameters), pinned)
+    if structure.absent:
+        names = listing(structure.variables.labels[place] for place in structure.absent)
+        lines = [
+            f"Singular: the variable {names} appears in no equation, so nothing determines it.",
+            "Use it in an equation, or remove it together with the equation that is then spare.",
+        ]
+    elif status == Status.BAD_PARAMETERS:
+        lines = steady.bad_parameters(structure, np.asarray(point.parameters))
+    elif status == Status.NO_STEADY_STATE:
+        lines = steady.no_steady_state(engine, point, setting)
+    else:
+        lines = dynamics.describe(Linear(engine, point), status, setting)
+    return "\n".join(lines)
