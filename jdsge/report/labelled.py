@@ -2,13 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from jdsge.errors import InputError, unknown_name
+from jdsge.errors import InputError, listing, unknown_name
+from jdsge.files import PathLike
+from jdsge.report.table import Table, Tabular
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Axis:
     jax.tree_util.register_dataclass, data_fields=["values"], meta_fields=["axes", "title", "kind"]
 )
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Labelled:
+class Labelled(Tabular):
     """An array that is indexed by name. It is a pytree, and batch axes lead.
 
     `result["y", "e"]` selects along the named axes, in order. Once all of them are chosen, the
@@ -74,7 +78,9 @@ class Labelled:
             return values if traced else values[()]
         pairs = zip(self.axes, index, strict=True)
         axes = tuple(axis.take(places) for axis, places in pairs if isinstance(places, slice))
-        return dataclasses.replace(self, values=values, axes=axes)
+        title = f"{self.title}: {listing(keys)}"
+        whole = self.kind not in ("forecast", "bands", "shares", "contributions")
+        return Labelled(values, axes, title, self.kind if whole else "table")
 
     def keys(self) -> tuple[Any, ...]:
         """The names along the first named axis."""
@@ -91,3 +97,98 @@ class Labelled:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
+
+    def to_pandas(self) -> Any:
+        """A Series or a DataFrame. Steps, such as horizons, run down the rows."""
+        import pandas as pd
+
+        def index(axes: Sequence[Axis]) -> Any:
+            if len(axes) == 1:
+                return pd.Index(axes[0].labels, name=axes[0].name)
+            return pd.MultiIndex.from_product(
+                [a.labels for a in axes], names=[a.name for a in axes]
+            )
+
+        rows, columns, values = self._arranged()
+        if not columns:
+            return pd.Series(values[:, 0], index(rows), name=self.title)
+        return pd.DataFrame(values, index(rows), index(columns))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Nested dicts by name, with lists over steps and batches, as JSON can hold them."""
+        last = sum(axis.named for axis in self.axes) == 1
+        return {k: plain(value) if last else value.to_dict() for k, value in self.items()}
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A matplotlib figure, which is also saved if a path is given."""
+        from jdsge.report.plots import draw
+
+        return draw(self, path)
+
+    def _with_values(self, values: Any) -> "Labelled":
+        return dataclasses.replace(self, values=values)
+
+    def _arranged(self) -> tuple[list[Axis], list[Axis], np.ndarray]:
+        """The axes of the rows and of the columns, and the values as a matrix."""
+        values = np.asarray(self.values)
+        batch = [
+            Axis("batch", tuple(range(n)), named=False) for n in values.shape[: -len(self.axes)]
+        ]
+        axes = [*batch, *self.axes]
+        cut = max(len(axes) - 1, 1) if self.axes[0].named else len(batch) + 1
+        return (
+            axes[:cut],
+            axes[cut:],
+            values.reshape(math.prod(values.shape[:cut]), math.prod(values.shape[cut:])),
+        )
+
+    def _tables(self) -> list[Table]:
+        if isinstance(self.values, jax.core.Tracer):
+            return [Table(self.title, [["traced", str(self.values.shape)]], [])]
+        rows, columns, values = self._arranged()
+        heads = list(itertools.product(*(axis.labels for axis in columns)))
+        header = [
+            [
+                *[""] * len(rows),
+                *(head[level] if axis.named else f"{axis.name} {head[level]}" for head in heads),
+            ]
+            for level, axis in enumerate(columns)
+        ] or [[*[""] * len(rows), "value"]]
+        header[-1][: len(rows)] = [axis.name for axis in rows]
+        stubs = itertools.product(*(axis.labels for axis in rows))
+        body = [[*stub, *row] for stub, row in zip(stubs, values.tolist(), strict=True)]
+        notes = list(dict.fromkeys(filter(None, map(_describe_units, self.axes))))
+        return [Table(self.title, header, body, len(rows), notes)]
+
+
+def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> Any:
+    """Draw several results of one kind, such as two solutions' responses, in one figure.
+
+    The keys go in the legend. Variables and shocks that only some of the results have are left out.
+    """
+    from jdsge.report.plots import lines
+
+    if not (
+        results
+        and isinstance(results, Mapping)
+        and all(isinstance(r, Labelled) for r in results.values())
+    ):
+        raise InputError('compare takes a dict of results, such as {"base": solution.irf(), ...}.')
+    return lines(results, path)
+
+
+def plain(value: Any) -> Any:
+    """Numbers as JSON holds them: lists for arrays, and None for what is not finite."""
+    array = np.asarray(value)
+    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+
+
+def _describe_units(axis: Axis) -> str:
+    groups: dict[str, list[Any]] = {}
+    for label, unit in zip(axis.labels, axis.units or (), strict=False):
+        groups.setdefault(unit, []).append(label)
+    if len(groups) == 1:
+        return f"Each {axis.name}: {next(iter(groups))}."
+    return "; ".join(f"{listing(labels)}: {unit}" for unit, labels in groups.items()) + "." * bool(
+        groups
+    )

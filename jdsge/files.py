@@ -1,0 +1,85 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from jdsge.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: PathLike, most: int) -> bytes:
+    """A regular file's content, if it has at most `most` bytes."""
+    path = Path(path).expanduser()
+    try:
+        if not path.is_file():
+            raise InputError(
+                f"{path} is not a file." if path.exists() else f"There is no file {path}."
+            )
+        if path.stat().st_size > most:
+            raise InputError(f"{path} is larger than the limit of {most // 2**20} MB.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Text with newlines for line ends.
+
+    Without an `encoding`: what a byte-order mark says, UTF-16 if zero bytes show it, UTF-8 if that
+    is valid, and otherwise the Western code page that includes Latin-1.
+    """
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    start = content[:400]
+    if not (encoding or marked) and start.count(0) > len(start) // 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}.") from None
+    except UnicodeError as error:
+        if encoding or marked:
+            raise InputError(f"The file is not valid {encoding or marked}: {error}.") from None
+        text = content.decode("cp1252", errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` once it has been written in full."""
+    path = Path(path).expanduser()
+    if path.exists() and not path.is_file() and not path.is_dir():
+        yield path  # a pipe or a terminal, such as /dev/stdout
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(text: str, path: PathLike | None) -> str:
+    """Return the text, after saving it if there is a path."""
+    if path is not None:
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8", newline="")
+    return text
