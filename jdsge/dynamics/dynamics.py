@@ -18,11 +18,11 @@ from jdsge.dynamics.labels import Labels, Selection
 from jdsge.dynamics.moments import Moments
 from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
 from jdsge.errors import InputError, SolveError, Warning, listing, positive_number, whole_number
+from jdsge.expressions import MOST_LAGS
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
 from jdsge.statespace import frequency_domain
-from jdsge.statespace.filters import MOST_LAGS
 from jdsge.statespace.space import StateSpace, path
 
 Names = str | Iterable[str] | None

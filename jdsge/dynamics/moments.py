@@ -14,6 +14,7 @@ from jdsge.dynamics.labels import Selection
 from jdsge.dynamics.language import correlation, standard_deviation
 from jdsge.dynamics.population import signals_of, without_noise
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.table import Table, Tabular
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Filter
 from jdsge.statespace.signals import Request
@@ -22,18 +23,18 @@ from jdsge.statespace.space import StateSpace
 
 @functools.partial(
     jax.tree_util.register_dataclass,
-    data_fields=["_tables", "_space", "_status"],
+    data_fields=["_arrays", "_space", "_status"],
     meta_fields=["_variables", "_selection", "lags", "filter"],
 )
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Moments:
+class Moments(Tabular):
     """Population moments, in the units of the deviations: 0.018 in logs is 1.8 percent.
 
     A variable with a unit root has infinite variance and NaN correlations, unless the filter
     removes the root. So has a constant one NaN correlations.
     """
 
-    _tables: tuple[Any, ...]  # std, cov, corr, autocorr
+    _arrays: tuple[Any, ...]  # std, cov, corr, autocorr
     _space: StateSpace
     _status: Any
     _variables: tuple[str, ...]
@@ -44,23 +45,23 @@ class Moments:
     @property
     def std(self) -> Labelled:
         """Standard deviations: `std["y"]`."""
-        return self._labelled(self._tables[0], 1, "Standard deviations")
+        return self._labelled(self._arrays[0], 1, "Standard deviations")
 
     @property
     def cov(self) -> Labelled:
         """Covariances: `cov["y", "c"]`."""
-        return self._labelled(self._tables[1], 2, "Covariances")
+        return self._labelled(self._arrays[1], 2, "Covariances")
 
     @property
     def corr(self) -> Labelled:
         """Correlations: `corr["y", "c"]`."""
-        return self._labelled(self._tables[2], 2, "Correlations")
+        return self._labelled(self._arrays[2], 2, "Correlations")
 
     @property
     def autocorr(self) -> Labelled:
         """Autocorrelations: `autocorr["y"]` runs over lags 1, 2, ..."""
         lags = range(1, self.lags + 1)
-        return self._labelled(self._tables[3], 1, "Autocorrelations", lags, "autocorrelations")
+        return self._labelled(self._arrays[3], 1, "Autocorrelations", lags, "autocorrelations")
 
     @property
     def autocov(self) -> Labelled:
@@ -92,11 +93,9 @@ class Moments:
             axes = (*map(_without_units, axes), Axis("lag", tuple(lags), named=False))
         return Labelled(values, axes, f"{title}, {self.filter or 'unfiltered'}", kind)
 
-    def __repr__(self) -> str:
-        return "\n\n".join(map(repr, (self.std, self.corr, self.autocorr)))
-
-    def _repr_html_(self) -> str:
-        return "\n".join(each._repr_html_() for each in (self.std, self.corr, self.autocorr))
+    def _tables(self) -> list[Table]:
+        shown = (self.std, self.corr, self.autocorr)[: 3 if self.lags else 2]
+        return [table for each in shown for table in each._tables()]
 
 
 def _without_units(axis: Axis) -> Axis:

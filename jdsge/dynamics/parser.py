@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import inspect
 import math
-import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -23,15 +22,11 @@ from jdsge.dynamics.language import (
     Statistic,
     Variable,
 )
-from jdsge.errors import InputError, count, listing, unknown_name, whole_number
-from jdsge.statespace.filters import FILTERS, MOST_LAGS, Difference, Filter, Response
+from jdsge.errors import InputError, listing, unknown_name
+from jdsge.expressions import SYMBOLS, Formula, sign
+from jdsge.statespace.filters import FILTERS, Difference, Filter, Response
 
 FilterLike = Filter | str | Callable[[Any], Any] | None
-
-_MOST_CHARACTERS = 10_000
-_MOST_DEPTH = 100
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\.\d+)*")
-_SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,38 +97,12 @@ def as_filter(filter: FilterLike) -> Filter | None:
     )
 
 
-class _Reader:
+class _Reader(Formula):
     def __init__(
         self, text: str, default: Filter | None = None, prefiltered: frozenset[str] = frozenset()
     ) -> None:
-        self.text, self.default, self.prefiltered = text, default, prefiltered
-        if len(text) > _MOST_CHARACTERS:
-            raise self.error(f"it has more than {_MOST_CHARACTERS:,} characters.")
-        # Stand-ins let names be Python keywords, or elements such as k.0.
-        self.names = _NAME.findall(text)
-        numbers = iter(range(len(self.names)))
-        source = _NAME.sub(lambda _: f"_{next(numbers)}", text).replace("^", "**")
-        if stray := re.search(r"[^\w\s.,=()\[\]*/+-]", source):
-            raise self.error(f"{stray.group()!r} has no meaning here.")
-        try:
-            self.tree = ast.parse(" ".join(source.split()), mode="eval").body
-        except SyntaxError as error:
-            raise self.error(f"{error.msg}.") from None
-        except (RecursionError, MemoryError, ValueError):
-            raise self.error("it is nested too deeply.") from None
-        level: list[ast.AST] = [self.tree]
-        for _ in range(_MOST_DEPTH):
-            level = [child for node in level for child in ast.iter_child_nodes(node)]
-        if level:
-            raise self.error(f"it is nested more than {_MOST_DEPTH} deep.")
-
-    def error(self, problem: str) -> InputError:
-        shown = self.text if len(self.text) < 80 else f"{self.text[:77]}..."
-        return InputError(f"Cannot read {shown!r}: {problem}")
-
-    def source(self, node: ast.AST | str) -> str:
-        text = node if isinstance(node, str) else ast.unparse(node)
-        return re.sub(r"\b_(\d+)\b", lambda match: self.names[int(match[1])], text)
+        super().__init__(text)
+        self.default, self.prefiltered = default, prefiltered
 
     def moment(self) -> Expression:
         expression = self.expression(self.tree)
@@ -145,11 +114,11 @@ class _Reader:
         if (value := self.number(node)) is not None:
             return value
         match node:
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return Operation("*", (_sign(sign), self.expression(operand)))
-            case ast.BinOp(left, symbol, right) if type(symbol) in _SYMBOLS:
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as symbol, operand):
+                return Operation("*", (sign(symbol), self.expression(operand)))
+            case ast.BinOp(left, symbol, right) if type(symbol) in SYMBOLS:
                 sides = self.expression(left), self.expression(right)
-                return Operation(_SYMBOLS[type(symbol)], sides)
+                return Operation(SYMBOLS[type(symbol)], sides)
             case ast.Call(ast.Name() as function) if self.source(function) in STATISTICS:
                 kind = self.source(function)
                 series = map(self.series, self.arguments(node, STATISTICS[kind]))
@@ -198,10 +167,10 @@ class _Reader:
             return Combination(((factor, self.series(node)),))
 
         match node:
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return scaled(_sign(sign), operand)
-            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-                one, other = scaled(1.0, left), scaled(_sign(sign), right)
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as symbol, operand):
+                return scaled(sign(symbol), operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() as symbol, right):
+                one, other = scaled(1.0, left), scaled(sign(symbol), right)
                 return Combination(one.terms + other.terms, one.constant + other.constant)
             case ast.BinOp(left, ast.Mult(), right) if (factor := self.number(left)) is not None:
                 return scaled(factor, right)
@@ -250,46 +219,3 @@ class _Reader:
         if value is None:
             raise self.error(f"a filter's settings are numbers, not {self.source(node)}.")
         return value
-
-    def shift(self, node: ast.expr) -> int:
-        value = self.number(node)
-        given = self.source(node) if value is None else value
-        try:
-            return whole_number("A lead or lag", given, -MOST_LAGS, MOST_LAGS)
-        except InputError as error:
-            raise self.error(str(error)) from None
-
-    def arguments(self, call: ast.Call, wanted: int) -> list[ast.expr]:
-        if len(call.args) != wanted or call.keywords:
-            raise self.error(f"{self.source(call.func)} takes {count(wanted, 'argument')}.")
-        return call.args
-
-    def number(self, node: ast.expr) -> float | None:
-        """The value of arithmetic on numbers alone, or None for anything else."""
-        kinds = (ast.Constant, ast.UnaryOp, ast.BinOp, ast.UAdd, ast.USub, *_SYMBOLS)
-        if not all(isinstance(each, kinds) for each in ast.walk(node)):
-            return None
-        try:
-            value = _fold(node)
-        except (ArithmeticError, TypeError, ValueError):
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"{self.source(node)} is not a finite number.")
-        return value
-
-
-def _sign(symbol: ast.AST) -> float:
-    return -1.0 if isinstance(symbol, ast.USub | ast.Sub) else 1.0
-
-
-def _fold(node: Any) -> float:
-    if isinstance(node, ast.Constant):
-        return float(node.value)  # type: ignore[arg-type]
-    if isinstance(node, ast.UnaryOp):
-        return _sign(node.op) * _fold(node.operand)
-    left, right = _fold(node.left), _fold(node.right)
-    if isinstance(node.op, ast.Add | ast.Sub):
-        return left + _sign(node.op) * right
-    if isinstance(node.op, ast.Pow):
-        return math.pow(left, right)
-    return left * right if isinstance(node.op, ast.Mult) else left / right

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError, positive_number, whole_number
+from jdsge.expressions import MOST_LAGS
 from jdsge.statespace import quadrature, sample_filters
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
 
-MOST_LAGS = 1000
 _MOST_SMOOTHING = 1e14
 _LONGEST_PERIOD = 10_000
 _NEAR_ZERO = np.array([1e-9])
