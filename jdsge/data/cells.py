@@ -1,0 +1,83 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+_MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    "-",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "nan",
+    "null",
+    "none",
+    "nd",
+}
+_SHAPE = re.compile(r"[+-]?(?=[.,]?\d)([\d.,]*)(?:[eEdD][+-]?\d+)?")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is a thousand in some countries
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
+
+
+def _bare(text: str) -> str:
+    text = re.sub(
+        r"(?<=\d)[\s'](?=\d{3}(?!\d))", "", text.translate(_TIDY).strip().removeprefix("'")
+    )
+    return f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text
+
+
+def is_missing(cell: Any) -> bool:
+    return (
+        _bare(cell).lower() in _MISSING if isinstance(cell, str) else cell is None or cell != cell
+    )
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_SHAPE.fullmatch(_bare(cell)))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def decimal_marks(cells: Iterable[Any]) -> tuple[dict[str, str], str | None]:
+    """A cell that proves each decimal mark, and one that could be read with either."""
+    proofs: dict[str, str] = {}
+    doubtful = None
+    for cell in cells:
+        if not isinstance(cell, str) or not (match := _SHAPE.fullmatch(_bare(cell))):
+            continue
+        marks = re.findall("[.,]", match[1])
+        if _EITHER.fullmatch(_bare(cell).lstrip("+-")):
+            doubtful = doubtful or cell
+        elif marks and (len(marks) == 1 or len(set(marks)) == 2):
+            proofs.setdefault(marks[-1], cell)
+        elif marks and _pattern(other := ".,"[marks[0] == "."]).fullmatch(match[1]):
+            proofs.setdefault(other, cell)
+    return proofs, doubtful
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    group = ".,"[decimal == "."]
+    return re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{decimal}]\d*)?")
+
+
+def to_number(cell: Any, decimal: str) -> float | None:
+    """NaN for a missing value, and None for anything else that is no finite number."""
+    if is_missing(cell):
+        return math.nan
+    if not is_number(cell):
+        return None
+    if isinstance(cell, str):
+        text = _bare(cell)
+        if not _pattern(decimal).fullmatch(_SHAPE.fullmatch(text)[1]):  # type: ignore[index]
+            return None
+        cell = (
+            text.replace(".,"[decimal == "."], "").replace(decimal, ".").lower().replace("d", "e")
+        )
+    return value if math.isfinite(value := float(cell)) else None
