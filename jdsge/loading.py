@@ -32,9 +32,9 @@ def load(source: str | os.PathLike[str], **options: Any) -> Model:
         return _from_python(path)
     if suffix or len(path.parts) > 1:
         raise InputError(f"Cannot load {source}: a model's file ends in .py or .mod.")
-    from jdsge.models import built_in
+    from jdsge.models import _built_in
 
-    return built_in(str(source))
+    return _built_in(str(source))
 
 
 def _from_python(path: Path) -> Model:

@@ -1,7 +1,10 @@
-"""Built-in models, one file each, and their data."""
+"""Built-in models, one file each, and their data. Each file has a `model`, most have `equations`."""
 
+import ast
+import copy
+import functools
 import importlib
-import pkgutil
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jdsge.errors import unknown_name
@@ -9,13 +12,25 @@ from jdsge.errors import unknown_name
 if TYPE_CHECKING:
     from jdsge.model.model import Model
 
-
-def names() -> list[str]:
-    """The built-in models. Listing them imports none."""
-    return [each.name for each in pkgutil.iter_modules(__path__) if not each.name.startswith("_")]
+_FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("[a-z]*.py"))}
 
 
-def built_in(name: str) -> "Model":
-    if name not in names():
-        raise unknown_name("built-in model", name, names())
-    return importlib.import_module(f"{__name__}.{name}").model
+def _source(name: str) -> str:
+    if name not in _FILES:
+        raise unknown_name("built-in model", name, _FILES)
+    return _FILES[name].read_text(encoding="utf-8")
+
+
+def _descriptions() -> dict[str, str]:
+    """Each model's first line of documentation. No model is imported, and so nor is JAX."""
+    return {
+        name: (ast.get_docstring(ast.parse(_source(name))) or "").splitlines()[0] for name in _FILES
+    }
+
+
+@functools.cache
+def _built_in(name: str) -> "Model":
+    _source(name)
+    model = copy.copy(importlib.import_module(f"{__name__}.{name}").model)
+    model._name = name
+    return model
