@@ -1,0 +1,1 @@
+"""Calibration, GMM, SMM, response matching, likelihood and identification."""

@@ -1,0 +1,66 @@
+"""The parametric bootstrap."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jdsge.errors import InputError, SolveError, positive_number, whole_number
+from jdsge.estimate.distance import warn
+from jdsge.estimate.fit import Fit
+from jdsge.estimate.minimise import descend
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.progress import Progress
+from jdsge.report.table import Table, Tabular
+from jdsge.threads import few_threads
+
+_MOST_STEPS = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Tabular):
+    """Estimates on data drawn from the fitted model.
+
+    Attributes:
+        draws: `draws["rho"]` has one estimate for each sample whose fit converged.
+        summary: Their "mean", "std", and the "lower" and "upper" ends of the central interval.
+        failed: How many samples are left out.
+    """
+
+    draws: Labelled
+    summary: Labelled
+    failed: int
+
+    def _tables(self) -> list[Table]:
+        return self.summary._tables()
+
+
+def bootstrap(fit: Fit, key: Any, samples: int, coverage: float) -> Bootstrap:
+    if fit._origin.resample is None:
+        raise InputError("The bootstrap is for a fit that gmm or smm has just made.")
+    samples, coverage = (
+        whole_number("samples", samples, 2, 100_000),
+        positive_number("coverage", coverage, 1),
+    )
+    problem = fit._origin.resample(fit.solution, key, samples)
+    estimate = np.array(list(fit.params.values()))
+    with few_threads(len(fit.solution.variables)), Progress("Bootstrap") as progress:
+        search = descend(problem, np.tile(estimate, (samples, 1)), _MOST_STEPS, progress)
+    draws, failed = search.points[search.converged], int((~search.converged).sum())
+    if len(draws) < 2:
+        raise SolveError(f"Only {len(draws)} of {samples} bootstrap fits converged.")
+    if failed > 0.05 * samples:
+        warn(
+            [
+                f"{failed} of {samples} bootstrap fits did not converge, so the intervals may be too narrow."
+            ]
+        )
+    ends = np.quantile(draws, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+    names = Axis("parameter", tuple(fit.params))
+    summary = Labelled(
+        np.stack([estimate, draws.mean(axis=0), draws.std(axis=0, ddof=1), *ends], axis=1),
+        (names, Axis("summary", ("estimate", "mean", "std", "lower", "upper"))),
+        f"Parametric bootstrap: {len(draws)} of {samples} samples converged, {coverage:.0%} intervals",
+    )
+    steps = Axis("sample", tuple(range(len(draws))), named=False)
+    return Bootstrap(Labelled(draws, (steps, names), "Bootstrap estimates"), summary, failed)

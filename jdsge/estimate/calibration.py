@@ -1,0 +1,115 @@
+"""Calibration to given moments, and which parameters moments can identify."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jdsge.dynamics import labels
+from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics
+from jdsge.errors import InputError, SolveError, listing
+from jdsge.estimate import inference
+from jdsge.estimate.distance import Distance, Penalty, warn
+from jdsge.estimate.distance_fit import Evidence, fit_distance
+from jdsge.estimate.fit import Fit
+from jdsge.estimate.free import Free, FreeLike, Starts
+from jdsge.estimate.search import Effort
+from jdsge.estimate.targets import Population, describe_filters
+from jdsge.model.model import Model
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.table import Table, Tabular
+
+_REACHED = 1e-5  # of a target
+
+
+def calibrate(
+    model: Model,
+    targets: Mapping[str, float],
+    free: FreeLike,
+    filter: FilterLike = None,
+    optimizer: Any = None,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    penalty: Penalty | None = None,
+    start: Mapping[str, Any] | None = None,
+    starts: Starts = 1,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Choose parameters so that moment expressions take given values: `{"std(y)": 0.018}`.
+
+    It minimises the sum of squared relative misses, and takes the other arguments as `gmm` does.
+    Unless priors or a penalty ask for a compromise, a fit that misses a target is not `converged`.
+    """
+    if not isinstance(targets, Mapping):
+        raise InputError(f'`targets` is a dict such as {{"std(y)": 0.018}}, not {targets!r}.')
+    statistics = parse_statistics(list(targets), filter)
+    given = [labels.numbers(f"The target for {text}", value) for text, value in targets.items()]
+    if any(value.ndim for value in given):
+        raise InputError("Each target is one number.")
+    values = np.array(given)
+    sizes = np.where(values == 0, 1.0, abs(values))
+    problem = _problem(model, statistics, Free.of(model, free, start, priors))
+    problem = dataclasses.replace(
+        problem, target=values, weights=np.diag(sizes**-2), penalty=penalty
+    )
+    evidence = Evidence(
+        "Calibration", filters=[("", each) for each in describe_filters(statistics)]
+    )
+    fit = fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
+
+    assert fit.moments is not None
+    reached = np.asarray(fit.moments.values)[:, 1]
+    missed = np.flatnonzero(abs(reached - values) > _REACHED * sizes)
+    if not len(missed) or problem.beliefs:
+        return fit
+    misses = listing(f"{problem.names[m]} is {reached[m]:.6g}, not {values[m]:.6g}" for m in missed)
+    spare = " There are more targets than free parameters." if len(values) > len(fit.params) else ""
+    said = warn([f"A target cannot be reached from this start: {misses}.{spare}"])
+    return dataclasses.replace(fit, converged=False, warnings=(*said, *fit.warnings))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Identification(Tabular):
+    """Whether moments identify parameters, locally.
+
+    Attributes:
+        groups: Lists of parameters that the moments cannot tell apart. One alone moves no moment.
+        jacobian: The derivative of each moment in each parameter.
+    """
+
+    groups: list[list[str]]
+    jacobian: Labelled
+
+    @property
+    def ok(self) -> bool:
+        return not self.groups
+
+    def _tables(self) -> list[Table]:
+        notes = inference.describe_confounded(self.groups) or [
+            "These moments identify every parameter here."
+        ]
+        return [dataclasses.replace(table, notes=notes) for table in self.jacobian._tables()]
+
+
+def identify(
+    model: Model, moments: Iterable[str], free: FreeLike, filter: FilterLike = None
+) -> Identification:
+    """Name the parameters that these moments cannot tell apart, near the model's values. No data."""
+    problem = _problem(model, parse_statistics(moments, filter), Free.of(model, free))
+    start = problem.free.start
+    if (groups := problem.confounded(start)) is None:
+        raise SolveError(problem.why_not(start))
+    axes = Axis("moment", problem.names), Axis("parameter", problem.free.names)
+    return Identification(
+        groups, Labelled(problem.moments(start[None])[1][0], axes, "Derivatives of the moments")
+    )
+
+
+def _problem(model: Model, statistics: Statistics, free: Free) -> Distance:
+    labels.require(statistics.names, model.variables)
+    count = len(statistics.texts)
+    return Distance(
+        model, free, statistics.texts, Population(statistics), None, np.zeros(count), np.eye(count)
+    )

@@ -1,0 +1,210 @@
+"""Minimum distance: what calibration, GMM, SMM and response matching all reduce to."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.errors import InputError, Warning, count, listing
+from jdsge.estimate import inference
+from jdsge.estimate.free import Free, log_prior
+from jdsge.estimate.minimise import Quadratic
+from jdsge.estimate.objective import Objective
+from jdsge.estimate.priors import Prior
+from jdsge.model.family import Family
+from jdsge.model.model import Model
+from jdsge.model.solution import Solution
+from jdsge.solvers.control import gate
+
+Penalty = Callable[[Mapping[str, Any]], Any]
+
+FAILED = 1e12  # the objective that users' own loops see where the model has no solution
+_POINTS_AT_ONCE = 64
+
+
+class Measure(Hashable, Protocol):
+    """Model moments from a solution. Equal measures share one compilation."""
+
+    def __call__(self, solution: Solution, inputs: Any) -> Array: ...
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tuple[Array, Array]:
+    """The moments and their Jacobian at each point."""
+
+    def one(point: Array) -> tuple[Array, Array]:
+        twice = lambda point: (measure(family.solve(point), inputs),) * 2  # noqa: E731
+        return jax.jacfwd(twice, has_aux=True)(point)[::-1]
+
+    if len(points) == 1:
+        return jax.tree.map(lambda array: array[None], one(points[0]))
+    return jax.vmap(one)(points)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Beliefs:
+    """-2 log prior, plus the user's penalty."""
+
+    names: tuple[str, ...]
+    priors: tuple[Prior | None, ...]
+    penalty: Penalty | None
+
+    def __call__(self, point: Array) -> Array:
+        own = self.penalty(dict(zip(self.names, point, strict=True))) if self.penalty else 0.0
+        if np.shape(own):
+            raise InputError(f"`penalty` must return one number, not shape {np.shape(own)}.")
+        return own - 2 * log_prior(self.priors, point)
+
+    def __bool__(self) -> bool:
+        return self.penalty is not None or any(self.priors)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
+    def one(point: Array) -> tuple[Array, Array, Array]:
+        sizes, directions = jnp.linalg.eigh(jax.hessian(beliefs)(point))
+        convex = (directions * jnp.maximum(sizes, 0)[None, :]) @ directions.T
+        return *jax.value_and_grad(beliefs)(point), convex
+
+    return jax.vmap(one)(points)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Distance:
+    """Minimise (target - moments)' weights (target - moments), plus any priors and penalty.
+
+    `target` and `weights` may have a leading axis, with one problem for each start.
+    """
+
+    model: Model
+    free: Free
+    names: tuple[str, ...]
+    measure: Measure
+    inputs: Any
+    target: np.ndarray
+    weights: np.ndarray
+    penalty: Penalty | None = None
+
+    @functools.cached_property
+    def family(self) -> Family:
+        return Family.of(self.model, self.free.names)
+
+    @property
+    def beliefs(self) -> _Beliefs:
+        return _Beliefs(self.free.names, self.free.priors, self.penalty)
+
+    def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Model moments (points, moments) and their Jacobians, in chunks of one shape."""
+        chunk = min(len(points), _POINTS_AT_ONCE)
+        padded = np.resize(points, (-(-len(points) // chunk), chunk, points.shape[1]))
+        found = [_moments(self.measure, self.family, self.inputs, part) for part in padded]
+        values, slopes = (
+            np.concatenate(parts)[: len(points)] for parts in zip(*found, strict=True)
+        )
+        return values, slopes
+
+    def evaluate(self, points: np.ndarray) -> Quadratic:
+        values, G = self.moments(points)
+        usable = np.isfinite(values).all(axis=1) & np.isfinite(G).all(axis=(1, 2))
+        g = np.where(usable[:, None], self.target - values, 0.0)[:, :, None]
+        Gt = np.where(usable[:, None, None], G, 0.0).swapaxes(1, 2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            pull = self.weights @ g
+            parts = [
+                (g * pull).sum(axis=(1, 2)),
+                -2 * (Gt @ pull)[..., 0],
+                2 * Gt @ self.weights @ Gt.swapaxes(1, 2),
+            ]
+        if self.beliefs:
+            parts = [
+                a + np.asarray(b)
+                for a, b in zip(parts, _believed(self.beliefs, points), strict=True)
+            ]
+        usable &= np.isfinite(parts[0]) & np.isfinite(parts[2]).all(axis=(1, 2))
+        parts[0][~usable], parts[1][~usable], parts[2][~usable] = np.inf, 0, 0
+        return Quadratic(*parts)
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        return self.evaluate(point[None]).curvature[0]
+
+    def stiffness(self, point: np.ndarray) -> np.ndarray:
+        """Half the curvature that priors and the penalty add."""
+        if not self.beliefs:
+            return np.zeros((len(point),) * 2)
+        return np.asarray(_believed(self.beliefs, point[None])[2][0]) / 2
+
+    def value(self, point: Array) -> Array:
+        moments = self.measure(self.family.solve(point), self.inputs)
+        usable = jnp.isfinite(moments).all()
+        g = self.target - gate(usable, moments)
+        return jnp.where(usable, g @ self.weights @ g + self.beliefs(point), jnp.inf)
+
+    def yardstick(self, value: np.ndarray) -> np.ndarray:
+        # An exact fit has value zero, so the targets' own size sets a floor.
+        target = np.where(self.target == 0, 1e-3, self.target)
+        size = np.sum(target**2 * np.diagonal(self.weights, axis1=-2, axis2=-1), axis=-1)
+        return abs(value) + 1e-8 * size + bool(self.beliefs)
+
+    def objective(self) -> Objective:
+        def function(u: Array) -> Array:
+            value = self.value(self.free.constrain(u))
+            return jnp.where(jnp.isfinite(value), value, FAILED)
+
+        return Objective(self.free, function)
+
+    def why_not(self, point: np.ndarray) -> str:
+        solution = self.model.solve(self.free.as_dict(point))
+        if not solution.ok:
+            return f"The model fails there.\n{solution.explain()}"
+        bad = ~np.isfinite(self.moments(point[None])[0][0])
+        if not bad.any():
+            return "The objective or its derivative is not finite there."
+        return (
+            f"The model's {listing(np.array(self.names)[bad])} is not finite there. A variable with "
+            "a unit root needs a filter or diff, and a constant one has no correlations."
+        )
+
+    def confounded(self, point: np.ndarray) -> list[list[str]] | None:
+        """Groups of parameters that the moments cannot tell apart at a point; None if it fails."""
+        (values,), (G,) = self.moments(point[None])
+        if not (np.isfinite(values).all() and np.isfinite(G).all()):
+            return None
+        used = np.diagonal(self.weights) > 0
+        pinned = np.diag(np.diagonal(self.stiffness(point)) > 0) / self.free.size
+        rows = np.vstack([G[used], pinned]), np.concatenate([values[used], np.ones(len(point))])
+        return [
+            [self.free.names[p] for p in group]
+            for group in inference.confounded(*rows, self.free.size)
+        ]
+
+    def check_count(self) -> None:
+        free = self.free
+        unpinned = [name for name, prior in zip(free.names, free.priors, strict=True) if not prior]
+        if len(self.names) < len(unpinned) and self.penalty is None:
+            raise InputError(
+                f"There are fewer moments than free parameters: {count(len(self.names), 'moment')} "
+                f"({listing(self.names)}) for {len(unpinned)} ({listing(unpinned)})."
+            )
+
+    def check_before_fitting(self) -> list[str]:
+        """Refuse too few moments, and warn of parameters that they cannot tell apart."""
+        self.check_count()
+        free = self.free
+        if not (groups := self.confounded(free.start)):
+            return []
+        # The start may be a special point, such as a zero persistence: look beside it too.
+        room = np.minimum(np.minimum(free.start - free.low, free.high - free.start), free.size)
+        nearby = self.confounded(free.start + 0.05 * room * np.cos(1 + np.arange(len(room))))
+        return warn(inference.describe_confounded(groups if nearby is None else nearby))
+
+
+def warn(messages: Sequence[str]) -> list[str]:
+    for message in messages:
+        warnings.warn(message, Warning, stacklevel=4)
+    return list(messages)

@@ -1,0 +1,226 @@
+"""`Fit`: what every estimator returns."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jdsge.errors import InputError, count, listing
+from jdsge.estimate import storage
+from jdsge.estimate.minimise import Problem
+from jdsge.files import PathLike
+from jdsge.model.model import Model
+from jdsge.model.solution import Solution
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.table import Table, Tabular
+
+
+class Origin(NamedTuple):
+    """What a fit came from. None of it is saved."""
+
+    model: Model | None = None
+    problem: Problem | None = None
+    # (solution, key, samples) -> the same problem on that many data sets drawn from the solution.
+    resample: Callable[..., Any] | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Tabular):
+    """Estimates, their uncertainty, and how far to trust them. Print it to see all of that.
+
+    Attributes:
+        params: The free parameters' estimates. `model.solve` takes this dict.
+        covariance: Theirs. It is NaN for one on its bound, and infinite for one not identified.
+        converged: Whether the search reached a minimum and, in a calibration, its targets.
+        warnings: Everything that should make a reader doubt the estimates.
+        objective: The value that was minimised.
+        moments: Data beside model: `moments["std(y)", "data"]`, "model" and "std error".
+        filters: For each moment, the filter on the data's side and on the model's.
+        sensitivity: The derivative of each estimate in each data moment.
+        minima: The distinct minima, if there were several starts.
+        j_statistic, j_df: The test of the overidentifying restrictions.
+        log_likelihood, log_prior, log_marginal_likelihood: For the likelihood's estimators. The
+            last is Laplace's approximation.
+    """
+
+    estimator: str
+    model_name: str
+    params: dict[str, float]
+    covariance: Labelled
+    bounds: dict[str, tuple[float, float]]
+    converged: bool
+    objective: float
+    steps: int
+    observations: int | None = None
+    moments: Labelled | None = None
+    filters: dict[str, tuple[str, str]] = dataclasses.field(default_factory=dict)
+    sensitivity: Labelled | None = None
+    minima: Labelled | None = None
+    j_statistic: float | None = None
+    j_df: int | None = None
+    log_likelihood: float | None = None
+    log_prior: float | None = None
+    log_marginal_likelihood: float | None = None
+    measurement_error: dict[str, float] = dataclasses.field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    _origin: Origin = dataclasses.field(default_factory=Origin)
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """By name. NaN where there is none, as in a calibration or on a bound."""
+        errors = np.sqrt(np.maximum(np.diagonal(self.covariance.values), 0))
+        return dict(zip(self.covariance.keys(), errors.tolist(), strict=True))
+
+    @property
+    def j_pvalue(self) -> float | None:
+        """None where the test does not apply, as when the model is exactly identified."""
+        from scipy.special import chdtrc
+
+        return float(chdtrc(self.j_df, self.j_statistic)) if self.j_df else None
+
+    @functools.cached_property
+    def solution(self) -> Solution:
+        """The model solved at the estimates."""
+        if self._origin.model is None:
+            raise InputError("A saved fit has no equations. Load it with Fit.load(path, model).")
+        return self._origin.model.solve(self.params)
+
+    def bootstrap(self, key: Any = 0, samples: int = 200, *, coverage: float = 0.95) -> Any:
+        """Draw data from the estimated model and estimate it again on each sample, as one batch.
+
+        The result has the `draws` by name, a `summary` with intervals, and how many `failed`.
+        """
+        from jdsge.estimate.bootstrap import bootstrap
+
+        return bootstrap(self, key, samples, coverage)
+
+    def profile(self, points: int = 21) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The objective along each parameter, with the others at their estimates: (values, objective)."""
+        from jdsge.estimate.plots import profile
+
+        return profile(self, points)
+
+    def plot(self, path: PathLike | None = None, *, kind: str | None = None) -> Any:
+        """Draw the "moments" (data beside model, the default if there are any) or the "profile"."""
+        from jdsge.estimate.plots import draw_fit
+
+        return draw_fit(self, kind, path)
+
+    def to_pandas(self) -> Any:
+        """A row for each parameter: estimate, std_error, low and high."""
+        import pandas as pd
+
+        rows = [row[1:] for row in self._rows()]
+        names = pd.Index(list(self._estimates), name="parameter")
+        return pd.DataFrame(rows, names, ["estimate", "std_error", "low", "high"])
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned JSON, which `Fit.load` reads in this and every later release."""
+        storage.save({name: getattr(self, name) for name in _stored()}, path)
+
+    @staticmethod
+    def load(path: PathLike, model: Model | None = None) -> "Fit":
+        """Read a saved fit. Given its model too, it has its `solution` again."""
+        fields = storage.load(path)
+        try:
+            fit = Fit(**fields, _origin=Origin(model))
+            fit._tables()
+        except (
+            TypeError,
+            ValueError,
+            AttributeError,
+            AssertionError,
+            KeyError,
+            IndexError,
+        ) as error:
+            raise InputError(f"{path} is damaged: {error}") from None
+        return fit
+
+    @property
+    def _estimates(self) -> dict[str, float]:
+        """`params`, then the measurement errors that were estimated."""
+        errors = {f"sd_error_{name}": size for name, size in self.measurement_error.items()}
+        return {name: (self.params | errors)[name] for name in self.covariance}
+
+    @staticmethod
+    def _square(matrix: np.ndarray, names: Sequence[str]) -> Labelled:
+        return Labelled(
+            matrix, (Axis("parameter", tuple(names)),) * 2, "Covariance of the estimates"
+        )
+
+    def _rows(self) -> list[list[Any]]:
+        errors = self.std_errors
+        return [
+            [name, value, errors[name], *self.bounds[name]]
+            for name, value in self._estimates.items()
+        ]
+
+    def _tables(self) -> list[Table]:
+        state = "" if self.converged else ": NOT CONVERGED"
+        sample = f", {count(self.observations, 'period')}" if self.observations else ""
+        header, rows = ["parameter", "estimate", "std error", "low", "high"], self._rows()
+        if self.estimator == "Calibration":
+            header, rows = header[:2] + header[3:], [row[:2] + row[3:] for row in rows]
+        notes = [*(f"WARNING: {text}" for text in self.warnings), *self._statistics(), *self.notes]
+        tables = [
+            Table(
+                f"{self.estimator} of {self.model_name}{sample}{state}",
+                [header],
+                rows,
+                1,
+                notes,
+                True,
+            )
+        ]
+        if self.moments is not None:
+            keep = 3 if np.isfinite(self.moments.values[:, 2]).any() else 2
+            first = "target" if self.estimator == "Calibration" else "data"
+            header = ["moment", first, "model", "std error"][: keep + 1]
+            rows = [
+                [name, *row[:keep].tolist()]
+                for name, row in zip(self.moments, self.moments.values, strict=True)
+            ]
+            tables.append(Table("Moments", [header], rows, 1, _describe_filters(self.filters)))
+        return tables + (self.minima._tables() if self.minima is not None else [])
+
+    def _statistics(self) -> list[str]:
+        lines = []
+        if self.j_df:
+            freedom = f"{count(self.j_df, 'degree')} of freedom"
+            verdict = " The data reject the model at 5%." if (self.j_pvalue or 0) < 0.05 else ""
+            lines.append(
+                f"J = {self.j_statistic:.5g} with {freedom}, p = {self.j_pvalue:.3g}.{verdict}"
+            )
+        elif self.j_df == 0:
+            lines.append("J test: not applicable, since the model is exactly identified.")
+        logs = {
+            "Log likelihood": self.log_likelihood,
+            "Log prior": self.log_prior,
+            "Log marginal likelihood (Laplace)": self.log_marginal_likelihood,
+        }
+        known = {
+            name: value
+            for name, value in logs.items()
+            if value is not None and not math.isnan(value)
+        }
+        return lines + [f"{name}: {value:.4f}" for name, value in known.items()]
+
+
+def _stored() -> list[str]:
+    return [field.name for field in dataclasses.fields(Fit) if not field.name.startswith("_")]
+
+
+def _describe_filters(filters: Mapping[str, tuple[str, str]]) -> list[str]:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, sides in filters.items():
+        groups.setdefault(sides, []).append(name)
+    return [
+        f"Filter{f' for {listing(names)}' if len(groups) > 1 else ''}: "
+        + (f"{data} on the data, " if data else "")
+        + f"{model} on the model."
+        for (data, model), names in groups.items()
+    ]

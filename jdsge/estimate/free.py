@@ -1,0 +1,186 @@
+"""The free parameters: their bounds, starts and priors, and a map to unbounded coordinates."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.labels import numbers
+from jdsge.errors import InputError, unknown_name, whole_number
+from jdsge.estimate.priors import Prior, as_priors
+from jdsge.model.family import checked, labels_of
+from jdsge.model.model import Model
+
+FreeLike = Mapping[str, Any] | Iterable[str]
+Starts = int | Mapping[str, Any]
+
+_MOST_STARTS = 100_000
+_NUDGE = 1e-2  # of a parameter's size: how far inside a start on its bound is moved
+_ON_BOUND = 1e-5
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Free:
+    names: tuple[str, ...]  # of scalars, or of single elements
+    low: np.ndarray
+    high: np.ndarray
+    start: np.ndarray
+    priors: tuple[Prior | None, ...]
+
+    @staticmethod
+    def of(
+        model: Model,
+        free: FreeLike | None,
+        start: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        others: Mapping[str, float] | None = None,
+    ) -> "Free":
+        """`others` are standard deviations that are not the model's, with their values."""
+        others, structure = others or {}, checked(model)._structure
+
+        def spread(given: Mapping[str, Any]) -> dict[str, tuple[Any, int, int]]:
+            found = {name: [name] if name in others else labels_of(model, name) for name in given}
+            return {
+                label: (given[name], element, len(labels))
+                for name, labels in found.items()
+                for element, label in enumerate(labels)
+            }
+
+        beliefs = {label: each[0] for label, each in spread(as_priors(priors)).items()}
+        bounds = spread(_as_bounds(free))
+        bounds |= {label: ((None, None), 0, 1) for label in beliefs if label not in bounds}
+        if not bounds:
+            raise InputError('No parameter is free. Give, for example, free={"rho": (0, 1)}.')
+        starts = spread(start or {})
+        for name in starts.keys() - bounds.keys():
+            raise InputError(f"In `start`: {unknown_name('free parameter', name, bounds)}")
+
+        natural = {structure.parameters.labels[p]: (0.0, math.inf) for p in structure.sizes}
+        natural |= {structure.parameters.labels[p]: (-1.0, 1.0) for *_, p in structure.correlations}
+        natural |= dict.fromkeys(others, (0.0, math.inf))
+        rows, values = [], _current(model, bounds) | dict(others)
+        for name, ((low, high), *place) in bounds.items():
+            ends = [(_end(name, low, -math.inf, *place), _end(name, high, math.inf, *place))]
+            ends += [natural[name]] if name in natural else []
+            ends += [(beliefs[name].low, beliefs[name].high)] if name in beliefs else []
+            low, high = max(end[0] for end in ends), min(end[1] for end in ends)
+            value = (
+                _element(f"The start of {name}", *starts[name]) if name in starts else values[name]
+            )
+            rows.append((low, high, _inside(name, value, low, high)))
+        return Free(tuple(bounds), *np.array(rows).T, tuple(map(beliefs.get, bounds)))  # type: ignore
+
+    @property
+    def size(self) -> np.ndarray:
+        """A natural unit for each parameter."""
+        width = self.high - self.low
+        return np.maximum(abs(self.start), np.where(self.low == 0, 0, 0.1 * np.minimum(width, 1)))
+
+    def as_dict(self, values: Any) -> dict[str, Any]:
+        return {name: values[..., place] for place, name in enumerate(self.names)}
+
+    def on_bound(self, values: np.ndarray) -> np.ndarray:
+        return np.minimum(values - self.low, self.high - values) < _ON_BOUND * self.size
+
+    def constrain(self, u: Array) -> Array:
+        """Parameters from unbounded coordinates: logistic between two bounds, exponential past one."""
+        low, high, both, one, end, sign = self._ends
+        between = low + (high - low) * jax.nn.sigmoid(u)
+        past = end + sign * jnp.exp(jnp.where(one, u, 0.0))
+        return jnp.where(both, between, jnp.where(one, past, u * self.size))
+
+    def unconstrain(self, values: Any) -> Array:
+        low, high, both, one, end, sign = self._ends
+        odds = jnp.where(both, (values - low) / (high - values), sign * (values - end))
+        return jnp.where(both | one, jnp.log(jnp.where(both | one, odds, 1.0)), values / self.size)
+
+    def log_jacobian(self, u: Array) -> Array:
+        low, high, both, one, _, _ = self._ends
+        between = np.log(high - low) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
+        return jnp.where(both, between, jnp.where(one, u, np.log(self.size))).sum()
+
+    @property
+    def _ends(self) -> tuple[np.ndarray, ...]:
+        below, above = np.isfinite(self.low), np.isfinite(self.high)
+        both, end = below & above, np.where(below, self.low, np.where(above, self.high, 0))
+        finite = np.where(both, self.low, 0), np.where(both, self.high, 1)
+        return *finite, both, below ^ above, end, np.where(below, 1.0, -1.0)
+
+    def starts(self, starts: Starts) -> np.ndarray:
+        """The start and others spread evenly within the bounds, or the given ones: (starts, free)."""
+        if isinstance(starts, Mapping):
+            for name in starts.keys() - set(self.names):
+                raise InputError(f"In `starts`: {unknown_name('free parameter', name, self.names)}")
+            given = [
+                starts.get(name, value) for name, value in zip(self.names, self.start, strict=True)
+            ]
+            columns = [np.ravel(numbers("A start", column)) for column in given]
+            if len({len(column) for column in columns} - {1}) > 1:
+                raise InputError("The arrays in `starts` must all have one length.")
+            rows = np.stack(np.broadcast_arrays(*columns), axis=1)
+            return np.vectorize(_inside)(self.names, rows, self.low, self.high)
+        if (count := whole_number("starts", starts, 1, _MOST_STARTS)) == 1:
+            return self.start[None]
+        from scipy.stats import qmc
+
+        draws = 0.02 + 0.96 * qmc.Halton(len(self.names), seed=0).random(count - 1)
+        low, high, both, one, end, _ = self._ends
+        past = end + (self.start - end) * np.exp(4 * draws - 2)
+        around = np.where(one, past, self.start + self.size * (4 * draws - 2))
+        return np.vstack([self.start, np.where(both, low + (high - low) * draws, around)])
+
+
+def log_prior(priors: tuple[Prior | None, ...], values: Array) -> Array:
+    terms = (each.log_density(values[place]) for place, each in enumerate(priors) if each)
+    return sum(terms, jnp.zeros(()))
+
+
+def _as_bounds(free: FreeLike | None) -> dict[str, tuple[Any, Any]]:
+    if not isinstance(free, Mapping):
+        return dict.fromkeys([free] if isinstance(free, str) else free or (), (None, None))
+    for name, bounds in free.items():
+        if bounds is not None and not (isinstance(bounds, tuple | list) and len(bounds) == 2):
+            raise InputError(
+                f"The bounds of {name} are (low, high), where either may be None, not {bounds!r}."
+            )
+    return {name: bounds or (None, None) for name, bounds in free.items()}
+
+
+def _end(name: str, given: Any, missing: float, element: int, count: int) -> float:
+    unbounded = given is None or (isinstance(given, float) and given == missing)
+    return missing if unbounded else _element(f"A bound of {name}", given, element, count)
+
+
+def _element(what: str, given: Any, element: int, count: int) -> float:
+    values = np.ravel(numbers(what, given))
+    if len(values) not in (1, count):
+        raise InputError(f"{what} has {len(values)} values, for {count}.")
+    return float(values[element % len(values)])
+
+
+def _current(model: Model, wanted: Iterable[str]) -> dict[str, float]:
+    """The model's value of each parameter, solved for if one that is wanted follows the others."""
+    structure = model._structure
+    labels, values = structure.parameters.labels, model._setting.values
+    if {labels[place] for place in structure.derived + structure.targeted} & set(wanted):
+        values = np.asarray(model.solve().parameters.values)
+    return dict(zip(labels, values.tolist(), strict=True))
+
+
+def _inside(name: str, value: float, low: float, high: float) -> float:
+    if not low < high:
+        raise InputError(
+            f"The lower bound of {name}, {low:g}, is not below its upper bound, {high:g}."
+        )
+    if not low <= value <= high:
+        raise InputError(
+            f"The start of {name}, {value:g}, is outside its bounds ({low:g}, {high:g}). Widen them, "
+            "or give another start."
+        )
+    margin = _NUDGE * min(high - low, max(abs(value), 1.0))
+    return value + margin if value == low else value - margin if value == high else value

@@ -1,0 +1,173 @@
+"""The default optimiser: damped Newton steps inside the bounds, for a whole batch of starts.
+
+The loop runs in NumPy around one compiled function, which keeps compilation short and lets Ctrl-C
+stop it. Least-squares problems bring their Gauss-Newton curvature; for the rest it is BFGS.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from jax import Array
+
+from jdsge.estimate.free import Free
+from jdsge.report.progress import Progress
+
+_TO_THE_BOUND = 0.9  # the share of the way that one step may go
+_MOST_DAMPING = 1e10
+TIGHT, LOOSE = 1e-14, 1e-7  # where to stop, and what still counts as a minimum
+
+
+class Quadratic(NamedTuple):
+    """An objective near each of a batch of points. Its value is infinite where the model fails."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    curvature: Any  # None if it is too costly for every step
+
+
+class Problem(Protocol):
+    free: Free
+
+    def evaluate(self, points: np.ndarray) -> Quadratic: ...
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """The Hessian or a stand-in for it."""
+
+    def value(self, point: Array) -> Array:
+        """The objective as a pure JAX function."""
+
+    def yardstick(self, value: np.ndarray) -> np.ndarray:
+        """What a possible further fall in the objective is measured against."""
+
+
+@dataclasses.dataclass
+class Search:
+    """The best point so far from each start."""
+
+    points: np.ndarray
+    values: np.ndarray
+    converged: np.ndarray
+    steps: int = 0
+    interrupted: bool = False
+
+    @property
+    def best(self) -> int:
+        """The lowest point. One that converged wins a near tie."""
+        return int(np.argmin(self.values - 1e-6 * abs(np.nan_to_num(self.values)) * self.converged))
+
+
+def within_bounds(
+    free: Free, points: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+) -> np.ndarray:
+    """Coleman and Li's curvature, in units of `free.size`: Newton's step then stops at a bound."""
+    room = np.where(gradient > 0, points - free.low, free.high - points)
+    push = abs(gradient) / np.maximum(room, 1e-300)
+    return (curvature + push[..., None] * np.eye(len(free.names))) * np.outer(free.size, free.size)
+
+
+def fall_left(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
+    """How much further Newton's method expects the objective to fall, against its yardstick."""
+    matrix = within_bounds(problem.free, points, at.gradient, at.curvature)
+    unit = np.sqrt(np.maximum(np.diagonal(matrix, axis1=1, axis2=2), 1e-300))
+    unit = np.maximum(unit, 1e-12 * np.median(unit, axis=1, keepdims=True))
+    sizes, directions = np.linalg.eigh(matrix / unit[:, :, None] / unit[:, None, :])
+    slopes = np.einsum("bij,bi->bj", directions, at.gradient * problem.free.size / unit)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (
+            np.sum(slopes**2 / np.maximum(abs(sizes), 1e-13), axis=1)
+            / 2
+            / problem.yardstick(at.value)
+        )
+
+
+def descend(problem: Problem, starts: np.ndarray, max_steps: int, progress: Progress) -> Search:
+    """Minimise from each start. A step to where the model fails is shortened and tried again."""
+    search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
+    try:
+        _descend(problem, search, max_steps, progress)
+    except KeyboardInterrupt:
+        if not np.isfinite(search.values).any():
+            raise
+        search.interrupted = True
+    return search
+
+
+def _descend(problem: Problem, search: Search, max_steps: int, progress: Progress) -> None:
+    free, points, values = problem.free, search.points, search.values
+    first, gradient, curvature = problem.evaluate(points)
+    values[:] = first
+    active, quasi = np.isfinite(values), curvature is None
+    identity = np.eye(len(free.names))
+    curvature = np.zeros((len(points), *identity.shape)) if quasi else curvature
+    damping, stale = np.full(len(points), 1e-3), active & quasi
+
+    while True:
+        for row in np.flatnonzero(stale):
+            curvature[row] = _positive(problem.curvature(points[row]), free.size)
+            damping[row] = min(damping[row], 1e-3)
+        exact = stale | (not quasi)
+        left = fall_left(problem, points, Quadratic(values, gradient, curvature))
+        settled = active & ((left < TIGHT) | (damping > _MOST_DAMPING))
+        # Near the minimum, rounding in the objective rejects steps that would gain nothing.
+        settled |= active & (left < 1e-3 * LOOSE) & (damping > 1)
+        finished = settled & (exact | (search.converged & (left < LOOSE)))
+        search.converged[active] = ((left < LOOSE) & (exact | search.converged))[active]
+        active, stale = active & ~finished, settled & ~finished  # BFGS must be confirmed exactly
+        if not active.any() or search.steps >= max_steps:
+            return
+        if stale.any():
+            continue
+        search.steps += 1
+
+        matrix = within_bounds(free, points, gradient, curvature)
+        own = np.diagonal(curvature, axis1=1, axis2=2) * free.size**2
+        brake = (
+            damping[:, None]
+            * (
+                own
+                + 1e-3 * np.median(own, axis=1, keepdims=True)
+                + 1e-9 * own.max(axis=1, keepdims=True)
+            )
+            + 1e-200
+        )
+        step = np.linalg.solve(
+            matrix + brake[:, :, None] * identity, -(gradient * free.size)[..., None]
+        )
+        room = _TO_THE_BOUND * (free.low - points), _TO_THE_BOUND * (free.high - points)
+        step = np.clip(step[..., 0] * free.size, *room) * active[:, None]
+        bend = np.einsum("bij,bj->bi", curvature, step)
+        expected = -np.sum(step * (gradient + bend / 2), axis=1)
+
+        trial = problem.evaluate(points + step)
+        with np.errstate(all="ignore"):
+            fall = values - trial.value
+            better, quality = active & (fall > 0), np.clip(np.nan_to_num(fall / expected), 0, 1)
+        if quasi:
+            for row in np.flatnonzero(better):
+                curvature[row] += _bfgs(step[row], trial.gradient[row] - gradient[row], bend[row])
+        else:
+            curvature[better] = trial.curvature[better]
+        eased = np.maximum(damping * np.maximum(0.1, 1 - (2 * quality - 1) ** 3), 1e-13)
+        damping = np.where(better, eased, np.where(active, np.maximum(5 * damping, 1e-6), damping))
+        gradient[better] = trial.gradient[better]
+        points[better], values[better] = (points + step)[better], trial.value[better]
+        progress.update(search.steps, f"objective {values.min():.8g}")
+
+
+def _bfgs(step: np.ndarray, change: np.ndarray, bend: np.ndarray) -> np.ndarray:
+    """The BFGS update, with Powell's damping to keep the curvature positive."""
+    expected, found = step @ bend, step @ change
+    if not expected > 0:
+        return np.zeros((len(step),) * 2)
+    if found < 0.2 * expected:
+        share = 0.8 * expected / (expected - found)
+        change = share * change + (1 - share) * bend
+    return np.outer(change, change) / (step @ change) - np.outer(bend, bend) / expected
+
+
+def _positive(hessian: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The Hessian with its negative curvatures reversed, so that steps go downhill."""
+    units = np.outer(size, size)
+    sizes, directions = np.linalg.eigh(np.nan_to_num(hessian) * units)
+    return (directions * np.maximum(abs(sizes), 1e-12 * abs(sizes).max())) @ directions.T / units

@@ -1,0 +1,266 @@
+"""GMM and SMM."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.parser import FilterLike
+from jdsge.dynamics.paths import as_key
+from jdsge.errors import InputError, count, whole_number
+from jdsge.estimate import inference
+from jdsge.estimate.distance import Distance, Penalty
+from jdsge.estimate.distance_fit import Evidence, fit_distance
+from jdsge.estimate.fit import Fit
+from jdsge.estimate.free import Free, FreeLike, Starts
+from jdsge.estimate.objective import Objective
+from jdsge.estimate.search import Effort, minimum
+from jdsge.estimate.targets import MomentsLike, Population, Simulated, Targets, observed
+from jdsge.model.model import Model
+from jdsge.model.solution import Solution
+
+Params = Mapping[str, Any] | None
+
+_BURN_IN = 200
+_SAMPLES_FOR_COVARIANCE = 1000
+
+
+def gmm(
+    model: Model,
+    data: Any,
+    moments: Iterable[str],
+    free: FreeLike,
+    filter: FilterLike = None,
+    weighting: Any = "optimal",
+    hac_lags: int | None = None,
+    optimizer: Any = None,
+    *,
+    prefiltered: bool | Iterable[str] = False,
+    priors: Params = None,
+    penalty: Penalty | None = None,
+    start: Params = None,
+    starts: Starts = 1,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate by matching the model's population moments to the data's.
+
+    Args:
+        data: A DataFrame or a dict of arrays, with columns named after the model's variables.
+        moments: Moment expressions, such as "std(i)/std(y)".
+        free: For each parameter to estimate, its (low, high). Either may be None.
+        filter: For each series that has no filter or diff of its own, in data and model alike.
+        weighting: "optimal" (the inverse HAC covariance of the sample moments), "diagonal",
+            "identity", or a matrix. Standard errors and the J test are valid for all of them.
+        hac_lags: Of the Bartlett kernel. By default, Andrews' rule chooses them from the data.
+        optimizer: Any optax optimiser. By default, damped Gauss-Newton steps.
+        prefiltered: True, or the names of the columns, if the data have been filtered already.
+        priors: `jdsge.prior`s by name. Minus twice their log density joins the objective.
+        penalty: A JAX function of the dict of free parameters, added to the objective.
+        start: Starting values, in place of the model's.
+        starts: How many starts to search from, as one batch; or a dict of arrays of them.
+        progress: Whether to show it. By default, only when a person is kept waiting.
+    """
+    chosen = Free.of(model, free, start, priors)
+    targets = Targets.of(model, data, moments, filter, prefiltered)
+    problem, weighing = _population_problem(model, chosen, targets, weighting, hac_lags, penalty)
+    evidence = _evidence("GMM estimate", problem, targets, weighing, weighting, hac_lags)
+    return fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
+
+
+def gmm_objective(
+    model: Model,
+    data: Any,
+    moments: Iterable[str],
+    free: FreeLike,
+    filter: FilterLike = None,
+    weighting: Any = "optimal",
+    hac_lags: int | None = None,
+    *,
+    prefiltered: bool | Iterable[str] = False,
+    priors: Params = None,
+    penalty: Penalty | None = None,
+) -> Objective:
+    """What `gmm` minimises, as a pure JAX function of an unbounded vector.
+
+    Where the model has no solution it is 1e12, with a zero gradient.
+    """
+    chosen = Free.of(model, free, None, priors)
+    targets = Targets.of(model, data, moments, filter, prefiltered)
+    return _population_problem(model, chosen, targets, weighting, hac_lags, penalty)[0].objective()
+
+
+def smm(
+    model: Model,
+    data: Any,
+    moments: MomentsLike,
+    free: FreeLike,
+    filter: FilterLike = None,
+    weighting: Any = "optimal",
+    hac_lags: int | None = None,
+    optimizer: Any = None,
+    *,
+    simulations: int = 20,
+    burn_in: int = _BURN_IN,
+    key: Any = 0,
+    prefiltered: bool | Iterable[str] = False,
+    priors: Params = None,
+    penalty: Penalty | None = None,
+    start: Params = None,
+    starts: Starts = 1,
+    max_steps: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate by matching moments of simulated samples, each as long as the data and filtered alike.
+
+    It takes the arguments of `gmm`. The shocks are drawn once from `key`, and standard errors allow
+    for that noise by the factor 1 + 1/simulations on the variance.
+
+    A moment may also be any JAX function of a dict of series, or a dict of such by name. The
+    moments' covariance then comes from the model, simulated at a first estimate, and not from HAC.
+    """
+    chosen, effort = (
+        Free.of(model, free, start, priors),
+        Effort(optimizer, starts, max_steps, progress),
+    )
+    targets = Targets.of(model, data, moments, filter, prefiltered)
+    simulations = whole_number("simulations", simulations, 1, 100_000)
+    measure = Simulated.like(
+        targets.data, targets.of_model, whole_number("burn_in", burn_in, 0, 10**6)
+    )
+    normals = measure.normals(key, simulations, len(model.shocks))
+    identity = np.eye(len(targets.names))
+    problem = Distance(
+        model, chosen, targets.names, measure, normals, targets.values, identity, penalty
+    )
+    if targets.influence is not None:
+        weighing = _weigh(weighting, targets.influence, hac_lags, targets.names)
+    else:
+        covariance = _simulated_covariance(
+            problem, measure, jax.random.fold_in(as_key(key), 1), effort
+        )
+        source = f"covariance from {_SAMPLES_FOR_COVARIANCE} simulated samples"
+        weighing = _Weighing.of(weighting, covariance, targets.names, source)
+    problem = dataclasses.replace(problem, weights=weighing.weights)
+    evidence = _evidence("SMM estimate", problem, targets, weighing, weighting, hac_lags)
+    notes = *evidence.notes, f"{count(simulations, 'simulation')} with common random numbers."
+    return fit_distance(
+        problem, dataclasses.replace(evidence, inflation=1 + 1 / simulations, notes=notes), effort
+    )
+
+
+class _Weighing(NamedTuple):
+    weights: np.ndarray
+    warnings: list[str]
+    covariance: np.ndarray
+    note: str
+
+    @staticmethod
+    def of(
+        weighting: Any, covariance: np.ndarray, names: tuple[str, ...], source: str
+    ) -> "_Weighing":
+        kind = weighting.capitalize() if isinstance(weighting, str) else "Given"
+        weights, warnings = inference.weight_matrix(weighting, covariance, names)
+        return _Weighing(weights, warnings, covariance, f"{kind} weights; {source}.")
+
+
+def _weigh(
+    weighting: Any, influence: np.ndarray, lags: int | None, names: tuple[str, ...]
+) -> _Weighing:
+    how = " (automatic)" if lags is None else ""
+    lags = inference.automatic_lags(influence) if lags is None else lags
+    covariance = inference.hac(influence, whole_number("hac_lags", lags, 0, len(influence) - 1))
+    return _Weighing.of(
+        weighting, covariance, names, f"Bartlett HAC covariance with {count(lags, 'lag')}{how}"
+    )
+
+
+def _population_problem(
+    model: Model,
+    free: Free,
+    targets: Targets,
+    weighting: Any,
+    lags: int | None,
+    penalty: Penalty | None,
+) -> tuple[Distance, _Weighing]:
+    if targets.influence is None or targets.of_model.statistics is None:
+        raise InputError(
+            "GMM matches moment expressions. For a function of the paths, use jdsge.smm."
+        )
+    weighing = _weigh(weighting, targets.influence, lags, targets.names)
+    measure = Population(targets.of_model.statistics)
+    return Distance(
+        model, free, targets.names, measure, None, targets.values, weighing.weights, penalty
+    ), weighing
+
+
+def _evidence(
+    estimator: str,
+    problem: Distance,
+    targets: Targets,
+    weighing: _Weighing,
+    weighting: Any,
+    lags: int | None,
+) -> Evidence:
+    problem.check_count()
+    at_start = problem.moments(problem.free.start[None])[0][0]
+    return Evidence(
+        estimator,
+        weighing.covariance,
+        filters=targets.filters(),
+        observations=targets.data.periods,
+        notes=[weighing.note, *targets.notes()],
+        warnings=weighing.warnings + targets.scale_warnings(problem.model, at_start),
+        resample=functools.partial(_resample, problem, targets, weighting, lags),
+    )
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _drawn(source: Simulated, solution: Solution, normals: Array) -> tuple[Array, Array | None]:
+    return jax.vmap(lambda each: observed(source.on_sample, source.draw(solution, each)))(normals)
+
+
+def _resample(
+    problem: Distance,
+    targets: Targets,
+    weighting: Any,
+    lags: int | None,
+    solution: Solution,
+    key: Any,
+    samples: int,
+) -> Distance:
+    """The problem again on simulated data, with the weights that each sample would have had."""
+    source = Simulated.like(
+        targets.data, targets.of_model, getattr(problem.measure, "burn_in", _BURN_IN)
+    )
+    # A key of its own, so that no sample repeats one of SMM's simulations.
+    normals = source.normals(jax.random.fold_in(as_key(key), 2), samples, len(solution.shocks))
+    values, influence = jax.device_get(_drawn(source, solution, normals))
+    if influence is None:
+        return dataclasses.replace(problem, target=values)
+    weights = np.array([_weigh(weighting, each, lags, targets.names).weights for each in influence])
+    return dataclasses.replace(problem, target=values, weights=weights)
+
+
+def _simulated_covariance(
+    problem: Distance, measure: Simulated, key: Array, effort: Effort
+) -> np.ndarray:
+    """The moments' covariance across samples from the model, at a first estimate."""
+    model, free = problem.model, problem.free
+    normals = measure.normals(key, _SAMPLES_FOR_COVARIANCE, len(model.shocks))
+
+    def at(point: np.ndarray) -> np.ndarray:
+        values = np.asarray(_drawn(measure, model.solve(free.as_dict(point))._checked, normals)[0])
+        return np.atleast_2d(np.cov(values.T))
+
+    problem.check_count()
+    rough = dataclasses.replace(
+        problem, weights=inference.weight_matrix("diagonal", at(free.start), problem.names)[0]
+    )
+    return at(
+        minimum(rough, effort, "SMM, first step", len(model.variables), problem.why_not).point
+    )

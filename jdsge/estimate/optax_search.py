@@ -1,0 +1,88 @@
+"""Minimise with the user's own optax optimiser, in unbounded coordinates."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jdsge.errors import InputError
+from jdsge.estimate.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
+from jdsge.report.progress import Progress
+
+_CHECK_EVERY = 20
+_PATIENCE = 15  # checks without a better point
+_MOST_RETREATS = 30
+_FAILED = 1e10
+
+
+def follow(
+    problem: Problem, starts: np.ndarray, optimizer: Any, max_steps: int, progress: Progress
+) -> Search:
+    """From each start in turn. A step to where the model fails is halved until it does not."""
+    import optax
+
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(
+            f"`optimizer` must be an optax optimiser, such as optax.adam(0.01), not {optimizer!r}."
+        )
+    optimizer, free = optax.with_extra_args_support(optimizer), problem.free
+
+    @jax.jit
+    def update(u: jax.Array, state: Any, value: Any, gradient: Any, scale: Any) -> Any:
+        def value_fn(u: jax.Array) -> jax.Array:  # traced only if there is a line search
+            found = problem.value(free.constrain(u)) / scale
+            return jnp.where(jnp.isfinite(found), found, _FAILED)
+
+        (slope,) = jax.vjp(free.constrain, u)[1](gradient / scale)
+        return optimizer.update(slope, state, u, value=value / scale, grad=slope, value_fn=value_fn)
+
+    constrain = jax.jit(free.constrain)
+    search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
+
+    def distance(row: int) -> float:
+        point = search.points[row : row + 1]
+        at = problem.evaluate(point)._replace(curvature=problem.curvature(point[0])[None])
+        return fall_left(problem, point, at)[0]
+
+    def run(row: int) -> None:
+        u, at = np.asarray(free.unconstrain(starts[row])), problem.evaluate(starts[row : row + 1])
+        search.values[row] = at.value[0]
+        if not np.isfinite(at.value[0]):
+            return
+        # Scaled so that learning rates mean the same whatever the objective's units.
+        scale, state, last_gain = max(abs(at.value[0]), 1e-300), optimizer.init(jnp.asarray(u)), 0
+        for step in range(1, max_steps + 1):
+            change, state = update(u, state, at.value[0], at.gradient[0], scale)
+            if (moved := _retreat(problem, constrain, u, np.asarray(change))) is None:
+                break
+            u, point, at = moved
+            if at.value[0] < search.values[row]:
+                search.points[row], search.values[row], last_gain = point, at.value[0], step
+            search.steps += 1
+            progress.update(search.steps, f"objective {search.values.min():.8g}")
+            idle = step - last_gain > _PATIENCE * _CHECK_EVERY
+            if idle or (step % _CHECK_EVERY == 0 and distance(row) < 100 * TIGHT):
+                break
+        search.converged[row] = distance(row) < 10 * LOOSE
+
+    try:
+        for row in range(len(starts)):
+            run(row)
+    except KeyboardInterrupt:
+        if not np.isfinite(search.values).any():
+            raise
+        search.interrupted = True
+    return search
+
+
+def _retreat(
+    problem: Problem, constrain: Any, u: np.ndarray, change: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Quadratic] | None:
+    for halvings in range(_MOST_RETREATS):
+        trial = u + change / 2**halvings
+        point = np.asarray(constrain(trial))
+        inside = (point > problem.free.low).all() and (point < problem.free.high).all()
+        if inside and np.isfinite((at := problem.evaluate(point[None])).value[0]):
+            return trial, point, at
+    return None

@@ -1,0 +1,108 @@
+"""Run a search, and say honestly how it ended."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jdsge.errors import SolveError, count, whole_number
+from jdsge.estimate.free import Free, Starts
+from jdsge.estimate.minimise import Problem, Search, descend
+from jdsge.estimate.optax_search import follow
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.progress import Progress
+from jdsge.threads import few_threads
+
+_SAME_POINT = 1e-2  # of a parameter's size
+
+
+class Effort(NamedTuple):
+    """The options that every estimator takes for its search."""
+
+    optimizer: Any = None
+    starts: Starts = 1
+    max_steps: int | None = None
+    progress: bool | None = None
+
+
+class Found(NamedTuple):
+    point: np.ndarray
+    value: float
+    converged: bool
+    steps: int
+    minima: Labelled | None
+    warnings: list[str]
+
+
+def minimum(
+    problem: Problem, effort: Effort, what: str, size: int, why_not: Callable[[np.ndarray], str]
+) -> Found:
+    """The best point from all the starts. `why_not` explains a point that has no value."""
+    free, starts = problem.free, problem.free.starts(effort.starts)
+    usual = 1000 if effort.optimizer is None else 10_000
+    max_steps = (
+        usual if effort.max_steps is None else whole_number("max_steps", effort.max_steps, 0, 10**9)
+    )
+    with few_threads(size), Progress(what, show=effort.progress) as progress:
+        if effort.optimizer is None:
+            search = descend(problem, starts, max_steps, progress)
+        else:
+            search = follow(problem, starts, effort.optimizer, max_steps, progress)
+    if not np.isfinite(search.values).any():
+        raise SolveError(
+            f"The search cannot start at {describe(free, starts[0])}. {why_not(starts[0])}"
+        )
+
+    best, warnings = search.best, []
+    point, converged = search.points[best], bool(search.converged[best] and not search.interrupted)
+    if search.interrupted:
+        warnings.append(
+            "The search was interrupted. This is the best point so far, not an estimate."
+        )
+    elif not converged and search.steps >= max_steps:
+        warnings.append(
+            f"The optimiser did not converge in {count(max_steps, 'step')}. Raise max_steps."
+        )
+    elif not converged:
+        warnings.append(
+            "The optimiser did not converge: it stopped where the objective still slopes. The best "
+            "fit may lie where the model has no solution, or at infinity. Try bounds, or more starts."
+        )
+    for place in np.flatnonzero(free.on_bound(point)):
+        side = (
+            "lower" if point[place] - free.low[place] < free.high[place] - point[place] else "upper"
+        )
+        bound = (free.low if side == "lower" else free.high)[place]
+        warnings.append(
+            f"{free.names[place]} is on its {side} bound, {bound:g}, so it has no standard error."
+        )
+    minima = _minima(free, search) if len(starts) > 1 else None
+    return Found(point, float(search.values[best]), converged, search.steps, minima, warnings)
+
+
+def describe(free: Free, point: np.ndarray) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(free.names, point, strict=True))
+
+
+def _minima(free: Free, search: Search) -> Labelled:
+    """The distinct points at which starts converged, lowest first, and how many reached each."""
+    rows: list[list[float]] = []
+    for row in np.argsort(search.values):
+        if not search.converged[row]:
+            continue
+        point = search.points[row]
+        near = _SAME_POINT * np.maximum(
+            np.minimum(free.size, free.high - free.low), abs(point) / 10
+        )
+        if same := next((each for each in rows if (abs(each[2:] - point) < near).all()), None):
+            same[1] += 1
+        else:
+            rows.append([search.values[row], 1, *point])
+    columns = ("objective", "starts", *free.names)
+    axes = Axis("minimum", tuple(range(1, len(rows) + 1)), named=False), Axis("column", columns)
+    failed = int(np.isinf(search.values).sum())
+    title = (
+        f"Distinct minima from {len(search.values)} starts ({failed} had no solution, "
+        f"{int((~search.converged).sum()) - failed} did not converge)"
+    )
+    return Labelled(np.array(rows, float).reshape(len(rows), len(columns)), axes, title)

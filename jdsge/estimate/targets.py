@@ -1,0 +1,246 @@
+"""The moments that GMM and SMM match: their values in data, in a model, and in simulations."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics import labels, language, paths, sample
+from jdsge.dynamics.language import Statistic
+from jdsge.dynamics.parser import FilterLike, Statistics, as_filter, parse_statistics
+from jdsge.dynamics.population import evaluate
+from jdsge.dynamics.sample import Sample
+from jdsge.errors import InputError, listing
+from jdsge.model.model import Model
+from jdsge.model.solution import Solution
+from jdsge.model.structure import Layout
+from jdsge.model.views import blame
+
+Function = Callable[[Mapping[str, Array]], Any]
+MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
+
+_OTHER_UNITS = 25  # a ratio of data to model that a rough start does not explain
+
+
+@dataclasses.dataclass(frozen=True)
+class Population:
+    """The model's own moments, as a `Measure`."""
+
+    statistics: Statistics
+
+    def __call__(self, solution: Solution, inputs: None = None) -> Array:
+        values = evaluate(solution._space, solution._mean, solution.variables, self.statistics)
+        return jnp.where(solution.ok, values, jnp.nan)
+
+
+@dataclasses.dataclass(frozen=True)
+class OnSample:
+    """Moment expressions, then the user's own functions, of one sample."""
+
+    statistics: Statistics | None
+    functions: tuple[Function, ...] = ()
+
+    def __call__(self, data: Sample) -> Array:
+        parts = [sample.evaluate(self.statistics, data)] if self.statistics else []
+        return jnp.concatenate(
+            [*parts, *(jnp.ravel(each(data.columns)) for each in self.functions)]
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Simulated:
+    """The mean of sample moments over simulations that have the data's shape, as a `Measure`."""
+
+    on_sample: OnSample
+    spans: tuple[tuple[str, int, int], ...]  # each series' name, start and length
+    periods: int
+    burn_in: int
+
+    @staticmethod
+    def like(data: Sample, on_sample: OnSample, burn_in: int) -> "Simulated":
+        spans = tuple((name, start, len(data.columns[name])) for name, start in data.starts)
+        return Simulated(on_sample, spans, data.periods, burn_in)
+
+    def normals(self, key: Any, samples: int, shocks: int) -> Array:
+        return jax.random.normal(paths.as_key(key), (samples, self.burn_in + self.periods, shocks))
+
+    def draw(self, solution: Solution, normals: Array) -> Sample:
+        names = tuple(name for name, _, _ in self.spans)
+        whole = paths.sample_of(
+            solution._space, solution._mean, normals, solution._labels, names, self.burn_in
+        )
+        columns = {
+            name: whole.columns[name][start : start + length] for name, start, length in self.spans
+        }
+        return Sample(columns, tuple(span[:2] for span in self.spans), self.periods)
+
+    def each(self, solution: Solution, normals: Array) -> Array:
+        return jax.vmap(lambda normals: self.on_sample(self.draw(solution, normals)))(normals)
+
+    def __call__(self, solution: Solution, normals: Array) -> Array:
+        return jnp.where(solution.ok, self.each(solution, normals).mean(axis=0), jnp.nan)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def observed(on_sample: OnSample, data: Sample) -> tuple[Array, Array | None]:
+    """The sample moments, and each period's influence on them if they are all expressions."""
+    if on_sample.functions or on_sample.statistics is None:
+        return on_sample(data), None
+    return on_sample(data), sample.influence(on_sample.statistics, data)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Targets:
+    names: tuple[str, ...]
+    data: Sample
+    of_data: OnSample
+    of_model: OnSample  # differs only where the data came already filtered
+    values: np.ndarray
+    influence: np.ndarray | None
+
+    @staticmethod
+    def of(
+        model: Model, data: Any, moments: MomentsLike, filter: FilterLike, prefiltered: Any
+    ) -> "Targets":
+        texts, functions = _split(moments)
+        filter = as_filter(filter)
+        of_model = parse_statistics(texts, filter) if texts else None
+        names = of_model.names if of_model else ()
+        labels.require(names, model.variables)
+        if functions:
+            columns = data.keys() if hasattr(data, "keys") else model.variables
+            names = tuple(
+                dict.fromkeys(
+                    [*names, *(name for name in model.variables if name in list(columns))]
+                )
+            )
+            if not names:
+                raise InputError(
+                    f"No data column is named after a variable ({listing(model.variables)})."
+                )
+        done = (
+            names
+            if prefiltered is True
+            else [prefiltered]
+            if isinstance(prefiltered, str)
+            else prefiltered or ()
+        )
+        labels.require(done, model.variables)
+        of_data = OnSample(
+            parse_statistics(texts, filter, done) if texts else None, tuple(functions.values())
+        )
+
+        checked, shapes = Sample.of_data(data, names), {}
+        for name, function in functions.items():
+            with blame(f"the statistic {name}", function):
+                shapes[name] = jax.eval_shape(
+                    lambda c, f=function: jnp.asarray(f(c)), checked.columns
+                ).shape
+        values, influence = jax.device_get(observed(of_data, checked))
+        everything = (*texts, *Layout(shapes).labels)
+        if not np.isfinite(values).all():
+            bad = listing(np.array(everything)[~np.isfinite(values)])
+            raise InputError(f"In these data, {bad} is not finite. Is a series constant?")
+        return Targets(
+            everything, checked, of_data, OnSample(of_model, of_data.functions), values, influence
+        )
+
+    def filters(self) -> list[tuple[str, str]]:
+        """What each side of each expression went through."""
+        if self.of_model.statistics is None or self.of_data.statistics is None:
+            return []
+        sides = map(describe_filters, (self.of_data.statistics, self.of_model.statistics))
+        return [
+            (data if data == model else f"{data} (they came already filtered)", model)
+            for data, model in zip(*sides, strict=True)
+        ]
+
+    def notes(self) -> list[str]:
+        spans = {
+            name: (start + 1, start + len(self.data.columns[name]))
+            for name, start in self.data.starts
+        }
+        if set(spans.values()) == {(1, self.data.periods)}:
+            return []
+        rows = listing(f"{name} rows {first} to {last}" for name, (first, last) in spans.items())
+        return [
+            f"The series differ in length ({rows}). Each moment uses every period that its series share."
+        ]
+
+    def scale_warnings(self, model: Model, at_start: np.ndarray) -> list[str]:
+        """Where data and model look to be in different units."""
+        statistics, found = self.of_model.statistics, {}
+        for text, node, data, own in zip(
+            self.names,
+            statistics.expressions if statistics else (),
+            self.values,
+            at_start,
+            strict=False,
+        ):
+            if not isinstance(node, Statistic) or node.kind == "corr" or not abs(data * own) > 0:
+                continue
+            if len(set(node.series)) > 1 or (
+                node.kind == "mean" and not 50 < max(data / own, own / data) < 200
+            ):
+                continue  # a covariance or a mean can be near zero in any units
+            ratio = abs(data / own) ** (0.5 if node.kind in ("var", "cov") else 1)
+            if 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+                continue
+            name = language.names_in(node)[0]
+            column, logs = (
+                np.asarray(self.data.columns[name]),
+                model._structure.log[model.variables.index(name)],
+            )
+            if ratio < 1:
+                cause = "Is the model in percent and the data in fractions, or the model in levels and the data in logs?"
+            elif (
+                logs
+                and column.min() > 0
+                and column.max() > 1.5 * column.min()
+                and column.mean() > 5
+            ):
+                cause = f"The model has {name} in logs: are the data in levels, or in percent?"
+            else:
+                cause = "Are the data in percent (100 times the log) and the model in fractions?"
+            found.setdefault(
+                cause,
+                f"Data and model differ in scale: {text} is {data:.4g} in the data, but {own:.4g} in the model at the start. {cause}",
+            )
+        return list(found.values())
+
+
+def describe_filters(statistics: Statistics) -> list[str]:
+    return [
+        " and ".join(map(str, language.filters_in(each))) or "none"
+        for each in statistics.expressions
+    ]
+
+
+def _split(moments: MomentsLike) -> tuple[list[str], dict[str, Function]]:
+    texts: list[str] = []
+    functions: dict[str, Function] = {}
+    many = isinstance(moments, Iterable) and not isinstance(moments, str | Mapping)
+    for each in moments if many else [moments]:  # type: ignore[union-attr]
+        named = (
+            each if isinstance(each, Mapping) else {getattr(each, "__name__", "statistic"): each}
+        )
+        if isinstance(each, str):
+            if each in texts:
+                raise InputError(f"The moment {each} is given twice.")
+            texts.append(each)
+        elif all(map(callable, named.values())):
+            for name, function in named.items():
+                unnamed = name in functions or name == "<lambda>"
+                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function  # type: ignore
+        else:
+            raise InputError(
+                f'A moment is an expression such as "std(y)", or a function, not {each!r}.'
+            )
+    if not texts and not functions:
+        raise InputError("Give at least one moment.")
+    return texts, functions
