@@ -5,7 +5,9 @@ import os
 import jax
 import pytest
 
-import jdsge  # noqa: F401  (switches JAX to float64)
+from jdsge.compiler import prefer_quick_compiles
+
+prefer_quick_compiles()
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # The tests' time is compilation, not arithmetic.

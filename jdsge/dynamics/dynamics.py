@@ -5,7 +5,7 @@ import functools
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +28,6 @@ from jdsge.statespace.space import StateSpace, path
 Names = str | Iterable[str] | None
 Horizons = float | Iterable[float] | None
 
-_MOST_HORIZON = 100_000
 _MOST_PERIODS = 100_000_000
 
 
@@ -105,7 +104,7 @@ class Dynamics:
         By default each shock is one standard deviation, and correlated shocks are made orthogonal
         in their order (Cholesky). A `size` gives an innovation of that size to each shock alone.
         """
-        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        periods = labels.horizon(periods)
         selection = labels.select(self._labels, variables, None)
         chosen = labels.positions("shock", shocks, self.shocks)
         if size is not None and (size := labels.numbers("size", size)).ndim:
@@ -129,7 +128,7 @@ class Dynamics:
         `state={"k": 0.01}` starts from that deviation of k[-1]. `shocks={"e": [0, 0, 0.01]}` gives
         innovations from period 0 on. Each is a surprise, unless all are `announced` in period 0.
         """
-        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        periods = labels.horizon(periods)
         values = self._expected_path(periods, state, shocks, announced)
         axes = _steps("period", range(periods)), self._axis(None)
         return Labelled(
@@ -140,7 +139,7 @@ class Dynamics:
         """Standard deviations, correlations and autocorrelations, after an optional filter."""
         lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
         selection = labels.select(self._labels, variables, filter)
-        tables = self._run(moments.tables, self.variables, selection, lags)
+        tables = self._stationary._run(moments.tables, self.variables, selection, lags)
         if filter and self._is_single:
             _warn_if_unresolved(tables[0], selection)
         return Moments(tables, self._space, self._status, self.variables, selection, lags, filter)
@@ -149,7 +148,7 @@ class Dynamics:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
         filter = as_filter(filter)
         statistics = parse_statistics(expressions, filter)
-        values = self._run(population.evaluate, self.variables, statistics, means=True)
+        values = self._stationary._run(population.evaluate, self.variables, statistics, means=True)
         return Labelled(
             values, (Axis("moment", statistics.texts),), f"Moments, {filter or 'unfiltered'}"
         )
@@ -170,7 +169,7 @@ class Dynamics:
         filter = as_filter(filter)
         selection = labels.select(self._labels, variables, filter)
         grid = labels.frequencies(frequencies)
-        values = self._run(_spectrum, self.variables, selection, grid, cross)
+        values = self._stationary._run(_spectrum, self.variables, selection, grid, cross)
         axes = _steps("frequency", grid), *(selection.axis,) * (1 + cross)
         title = f"Spectral density, {filter or 'unfiltered'}"
         return Labelled(values, axes, title, "table" if cross else "spectrum")
@@ -209,7 +208,7 @@ class Dynamics:
         `state` and `shocks` are as in `respond`, with the shocks announced. The bands are "mean",
         "lower", "upper" and "std".
         """
-        periods = whole_number("periods", periods, 1, _MOST_HORIZON)
+        periods = labels.horizon(periods)
         coverage = _probability(coverage)
         expected = self._expected_path(periods, state, shocks, announced=bool(shocks))
         settings = self._labels, coverage, levels
@@ -256,9 +255,9 @@ class Dynamics:
         statistics = parse_statistics(expressions, filter)
         labels.require(statistics.names, self.variables)
         sizes = (
-            whole_number("periods", periods, 2, _MOST_HORIZON),
+            whole_number("periods", periods, 2, labels.MOST_HORIZON),
             whole_number("samples", samples, 2, _MOST_PERIODS),
-            whole_number("burn_in", burn_in, 0, _MOST_HORIZON),
+            whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON),
         )
         settings = self._labels, statistics, *sizes, _probability(coverage)
         values = self._run(
@@ -280,7 +279,12 @@ class Dynamics:
         return not is_traced((self._status, self._space)) and np.ndim(self._status) == 0
 
     @property
-    def _checked(self) -> "Dynamics":
+    def _stationary(self) -> Self:
+        """The solution, as the source of results that need roots no larger than one."""
+        return self
+
+    @property
+    def _checked(self) -> Self:
         if self._is_single and np.asarray(self._status) != Status.OK:
             raise SolveError(self.explain())
         return self
@@ -315,11 +319,13 @@ class Dynamics:
         many = isinstance(horizons, Iterable) and np.ndim(horizons) > 0  # type: ignore[arg-type]
         given = np.ravel(math.inf if horizons is None else horizons).tolist()  # type: ignore[arg-type]
         steps = tuple(
-            h if h == math.inf else whole_number("A horizon", h, 1, _MOST_HORIZON) for h in given
+            h if h == math.inf else whole_number("A horizon", h, 1, labels.MOST_HORIZON)
+            for h in given
         )
         if not steps:
             raise InputError("Give at least one horizon.")
-        values = self._run(function, self.variables, selection, steps)
+        source = self._stationary if math.inf in steps else self
+        values = source._run(function, self.variables, selection, steps)
         if many:
             return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
         where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"

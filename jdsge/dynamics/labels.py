@@ -17,6 +17,7 @@ from jdsge.report.labelled import Axis
 from jdsge.statespace.filters import Filter
 
 LOG, LEVEL = "log deviation", "level deviation"
+MOST_HORIZON = 100_000
 
 
 class Labels(NamedTuple):
@@ -88,7 +89,7 @@ def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
     start = jnp.zeros(len(labels.states))
     for name, value in (state or {}).items():
         stem, bracket, lag = str(name).partition("[")
-        dated = [f"{each}[-1]" if "[" not in each else each for each in labels.states]
+        dated = [each if "[" in each else f"{each}[-1]" for each in labels.states]
         suffix = bracket + lag or "[-1]"
         stems = [each.removesuffix(suffix) if each.endswith(suffix) else "" for each in dated]
         places = [stems.index(each) for each in elements(stem, stems) if each]
@@ -129,6 +130,10 @@ def positions(
             raise unknown_name(kind, name, labels)
         found += map(labels.index, matches)
     return tuple(found)
+
+
+def horizon(periods: int) -> int:
+    return whole_number("periods", periods, 1, MOST_HORIZON)
 
 
 def frequencies(given: int | Iterable[float]) -> tuple[float, ...]:

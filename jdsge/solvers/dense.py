@@ -47,3 +47,19 @@ def matrix_sign(matrix: Array) -> Array:
         step,
         (matrix, jnp.array(jnp.inf), jnp.array(0)),
     )[0]
+
+
+def cholesky(matrix: Array) -> tuple[Array, Array]:
+    """The lower factor of a covariance that may be singular, and whether it is a covariance."""
+    rows, variances = jnp.arange(len(matrix)), lax.stop_gradient(jnp.diagonal(matrix))
+
+    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
+        usable = rest[j, j] > 1e-15 * variances[j]
+        column = jnp.where(usable & (rows >= j), rest[j], 0.0)
+        column = column * lax.rsqrt(jnp.where(usable, rest[j, j], 1.0))
+        return rest - jnp.outer(column, column), column
+
+    if not len(matrix):
+        return matrix, jnp.array(True)
+    rest, columns = lax.scan(eliminate, matrix, rows)
+    return columns.T, jnp.all(abs(rest) <= 1e-10 * jnp.sqrt(jnp.outer(variances, variances)))

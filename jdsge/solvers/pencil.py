@@ -59,7 +59,12 @@ def roots(pencil: Pencil) -> np.ndarray:
     if not pencil.left.size:
         return np.zeros(0, complex)
     found = _ratio(*scipy.linalg.eigvals(pencil.right, pencil.left, homogeneous_eigvals=True))
-    return found[np.lexsort((-found.imag, abs(found).round(12)))]
+    return found[by_size(found)]
+
+
+def by_size(roots: np.ndarray) -> np.ndarray:
+    """The order that sorts roots by modulus, with each conjugate pair together."""
+    return np.lexsort((-roots.imag, -roots.real.round(9), abs(roots).round(9)))
 
 
 def _ratio(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:

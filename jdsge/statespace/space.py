@@ -6,6 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.solvers.solve import solve_system
+from jdsge.solvers.system import CUTOFF, System, Timing
+
 
 class StateSpace(NamedTuple):
     """s_t = T s_{t-1} + R e_t and x_t = P s_{t-1} + Q e_t, with Var e = factor factor'."""
@@ -66,18 +69,30 @@ def simulate(space: StateSpace, normals: Array, burn_in: int = 0) -> Array:
     return path(standardise(space), normals, jnp.zeros(len(space.T)))[burn_in:]
 
 
-def announced_path(
-    P: Array, Q: Array, lead: Array, f: np.ndarray, s: np.ndarray, innovations: Array, start: Array
+def announced(
+    system: System,
+    timing: Timing,
+    innovations: Array,
+    start: Array,
+    cutoff: float = CUTOFF,
+    lasting: bool = False,
 ) -> Array:
     """x_t when all the innovations are known from period 0, for all of a system's variables.
 
     x_t = P s_{t-1} + v_t, where v_t = Q e_t + lead v_{t+1}[f] is summed backwards from the last
-    innovation, and lead = -(B + A X)^-1 A.
+    innovation, and lead = -(B + A X)^-1 A. If that one is `lasting`, it repeats for ever.
     """
+    with_lead = system._replace(D=jnp.hstack([system.D, system.A]))
+    P, both, _ = solve_system(with_lead, timing, "doubling", cutoff)
+    Q, lead = jnp.split(both, [system.D.shape[1]], axis=1)
+    f, s, pushes = timing.f, timing.s, innovations @ Q.T
 
     def earlier(later: Array, push: Array) -> tuple[Array, Array]:
-        now = push + lead @ later[f]
-        return now, now
+        now = push + lead @ later
+        return now[f], now
 
-    forcing = lax.scan(earlier, jnp.zeros(len(P)), innovations @ Q.T, reverse=True)[1]
+    end = (
+        jnp.linalg.solve(jnp.eye(len(f)) - lead[f], pushes[-1, f]) if lasting else jnp.zeros(len(f))
+    )
+    forcing = lax.scan(earlier, end, pushes, reverse=True)[1]
     return states_before(P[s], forcing[:, s], start) @ P.T + forcing

@@ -26,7 +26,7 @@ def unit_projector(T: Array) -> Array:
         # A cut close to the unit roots costs digits, so it only finds the gap for a second cut.
         def cut(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
             projector = _outside(T, state[1])
-            inner = _spectral_radius(T - T @ projector)
+            inner = spectral_radius(T - T @ projector)
             return projector, jnp.minimum((1 + inner) / 2, UNIT_RADIUS)
 
         return lax.fori_loop(0, 2, cut, (T, jnp.array(UNIT_RADIUS)))[0]
@@ -70,7 +70,7 @@ def _outside(T: Array, radius: Array) -> Array:
     return (identity + dense.matrix_sign(cayley)) / 2
 
 
-def _spectral_radius(T: Array) -> Array:
+def spectral_radius(T: Array) -> Array:
     """The limit of |T^n|^(1/n), by squaring with the scale kept apart."""
 
     def square(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -78,4 +78,4 @@ def _spectral_radius(T: Array) -> Array:
         size = dense.largest(power) + jnp.finfo(float).tiny
         return (power / size) @ (power / size), logarithm + jnp.log(size) / 2.0**step
 
-    return jnp.exp(lax.fori_loop(0, _SQUARINGS, square, (T, jnp.array(0.0)))[1])
+    return jnp.exp(lax.fori_loop(0, _SQUARINGS, square, (lax.stop_gradient(T), jnp.array(0.0)))[1])

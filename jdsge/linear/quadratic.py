@@ -1,0 +1,114 @@
+"""The matrix quadratic."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.errors import InputError, positive_number, unknown_name, whole_number
+from jdsge.linear.matrices import Shapes
+from jdsge.linear.result import Form, LinearSolution, Options, solution
+from jdsge.solvers import dense
+from jdsge.solvers.control import gate
+from jdsge.solvers.solve import resolve_method, solve_on_host
+from jdsge.solvers.status import Status
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing, balance
+
+_MOST_CHOSEN = 60  # the derivative of a chosen solution solves for m^2 unknowns at once
+
+
+def quadratic(
+    Psi: Any,
+    Gamma: Any,
+    Theta: Any,
+    *,
+    roots: Sequence[int] | None = None,
+    **options: Unpack[Options],
+) -> LinearSolution:
+    """The P with Psi P^2 - Gamma P - Theta = 0 whose m roots are the stable ones.
+
+    To choose them yourself, give their places in the result's `roots`, which lists all 2 m from the
+    smallest. Responses and moments are those of Psi E_t x_{t+1} - Gamma x_t - Theta x_{t-1} = e_t.
+    """
+    size = Shapes()
+    Psi, Gamma, Theta = size.check_all("mm mm mm", Psi=Psi, Gamma=Gamma, Theta=Theta)
+    m, solver = size["m"], None
+    if roots is not None:
+        places = {whole_number("A root's place", each, 0, 2 * m - 1) for each in roots}
+        if len(places) != m or m > _MOST_CHOSEN:
+            raise InputError(
+                f"Choose {m} different roots, not {len(places)}, for an m of at most {_MOST_CHOSEN}."
+            )
+        method = resolve_method(options.get("method", "auto"))
+        solver = _Chosen(tuple(sorted(places)), "qz" if method == "doubling" else method)
+    form = Form("quadratic", _everything(m), (("x", m),))
+    return solution(
+        System(Psi, -Gamma, -Theta, -np.eye(m)), form, options, lambda P, Q: {"P": P}, solver
+    )
+
+
+def qz_step(
+    A: Any, B: Any, C: Any, D: Any, *, method: str = "qz", cutoff: float = CUTOFF
+) -> tuple[Array, Array, Array]:
+    """P, Q and the status for A E_t x_{t+1} + B x_t + C x_{t-1} + D e_t = 0, by "qz" or "eigen".
+
+    This is the bare step, with its explicit `custom_vjp` adjoint, so it has no forward mode.
+    """
+    if method not in ("qz", "eigen"):
+        raise unknown_name("method", method, ("qz", "eigen"))
+    system = System(*map(jnp.asarray, Shapes().check_all("nn nn nn nk", A=A, B=B, C=C, D=D)))
+    return solve_on_host(
+        system, _everything(len(system.B)), method, positive_number("cutoff", cutoff, 1e6)
+    )
+
+
+def _everything(size: int) -> Timing:
+    return Timing(tuple(range(size)), tuple(range(size)))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Chosen:
+    """Solve for given roots. They need not be the smallest, so no series sums the derivative."""
+
+    places: tuple[int, ...]
+    method: str
+
+    def __call__(self, system: System) -> Rule:
+        from jdsge.solvers import pencil
+
+        m = len(system.B)
+
+        def choose(roots: np.ndarray) -> np.ndarray:
+            chosen = np.isin(np.arange(len(roots)), pencil.by_size(roots)[list(self.places)])
+            if abs(roots[chosen].imag.sum()) > 1e-9:
+                raise ValueError("a conjugate pair is split")
+            return chosen
+
+        def on_host(scaled: System) -> tuple[np.ndarray, np.int32]:
+            return pencil.forward_rule(
+                System(*map(np.asarray, scaled)), _everything(m), self.method, choose
+            )
+
+        scaled, _, units = balance(lax.stop_gradient(system), _everything(m))
+        shapes = jax.ShapeDtypeStruct((m, m), jnp.float64), jax.ShapeDtypeStruct((), jnp.int32)
+        X, status = jax.pure_callback(on_host, shapes, scaled, vmap_method="sequential")
+        error = (
+            dense.largest((scaled.A @ X + scaled.B) @ X + scaled.C) / (1 + dense.largest(X)) ** 2
+        )
+        status = jnp.where(
+            (status == Status.OK) & ~(error < 1e-8), jnp.int32(Status.INACCURATE), status
+        )
+
+        A, B, C, D = gate(status == Status.OK, system)
+
+        def inverse(linear: Any, right: Array) -> Array:
+            matrix = jax.jacfwd(linear)(right).reshape(m * m, m * m)
+            return jnp.linalg.solve(matrix, right.ravel()).reshape(m, m)
+
+        found = X * units[:, None] / units[None, :]
+        P = lax.custom_root(lambda P: (A @ P + B) @ P + C, found, lambda _, P: P, inverse)
+        return Rule(P, -jnp.linalg.solve(A @ P + B, D), status)

@@ -1,0 +1,60 @@
+"""Decisions that are taken before some shocks are seen (Christiano 2002).
+
+Such a variable does not respond to those shocks on impact, and its own equation holds only in
+expectation. P is unchanged. The equation is left with a residual F e_t, so Q gains M^-1 F.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.solvers import dense
+from jdsge.solvers.control import blank, gate
+from jdsge.solvers.solve import solve_system
+from jdsge.solvers.status import Status
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing
+
+Unseen = tuple[tuple[int, int, int], ...]  # (variable, its equation, a shock that it precedes)
+
+
+def solve_with_information(
+    system: System,
+    timing: Timing,
+    unseen: Unseen,
+    factor: Array,
+    method: str,
+    cutoff: float = CUTOFF,
+) -> Rule:
+    """`solve_system`, with early decisions. `factor` is that of the shocks' covariance."""
+    if not unseen:
+        return solve_system(system, timing, method, cutoff)
+    # For these extra columns of D, the solver returns M^-1 times a unit residual.
+    slack = -np.eye(len(system.B))[:, [equation for _, equation, _ in unseen]]
+    P, Q, status = solve_system(
+        system._replace(D=jnp.hstack([system.D, slack])), timing, method, cutoff
+    )
+    exists = _impact(unseen, Q, factor)[1]
+    status = jnp.where((status == Status.OK) & ~exists, jnp.int32(Status.RANK_FAILURE), status)
+    Q = _impact(unseen, *gate(status == Status.OK, (Q, factor)))[0]
+    return Rule(*blank(status == Status.OK, (P, Q)), status)
+
+
+def _impact(unseen: Unseen, solved: Array, factor: Array) -> tuple[Array, Array]:
+    """Q from the solver's [full-information Q, M^-1 columns], and whether it exists."""
+    Q, responses = jnp.split(solved, [len(factor)], axis=1)
+    variables, equations, shocks = np.array(unseen).T
+    covariance = factor @ factor.T
+    surprises = []
+    for equation, shock in zip(equations, shocks, strict=True):
+        # The residual combines the unseen shocks, less what the seen ones reveal of them.
+        seen = np.setdiff1d(np.arange(len(factor)), shocks[equations == equation])
+        known = covariance[np.ix_(seen, seen)]
+        known = known + jnp.diag(jnp.diagonal(known) == 0)
+        revealed = dense.solve(known, covariance[seen, shock][:, None])[0][:, 0]
+        surprises.append(jnp.zeros(len(factor)).at[seen].set(-revealed).at[shock].set(1.0))
+    basis = jnp.stack(surprises)
+    matrix = responses[variables] * basis[:, shocks].T
+    scale = abs(responses).max(axis=0)
+    weights, pivots = dense.solve(matrix / scale[None, :], -Q[variables, shocks][:, None])
+    Q = Q + (responses / scale[None, :]) @ (weights * basis)
+    return Q.at[variables, shocks].set(0.0), dense.is_regular(pivots)
