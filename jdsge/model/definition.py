@@ -73,7 +73,7 @@ def define(
     functions = _Functions(variable_layout, inputs, layout, derived, steady_state, dict(targets))
     if targets:
         jax.eval_shape(functions.targets, _flat(guesses), _flat(defaults))
-    dynamic = PythonEquations(equations, variable_layout, shock_layout, layout)
+    dynamic = PythonEquations(equations, variable_layout, shock_layout, layout).fastest()
     structure = Structure(
         variables=variable_layout,
         shocks=shock_layout,

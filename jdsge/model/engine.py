@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.dynamics.labels import LEVEL, LOG, Labels
-from jdsge.model import information, steady_anchor
+from jdsge.model import steady_anchor
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_factor
 from jdsge.model.steady_anchor import Anchor
@@ -18,7 +18,7 @@ from jdsge.model.steady_conditions import Conditions, Local, row_weights
 from jdsge.model.steady_search import Outcome, Start, search
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import blank, gate, is_traced
-from jdsge.solvers.solve import solve_system
+from jdsge.solvers.information import solve_with_information
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
 
@@ -142,14 +142,7 @@ class Engine:
         steady, parameters, located = self._locate(setting, outcome, held)
         factor = shock_factor(structure, parameters)[0]
         system = self.dating.system(linearise(structure, steady, parameters))
-        if structure.unseen:
-            extra = information.slack_columns(structure, len(system.B))
-            system = system._replace(D=jnp.hstack([system.D, extra]))
-        P, Q, solved = solve_system(system, timing, method)
-        if structure.unseen:
-            exists = information.impact(structure, Q, factor)[1]
-            solved = _first_failure([solved != Status.OK, ~exists], [solved, Status.RANK_FAILURE])
-            Q = information.impact(structure, *gate(solved == Status.OK, (Q, factor)))[0]
+        P, Q, solved = solve_with_information(system, timing, structure.unseen, factor, method)
         failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
         status = _first_failure(failures, [Status.SINGULAR, located, solved])
 

@@ -117,12 +117,9 @@ class Model:
 
     def with_parameters(self, params: Mapping[str, Any]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""
-        other = copy.copy(self)
-        other._setting, other._original = self._override(params), self._original or self
-        if is_traced(other._setting):
+        if is_traced(setting := self._override(params)):
             raise InputError("Defaults cannot be traced. Pass changing values to model.solve.")
-        vars(other).pop("_anchor", None)
-        return other
+        return self._with_setting(setting)
 
     def with_sunspots(self, variables: str | Iterable[str]) -> Self:
         """A copy of an indeterminate model, in which these variables' forecast errors are free.
@@ -145,6 +142,12 @@ class Model:
         parts["parameter"] = tuple(self._structure.parameters.shapes)
         lines = (f"  {count(len(names), kind)}: {listing(names)}" for kind, names in parts.items())
         return "\n".join([f"Model {self.name}", *lines])
+
+    def _with_setting(self, setting: Setting) -> Self:
+        other = copy.copy(self)
+        other._setting, other._original = setting, self._original or self
+        vars(other).pop("_anchor", None)
+        return other
 
     def _restructured(self, structure: Structure) -> Self:
         other = copy.copy(self)

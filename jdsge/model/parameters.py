@@ -3,17 +3,15 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
 from jdsge.report.labelled import Labelled
-
-_ROUNDING = 1e-10
+from jdsge.solvers.dense import cholesky
 
 
 class Setting(NamedTuple):
@@ -84,22 +82,8 @@ def shock_factor(structure: Structure, parameters: Array) -> tuple[Array, Array]
         return jnp.diag(sizes), valid
     a, b, places = np.array(structure.correlations).T
     half = jnp.zeros((len(sizes),) * 2).at[a, b].set(parameters[places])
-    factor, left_over = _cholesky(jnp.eye(len(sizes)) + half + half.T)
-    return sizes[:, None] * factor, valid & (abs(left_over).max() < _ROUNDING)
-
-
-def _cholesky(matrix: Array) -> tuple[Array, Array]:
-    """Cholesky that allows the zero pivots of perfect correlation. Also the part not factored."""
-    rows = jnp.arange(len(matrix))
-
-    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
-        usable = rest[j, j] > _ROUNDING**1.5
-        column = jnp.where(usable & (rows >= j), rest[j], 0.0)
-        column = column * lax.rsqrt(jnp.where(usable, rest[j, j], 1.0))
-        return rest - jnp.outer(column, column), column
-
-    rest, columns = lax.scan(eliminate, matrix, rows)
-    return columns.T, jax.lax.stop_gradient(rest)
+    factor, semidefinite = cholesky(jnp.eye(len(sizes)) + half + half.T)
+    return sizes[:, None] * factor, valid & semidefinite
 
 
 def are_finite(structure: Structure, parameters: Array) -> Array:

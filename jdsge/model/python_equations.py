@@ -9,7 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jdsge.errors import InputError
-from jdsge.model.structure import Layout, Term
+from jdsge.graph.from_jax import to_graph
+from jdsge.model.graph_equations import GraphEquations
+from jdsge.model.structure import Equations, Layout, Term
 from jdsge.model.views import Dated, Namespace, blame
 
 Use = tuple[str, str, int]  # the kind, name and shift of something that the equations read
@@ -43,6 +45,13 @@ class PythonEquations:
             for kind, name, shift in self._uses
             for position in self._layouts[kind].places(name)
         )
+
+    def fastest(self) -> Equations:
+        """These equations as a graph, if they are scalar ones: that compiles far sooner."""
+        count = len(self._parameters)
+        with blame("the equations", self._function):
+            found = to_graph(self._traced_once, self.terms, range(count))
+        return self if found is None else GraphEquations(*found, self.names, count)
 
     def residuals(self, terms: Array, parameters: Array) -> Array:
         return self._traced_once(terms, parameters)

@@ -12,15 +12,15 @@ from jax import Array
 
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.dynamics import Dynamics
+from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady_search import Start
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
-from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
-from jdsge.statespace.space import announced_path
+from jdsge.statespace.space import announced
 
 
 @functools.partial(
@@ -76,7 +76,7 @@ class Solution(Dynamics):
             raise InputError("Roots are for one solution, outside jit, vmap and grad.")
         if not self._has_steady_state:
             raise SolveError(self.explain())
-        return Linear(self._engine, self._point).labelled_roots()
+        return labelled_roots(Linear(self._engine, self._point).roots)
 
     def explain(self) -> str:
         """The diagnosis, in the model's own names. For a batch: counts, and the first failure."""
@@ -115,10 +115,5 @@ class Solution(Dynamics):
 def _announced(point: Point, innovations: Array, start: Array, engine: Engine) -> Array:
     """Everyone hears the announcement before deciding, so early decisions play no part."""
     system = engine.dating.system(engine.coefficients(point.steady, point.parameters))
-    timing = engine.dating.timing
-    # With A among the shocks' columns, the solver also returns the weight on future forcing.
-    P, both, _ = solve_system(system._replace(D=jnp.hstack([system.D, system.A])), timing)
-    Q, lead = jnp.split(both, [system.D.shape[1]], axis=1)
-    return announced_path(P, Q, lead, timing.f, timing.s, innovations, start)[
-        :, : engine.structure.shown
-    ]
+    path = announced(system, engine.dating.timing, innovations, start)
+    return path[:, : engine.structure.shown]

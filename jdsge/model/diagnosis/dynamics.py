@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from jdsge.dynamics.roots import INFINITE, nearest_unit_circle, show_root
 from jdsge.errors import count, listing
-from jdsge.model.diagnosis.roots import INFINITE, ZERO, Linear, heaviest
+from jdsge.model.diagnosis.roots import Linear, heaviest
 from jdsge.model.parameters import Setting
 from jdsge.solvers import pencil
 from jdsge.solvers.status import Status
@@ -50,27 +51,16 @@ def _in_brackets(names: object) -> str:
     return f" ({listing(names)})" if names else ""  # type: ignore[arg-type]
 
 
-def _show(root: complex) -> str:
-    if abs(root.imag) < 1e-9:
-        return f"{root.real + 0:.6g}"
-    return f"{root.real:.6g} ± {abs(root.imag):.6g}i (modulus {abs(root):.6g})"
-
-
 def _line(model: Linear, root: complex) -> str:
     variables, equations = model.weights(root)
     side = (
         "unstable" if abs(root) >= CUTOFF else "stable" if abs(root) < UNIT_RADIUS else "unit root"
     )
-    return (
-        f"  {_show(root)}, {side}: variables {listing(variables)}; equations {listing(equations)}"
-    )
+    return f"  {show_root(root)}, {side}: variables {listing(variables)}; equations {listing(equations)}"
 
 
 def _nearest(model: Linear, also: complex | None = None) -> list[str]:
-    roots = model.roots[
-        (model.roots.imag >= 0) & (abs(model.roots) > ZERO) & (abs(model.roots) < INFINITE)
-    ]
-    chosen = list(roots[np.argsort(abs(np.log(abs(roots))), kind="stable")][:_MOST_ROOTS])
+    chosen = nearest_unit_circle(model.roots)
     if also is not None and not np.isclose(abs(also), np.abs(chosen)).any():
         chosen.append(also)
     lines = dict.fromkeys(_line(model, root) for root in sorted(chosen, key=abs))
@@ -120,7 +110,7 @@ def _wrong_count(model: Linear, status: Status, setting: Setting) -> list[str]:
         )
         way = "outside" if outward else "inside"
         lines.append(
-            f"- To move the root {_show(suspect)} {way} the unit circle: {listing(moves)}."
+            f"- To move the root {show_root(suspect)} {way} the unit circle: {listing(moves)}."
         )
     if status == Status.INDETERMINATE:
         return [

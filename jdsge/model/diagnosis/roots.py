@@ -7,15 +7,14 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from jdsge.dynamics.roots import ZERO
 from jdsge.model import steady_anchor
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
-from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers import pencil
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import System, balance
 
-ZERO, INFINITE = 1e-6, 1e6  # rounding moves a double root at zero or infinity nearly this far
 _MOST_NAMES = 3
 _LEAST_SHARE = 0.1
 _STEP = 1e-6
@@ -43,14 +42,6 @@ class Linear:
     @functools.cached_property
     def roots(self) -> np.ndarray:
         return pencil.roots(self.pencil)
-
-    def labelled_roots(self) -> Labelled:
-        shown = self.roots[(abs(self.roots) > ZERO) & (abs(self.roots) < INFINITE)]
-        axes = (
-            Axis("root", tuple(range(1, len(shown) + 1)), named=False),
-            Axis("part", ("modulus", "real", "imaginary")),
-        )
-        return Labelled(np.stack([abs(shown), shown.real, shown.imag], 1), axes, "Roots", "roots")
 
     def weights(self, root: complex) -> tuple[list[str], list[str]]:
         """The variables and equations that take most part in a root.

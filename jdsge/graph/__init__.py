@@ -1,0 +1,1 @@
+"""Scalar expression graphs, which compile in a time that hardly grows with their size."""

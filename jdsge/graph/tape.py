@@ -1,0 +1,148 @@
+"""Turn part of a graph into a JAX function of one vector.
+
+XLA takes seconds for a few thousand scalar operations. So all but small graphs become a tape: rows
+of independent operations of one kind, which a single `lax.scan` runs, whatever their number.
+"""
+
+import functools
+import heapq
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.graph.graph import Graph, Node
+from jdsge.graph.operations import OPERATIONS
+
+_MOST_UNROLLED = 130
+_WIDEST = 128
+_ARITHMETIC = ("add", "sub", "mul", "div")  # cheap enough to share rows
+
+
+class Program:
+    """outputs = program(inputs), where `keys` gives the inputs' order. It pickles."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
+        slots = {key: slot for slot, key in enumerate(keys)}
+        needed = [(place, *graph.nodes[place]) for place in graph.needed(outputs)]
+        steps = [step for step in needed if step[1] != "input"]
+        used = [*outputs, *(each for _, _, arguments in steps for each in arguments)]
+        constants = list(dict.fromkeys(each for each in used if isinstance(each, float)))
+        fixed = {value: len(keys) + number for number, value in enumerate(constants)}
+        self._constants = np.array(constants, float)
+        where = {place: slots[arguments[0]] for place, kind, arguments in needed if kind == "input"}
+
+        def slot(node: Node) -> int:
+            return fixed[node] if isinstance(node, float) else where[node]
+
+        self._unrolled = 0 < len(steps) <= _MOST_UNROLLED and len(outputs) <= _MOST_UNROLLED
+        rows = [[step] for step in steps] if self._unrolled else _schedule(steps)
+        self._first, width = len(keys) + len(fixed), max(map(len, rows), default=1)
+        self._kinds = [row[0][1] for row in rows]
+        self._table = np.zeros((len(rows), 3, width), np.int32)  # both arguments, and the operation
+        for number, row in enumerate(rows):
+            cells = [
+                (
+                    slot(a[0]),
+                    slot(a[-1]),
+                    _ARITHMETIC.index(kind) if kind in _ARITHMETIC else len(a),
+                )
+                for _, kind, a in row
+            ]
+            # Spare lanes repeat the first, so they are as finite as it is.
+            self._table[number] = np.transpose(cells + cells[:1] * (width - len(row)))
+            where |= {step[0]: self._first + number * width + lane for lane, step in enumerate(row)}
+        self._outputs = np.array([slot(node) for node in outputs], dtype=int)
+
+    def __call__(self, inputs: Array) -> Array:
+        return self._traced_once(inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
+
+    @functools.cached_property
+    def _traced_once(self) -> Any:
+        return jax.jit(self._unroll if self._unrolled else self._scan)
+
+    def _unroll(self, inputs: Array) -> Array:
+        count = len(inputs)
+        results: list[Array] = []
+
+        @functools.cache
+        def read(slot: int) -> Any:
+            if slot >= self._first:
+                return results[slot - self._first]
+            return inputs[slot] if slot < count else self._constants[slot - count]
+
+        for kind, (a, b, code) in zip(self._kinds, self._table[:, :, 0].tolist(), strict=True):
+            unary = kind not in _ARITHMETIC and code == 1
+            results.append(OPERATIONS[kind].on_arrays(*map(read, (a,) if unary else (a, b))))
+        distinct, places = np.unique(self._outputs, return_inverse=True)
+        stacked = jnp.stack([read(slot) for slot in distinct.tolist()])
+        return stacked if np.array_equal(distinct, self._outputs) else stacked[places]
+
+    def _scan(self, inputs: Array) -> Array:
+        rows, _, width = self._table.shape
+        values = jnp.concatenate([inputs, self._constants, jnp.zeros(rows * width)])
+        if not rows:
+            return values[self._outputs]
+        names = ["" if kind in _ARITHMETIC else kind for kind in self._kinds]
+        unary = {name: row[2, 0] == 1 for name, row in zip(names, self._table, strict=True)}
+        branches = [functools.partial(_run_row, name, one) for name, one in unary.items()]
+
+        def step(values: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            branch, start, table = row
+            a, b = values.at[table[:2]].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            result = lax.switch(branch, branches, a, b, table[2])
+            return lax.dynamic_update_slice(
+                values, result, (start,), allow_negative_indices=False
+            ), None
+
+        chosen = np.array([list(unary).index(name) for name in names], np.int32)
+        starts = (self._first + width * np.arange(rows)).astype(np.int32)
+        return lax.scan(step, values, (chosen, starts, self._table))[0][self._outputs]
+
+
+def _run_row(kind: str, unary: bool, a: Array, b: Array, code: Array) -> Array:
+    if kind:
+        return OPERATIONS[kind].on_arrays(a) if unary else OPERATIONS[kind].on_arrays(a, b)
+    return lax.select_n(code, a + b, a - b, a * b, a / jnp.where(code == 3, b, 1.0))
+
+
+Step = tuple[int, str, tuple[Node, ...]]
+
+
+def _schedule(steps: list[Step]) -> list[list[Step]]:
+    """Pack steps into few rows: always serve the kind with the longest chain waiting behind it."""
+    by_place, users = {step[0]: step for step in steps}, defaultdict(list)
+    waiting = {}
+    for place, _, arguments in steps:
+        before = {each for each in arguments if isinstance(each, int) and each in by_place}
+        waiting[place] = len(before)
+        for each in before:
+            users[each].append(place)
+    height: dict[int, int] = {}
+    for place in reversed(by_place):
+        height[place] = 1 + max((height[user] for user in users[place]), default=0)
+    width = int(np.clip(len(steps) // max(height.values(), default=1), 8, _WIDEST))
+
+    ready: dict[str, list[tuple[int, int]]] = defaultdict(list)
+
+    def release(place: int) -> None:
+        kind = by_place[place][1]
+        heapq.heappush(ready["" if kind in _ARITHMETIC else kind], (-height[place], place))
+
+    for place in (place for place, count in waiting.items() if not count):
+        release(place)
+    rows = []
+    while queue := min(filter(None, ready.values()), key=lambda queue: queue[0], default=None):
+        rows.append([by_place[heapq.heappop(queue)[1]] for _ in range(min(width, len(queue)))])
+        for user in (user for step in rows[-1] for user in users[step[0]]):
+            waiting[user] -= 1
+            if not waiting[user]:
+                release(user)
+    return rows

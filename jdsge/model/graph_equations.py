@@ -1,0 +1,58 @@
+"""Scalar equations as `Equations`, with a sparse Jacobian worked out once."""
+
+import functools
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.graph.graph import Graph, Node
+from jdsge.graph.tape import Program
+from jdsge.model.structure import Term
+
+_MOST_GATHERED = 20_000  # entries of a Jacobian; a larger table of places would slow compilation
+
+
+class GraphEquations:
+    """The graph's inputs are `Term`s, and the parameters' positions."""
+
+    def __init__(
+        self, graph: Graph, residuals: Sequence[Node], names: Sequence[str], parameters: int
+    ) -> None:
+        self.names, self._graph, self._residuals = tuple(names), graph, list(residuals)
+        read = (key for key in graph.inputs(residuals) if isinstance(key, Term))
+        self.terms = tuple(
+            sorted(read, key=lambda t: (t.kind == "shock", t.position, t.kind, t.shift))
+        )
+        self._keys = [*self.terms, *range(parameters)]
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        return self._plain(jnp.concatenate([terms, parameters]))
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        program, places = self._with_slopes
+        shape = len(self.names), len(self.terms)
+        residuals, slopes = jnp.split(program(jnp.concatenate([terms, parameters])), [shape[0]])
+        if shape[0] * shape[1] > _MOST_GATHERED:
+            flat = jnp.zeros(shape[0] * shape[1]).at[places].set(slopes[:-1], unique_indices=True)
+            return residuals, flat.reshape(shape)
+        source = np.full(shape, len(places))
+        source.flat[places] = np.arange(len(places))
+        return residuals, slopes[source]
+
+    @functools.cached_property
+    def _plain(self) -> Program:
+        return Program(self._graph, self._residuals, self._keys)
+
+    @functools.cached_property
+    def _with_slopes(self) -> tuple[Program, np.ndarray]:
+        """A program for the residuals, the nonzero derivatives and a zero; and where those go."""
+        columns = {term: column for column, term in enumerate(self.terms)}
+        slopes = {
+            row * len(columns) + columns[term]: slope
+            for row, residual in enumerate(self._residuals)
+            for term, slope in self._graph.gradient(residual, columns.__contains__).items()
+        }
+        program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
+        return program, np.array(list(slopes), dtype=int)
