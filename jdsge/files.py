@@ -2,10 +2,12 @@
 
 import codecs
 import contextlib
+import io
 import os
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from jdsge.errors import InputError
 
@@ -54,6 +56,30 @@ def decode(content: bytes, encoding: str | None = None) -> str:
             raise InputError(f"The file is not valid {encoding or marked}: {error}.") from None
         text = content.decode("cp1252", errors="replace")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_mat(path: PathLike) -> dict[str, Any]:
+    """The real arrays in a MATLAB file. A field of a struct is named as in `options.beta`."""
+    from scipy.io import loadmat
+
+    content = read_bytes(path, 2**28)
+    try:
+        pending = list(loadmat(io.BytesIO(content)).items())
+    except NotImplementedError:
+        raise InputError(
+            f"{path} is in MATLAB's format 7.3. Save it with the option -v7."
+        ) from None
+    except Exception as error:  # SciPy raises many kinds on a damaged file
+        raise InputError(f"{path} is not a .mat file that can be read: {error}") from None
+    found = {}
+    for name, value in pending:
+        if name.startswith("__") or not hasattr(value, "flat"):
+            continue
+        if value.dtype.names and value.size == 1:
+            pending += [(f"{name}.{field}", value[field].item()) for field in value.dtype.names]
+        elif value.dtype.kind in "biuf":
+            found[name] = value.astype(float)
+    return found
 
 
 @contextlib.contextmanager

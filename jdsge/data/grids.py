@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.errors import InputError, listing, unknown_name
-from jdsge.files import decode, read_bytes
+from jdsge.files import decode, read_bytes, read_mat
 
 _MOST_BYTES = 2**28
 _MOST_CELLS = 20_000_000
@@ -88,28 +88,6 @@ def _sheets(path: Path, content: bytes, wanted: str | int | None) -> list[Grid]:
         return found
     except CalamineError as error:
         raise InputError(f"{path} is not a workbook that can be read: {error}") from None
-
-
-def read_mat(path: Path) -> dict[str, np.ndarray]:
-    """The real numeric arrays in a MATLAB file."""
-    from scipy.io import loadmat
-
-    content = read_bytes(path, _MOST_BYTES)
-    try:
-        found = loadmat(io.BytesIO(content))
-    except NotImplementedError:
-        raise InputError(
-            f"{path} is in MATLAB's format 7.3. Save it with the option -v7."
-        ) from None
-    except Exception as error:  # SciPy raises many kinds on a damaged file
-        raise InputError(f"{path} is not a .mat file that can be read: {error}") from None
-    return {
-        name: value.astype(float)
-        for name, value in found.items()
-        if isinstance(value, np.ndarray)
-        and value.dtype.kind in "biuf"
-        and not name.startswith("__")
-    }
 
 
 def _assignments(path: Path, text: str) -> dict[str, np.ndarray]:

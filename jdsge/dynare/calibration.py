@@ -1,0 +1,113 @@
+"""A file's parameters, shock sizes and correlations as one vector, and the formulas behind them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jdsge.dynare.state import Assigned, Estimated, Held, State, UnknownValueError, Value, constant
+from jdsge.errors import InputError, unknown_name
+from jdsge.graph.graph import Node
+
+
+def starting_value(row: Estimated) -> float:
+    """A row's initial value, or else its prior's mean."""
+    if not math.isnan(row.start) or row.prior is None:
+        return row.start
+    _, mean, _, third, fourth = row.prior
+    return (third + fourth) / 2 if math.isnan(mean) else mean
+
+
+class Calibration:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self.held: dict[str, Held] = {}
+        for name in state.names("parameters"):
+            self._add(
+                name, state.history[name][-1] if name in state.history else None, (name,), math.nan
+            )
+        for shock in state.shocks:
+            self._add(state.size_name(shock), state.sizes.get(shock), (shock,), 0.0)
+        estimated = [row.names for row in state.estimated.values() if row.kind == "corr"]
+        self.pairs = [
+            pair
+            for pair in dict.fromkeys([*state.comovements, *estimated])
+            if set(pair) <= set(state.shocks)
+        ]
+        for pair in self.pairs:
+            self._add(state.correlation_name(pair), self._correlation(pair), pair, 0.0)
+        for name in state.given.keys() - self.held.keys():
+            raise unknown_name("parameter", name, self.held)
+        self.positions = {name: place for place, name in enumerate(self.held)}
+        self.values = np.array(
+            [getattr(held, "number", math.nan) for held in self.held.values()], float
+        )
+
+    def _add(self, name: str, held: Held | None, key: tuple[str, ...], otherwise: float) -> None:
+        state = self._state
+        if name in state.given:
+            held = constant(state.given[name])
+        elif held is None or (
+            isinstance(held, Value) and math.isnan(held.number) and key in state.estimated
+        ):
+            start = starting_value(state.estimated[key]) if key in state.estimated else math.nan
+            held = constant(otherwise if math.isnan(start) else start)
+        self.held[name] = held
+
+    def _correlation(self, pair: tuple[str, ...]) -> Held | None:
+        state, g = self._state, self._state.graph
+        kind, held = state.comovements.get(pair, ("corr", None))  # type: ignore[arg-type]
+        if kind == "corr" or not isinstance(held, Value) or not held.number:
+            return held
+        for size in (self.held[state.size_name(shock)] for shock in pair):
+            if isinstance(size, UnknownValueError):
+                return size
+            if not size.number:
+                raise InputError(
+                    f"{state.path}: {pair[0]} and {pair[1]} have a covariance, but one has no variance."
+                )
+            held = Value(held.number / size.number, g("div", held.formula, size.formula))
+        return (
+            held._replace(number=math.copysign(1, held.number))
+            if 1 < abs(held.number) < 1 + 1e-12
+            else held
+        )
+
+    def require(self, place: int) -> None:
+        """Refuse a parameter that the model needs, if it has no value."""
+        name, state = list(self.held)[place], self._state
+        advice = f"Give its value with parameters={{{name!r}: ...}}, or --set {name}=..."
+        if isinstance(held := self.held[name], UnknownValueError):
+            raise InputError(f"{held}\nThe parameter {name} depends on that. {advice}")
+        if not math.isfinite(held.number):
+            problem = f"The parameter {name} {'is not finite' if name in state.history or name not in state.kinds else 'is never given a value'}. {advice}"
+            raise (
+                state.declared_at[name][0].error(problem, state.declared_at[name][1])
+                if name in state.kinds
+                else InputError(f"{state.path}: {problem}")
+            )
+
+    def formulas(self) -> dict[int, Node]:
+        """Those that were computed from others, in terms of the others' positions.
+
+        A value that was later replaced is frozen, and written out in terms of its own sources.
+        """
+        state, g = self._state, self._state.graph
+        frozen: dict[Assigned, Node] = {}
+
+        def replace(key: Any) -> Node:
+            final = key.version == len(state.history[key.name]) - 1
+            return g.input(self.positions[key.name]) if final else frozen[key]
+
+        # Inputs are numbered as they are assigned, so each one's sources come before it.
+        for kind, arguments in list(g.nodes):
+            if kind == "input" and isinstance(key := arguments[0], Assigned):
+                frozen[key] = g.substitute([state.history[key.name][key.version].formula], replace)[
+                    0
+                ]  # type: ignore
+        found = {
+            place: g.substitute([held.formula], replace)[0]
+            for place, held in enumerate(self.held.values())
+            if isinstance(held, Value)
+        }
+        return {place: node for place, node in found.items() if not isinstance(node, float)}

@@ -1,0 +1,98 @@
+"""The steady_state_model block."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jdsge.dynare.state import State, UnknownValueError, constant
+from jdsge.dynare.syntax import Call, Name, Statement
+from jdsge.dynare.translate import Translator, is_function
+from jdsge.errors import unknown_name
+from jdsge.graph.graph import Node
+
+
+class External(NamedTuple):
+    """A graph input: the result of a MATLAB function."""
+
+    statement: Statement
+    name: Name
+
+    def refusal(self) -> UnknownValueError:
+        return UnknownValueError(
+            str(
+                self.statement.error(
+                    f"{self.name.text} is a MATLAB function, which jdsge never runs.", self.name
+                )
+            )
+        )
+
+
+def closed_forms(
+    state: State, read: Callable[[str], Node], written: Callable[[str, Node], Node]
+) -> dict[str, Node]:
+    """The variables and parameters that the block sets.
+
+    `read` gives a parameter or shock before the block, and `written` what a parameter then becomes.
+    """
+    values: dict[str, Node] = {}
+    for statement, (target, tree) in state.closed_forms or []:
+
+        def look_up(name: Name, statement: Statement = statement) -> Node:
+            if name.text in values:
+                return values[name.text]
+            if state.kinds.get(name.text, "var") == "var":
+                before = f"{name.text} is used before this block gives it a value."
+                raise statement.error(
+                    before
+                    if name.text in state.kinds
+                    else str(unknown_name("name", name.text, [*values, *state.kinds])),
+                    name,
+                )
+            return read(name.text)
+
+        def call(tree: Call, _: Translator, statement: Statement = statement) -> Node | None:
+            if tree.name.text in state.kinds:
+                raise statement.error("The steady state has no leads or lags.", tree.name)
+            return None if is_function(tree) else state.graph.input(External(statement, tree.name))
+
+        if isinstance(target, Call):
+            raise statement.error("The steady state has no leads or lags.", target.name)
+        node = Translator(state.graph, look_up, call)(tree)
+        for name in target if isinstance(target, list) else [target]:
+            values[name.text] = (
+                written(name.text, node) if state.kinds.get(name.text) == "parameters" else node
+            )
+    return {
+        name: node
+        for name, node in values.items()
+        if state.kinds.get(name) in ("var", "parameters")
+    }
+
+
+def apply_closed_forms(state: State) -> None:
+    """Keep what the block sets, as Dynare does whenever it computes the steady state."""
+
+    def read(name: str) -> Node:
+        held = (
+            state.parameter(name)
+            if state.kinds[name] == "parameters"
+            else state.initial.get(name, constant(0))
+        )
+        return state.graph.input(held) if isinstance(held, UnknownValueError) else held.number
+
+    for name, node in closed_forms(
+        state,
+        read,
+        lambda name, node: float(state.given.get(name, node)) if name in state.given else node,
+    ).items():
+        cause = None if isinstance(node, float) else state.graph.inputs([node])[0]
+        value = (
+            constant(node)
+            if cause is None
+            else cause.refusal()
+            if isinstance(cause, External)
+            else cause
+        )
+        if state.kinds[name] == "parameters":
+            state.assign(name, value)
+        else:
+            state.initial[name] = value

@@ -1,0 +1,253 @@
+"""The model block, as residuals in a graph whose inputs are `Term`s and parameters' positions."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jdsge.dynare.state import State
+from jdsge.dynare.syntax import Call, Name, Statement, Tree
+from jdsge.dynare.translate import FUNCTIONS, Translator, is_function
+from jdsge.errors import InputError, count, listing, unknown_name
+from jdsge.expressions import MOST_LAGS
+from jdsge.graph.graph import Node
+from jdsge.model.structure import Term
+
+_MOST_NODES = 5_000_000
+
+
+class Trend(NamedTuple):
+    """A graph input: a trend variable at a date. All are divided out in the end."""
+
+    name: str
+    shift: int
+
+
+class Translated(NamedTuple):
+    dynamic: dict[str, Node]
+    static: dict[str, Node]
+    expectations: list[Node]  # what each hidden variable equals
+
+
+def translate_model(
+    state: State, parameters: Mapping[str, int], levels: Mapping[str, float]
+) -> Translated:
+    """`levels` are the shocks' steady-state values, about which they become innovations."""
+    if state.model_head is None:
+        raise InputError(f"{state.path} has no model block before its first command.")
+    builder = _Builder(state, parameters, levels)
+    dynamic: dict[str, Node] = {}
+    static: dict[str, Node] = {}
+    for statement, parsed in state.equations:
+        if len(parsed) == 2:
+            builder.define(statement, *parsed)
+            continue
+        tags, left, right = parsed
+        if {"bind", "relax"} & tags.keys():
+            raise statement.error(
+                "OccBin's regimes are not supported: jdsge's solutions are linear."
+            )
+        residual = builder.residual(statement, left, right)
+        for own, other in ((dynamic, "static"), (static, "dynamic")):
+            if other not in tags:
+                name = (
+                    tags["name"]
+                    if isinstance(tags.get("name"), str)
+                    else f"equation {len(own) + 1}"
+                )
+                own[name if name not in own else f"{name} ({len(own) + 1})"] = residual
+
+    variables = state.names("var")
+    for own, kind in ((dynamic, ""), (static, " static")):
+        if len(own) != len(variables) or not variables:
+            if planner := re.search(
+                r"(?im)^\s*(ramsey_model|ramsey_policy|discretionary_policy)",
+                state.model_head.source.text,
+            ):
+                raise state.model_head.source.error(
+                    "Optimal policy (Ramsey or discretion) is not supported.", planner.start(1)
+                )
+            read = {
+                key.position
+                for key in state.graph.inputs(own.values())
+                if isinstance(key, Term) and key.kind == "variable"
+            }
+            unused = [name for place, name in enumerate(variables) if place not in read]
+            hint = f" No equation uses {listing(unused)}." if unused else ""
+            raise state.model_head.error(
+                f"The model has {count(len(own), f'{kind} equation'.strip())} for {count(len(variables), 'variable')}.{hint}"
+            )
+    for number, node in enumerate(builder.expectations):
+        own_term = state.graph.input(Term("variable", len(variables) + number))
+        dynamic[f"expectation {number + 1}"] = static[f"expectation {number + 1}"] = state.graph(
+            "sub", own_term, node
+        )
+    return Translated(dynamic, static, builder.expectations)
+
+
+class _Builder:
+    def __init__(
+        self, state: State, parameters: Mapping[str, int], levels: Mapping[str, float]
+    ) -> None:
+        self._state, self._graph, self._parameters, self._levels = (
+            state,
+            state.graph,
+            parameters,
+            levels,
+        )
+        self._places = {
+            name: place
+            for names in (state.names("var"), state.shocks)
+            for place, name in enumerate(names)
+        }
+        self._locals: dict[str, Node] = {}
+        self._trends: dict[str, Node | None] = {}
+        self.expectations: list[Node] = []
+
+    def define(self, statement: Statement, name: Name, tree: Tree) -> None:
+        if (
+            name.text in self._locals
+            or self._state.kinds.get(name.text, "parameters") != "parameters"
+        ):
+            raise statement.error(f"{name.text} is defined already.", name)
+        self._locals[name.text] = self._translate(statement, tree)
+
+    def residual(self, statement: Statement, left: Tree, right: Tree) -> Node:
+        return self._detrend(
+            self._graph("sub", self._translate(statement, left), self._translate(statement, right))
+        )
+
+    def _translate(self, statement: Statement, tree: Tree) -> Node:
+        def call(tree: Call, translate: Translator) -> Node | None:
+            if len(self._graph.nodes) > _MOST_NODES:
+                raise statement.error(f"The model has more than {_MOST_NODES:,} operations.")
+            return self._call(statement, tree, translate)
+
+        return Translator(self._graph, lambda name: self._symbol(statement, name, 0), call)(tree)
+
+    def _symbol(self, statement: Statement, name: Name, shift: int) -> Node:
+        state, g, text = self._state, self._graph, name.text
+        if text in self._locals:
+            return self._shifted(self._locals[text], shift)
+        match state.kinds.get(text):
+            case "parameters":
+                return g.input(self._parameters[text])
+            case "varexo" | "varexo_det":
+                return g(
+                    "add",
+                    g.input(Term("shock", self._places[text], shift)),
+                    self._levels.get(text, 0.0),
+                )
+            case "trend_var" | "log_trend_var":
+                return g.input(Trend(text, shift))
+            case "var":
+                node = g.input(
+                    Term("variable", self._places[text], shift - (text in state.predetermined))
+                )
+                if text not in state.trends:
+                    return node
+                return g(
+                    "add" if state.trends[text][2] else "mul",
+                    node,
+                    self._shifted(self._trend(text), shift),
+                )
+        if text.lower() in ("inf", "nan"):
+            return float(text)
+        hint = (
+            " A value that is only assigned must also be declared in `parameters`."
+            if text in state.workspace
+            else ""
+        )
+        raise statement.error(
+            f"{unknown_name('name', text, [*state.kinds, *self._locals])}{hint}", name
+        )
+
+    def _call(self, statement: Statement, call: Call, translate: Translator) -> Node | None:
+        name, arguments, word = call.name, call.arguments, call.name.text.lower()
+        declared = name.text in self._state.kinds or name.text in self._locals
+        if (
+            declared
+            and len(arguments) == 1
+            and (isinstance(arguments[0], float) or not is_function(call))
+        ):
+            return self._symbol(statement, name, _date(statement, name, translate(arguments[0])))
+        if word == "expectation" and len(arguments) == 2:
+            return self._expectation(
+                _date(statement, name, translate(arguments[0])), translate(arguments[1])
+            )
+        if word == "steady_state" and len(arguments) == 1:
+            return self._graph.substitute([self._detrend(translate(arguments[0]))], self._at_rest)[
+                0
+            ]
+        if word == "diff" and len(arguments) == 1:
+            return self._graph("sub", now := translate(arguments[0]), self._shifted(now, -1))
+        if is_function(call):
+            return None
+        if word in FUNCTIONS:
+            raise statement.error(
+                f"{word} takes {' or '.join(map(str, FUNCTIONS[word][1]))} arguments.", name
+            )
+        known = unknown_name("variable or function", name.text, [*self._state.kinds, *FUNCTIONS])
+        raise statement.error(f"{known} External MATLAB functions are never run.", name)
+
+    def _at_rest(self, key: Any) -> Node | None:
+        if not isinstance(key, Term):
+            return None
+        return 0.0 if key.kind == "shock" else self._graph.input(Term("steady", key.position))
+
+    def _shifted(self, node: Node, shift: int) -> Node:
+        def move(key: Any) -> Node | None:
+            dated = isinstance(key, Trend) or (isinstance(key, Term) and key.kind != "steady")
+            return self._graph.input(key._replace(shift=key.shift + shift)) if dated else None
+
+        return self._graph.substitute([node], move)[0] if shift else node
+
+    def _expectation(self, date: int, node: Node) -> Node:
+        """E_{t+date} of a node: a hidden variable holds its forecast, and is read with that lag."""
+        if date >= 0:
+            return node
+        forecast = self._shifted(self._detrend(node), -date)
+        if not any(isinstance(key, Term) for key in self._graph.inputs([forecast])):
+            return node
+        if forecast not in self.expectations:
+            self.expectations.append(forecast)
+        return self._graph.input(
+            Term(
+                "variable", len(self._state.names("var")) + self.expectations.index(forecast), date
+            )
+        )
+
+    def _trend(self, name: str) -> Node:
+        """A variable's deflator, or a trend's growth factor."""
+        statement, tree, _ = self._state.trends[name]
+        if name not in self._trends:
+            self._trends[name] = None
+            self._trends[name] = self._translate(statement, tree)
+        if (found := self._trends[name]) is None:
+            raise statement.error(f"The trend of {name} refers to itself.")
+        return found
+
+    def _detrend(self, node: Node) -> Node:
+        """Set today's trends to one (in logs, zero), and other dates' to the growth in between."""
+
+        def relative(key: Any) -> Node | None:
+            if not isinstance(key, Trend):
+                return None
+            log, growth = self._state.trends[key.name][2], self._trend(key.name)
+            kind = ("add" if log else "mul") if key.shift > 0 else ("sub" if log else "div")
+            total: Node = 0.0 if log else 1.0
+            for shift in range(1, key.shift + 1) if key.shift > 0 else range(key.shift + 1, 1):
+                total = self._graph(kind, total, self._shifted(growth, shift))
+            if any(isinstance(each, Trend) for each in self._graph.inputs([growth])):
+                raise self._state.trends[key.name][0].error("A growth factor must be stationary.")
+            return total
+
+        return self._graph.substitute([node], relative)[0] if self._state.trends else node
+
+
+def _date(statement: Statement, name: Name, date: Node) -> int:
+    if not isinstance(date, float) or not abs(date) <= MOST_LAGS or date % 1:
+        raise statement.error(
+            f"The lead or lag of {name.text} must be a whole number, of at most {MOST_LAGS}. Is a '*' missing?",
+            name,
+        )
+    return int(date)

@@ -1,0 +1,46 @@
+"""Open a .mod file with the user's options."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from jdsge.dynamics.labels import numbers
+from jdsge.dynare.model import Builder, FileModel
+from jdsge.dynare.reader import ESTIMATORS, Reader
+from jdsge.errors import InputError, unknown_name
+
+
+class FileOptions(TypedDict, total=False):
+    defines: Mapping[str, Any]  # macro variables, as with Dynare's -D
+    parameters: Mapping[str, float]  # values that replace the file's own assignments
+    steady_state: Mapping[str, float]  # guesses, in place of the file's steady state
+    skip_lines: Iterable[int]  # MATLAB lines that the user knows not to matter
+    follow: bool  # recompute `a = 2*b;` whenever b changes
+
+
+def open_file(path: Path, options: FileOptions) -> tuple[Reader, Builder]:
+    for name in options.keys() - FileOptions.__annotations__.keys():
+        raise unknown_name("option", name, FileOptions.__annotations__)
+    given, guesses = (
+        _scalars(name, options.get(name) or {}) for name in ("parameters", "steady_state")
+    )
+    reader = Reader(path, options.get("defines") or {}, given, set(options.get("skip_lines") or ()))
+    return reader, Builder(reader.state, bool(options.get("follow")), guesses)
+
+
+def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
+    """The model as of the first stoch_simul or estimation command, or else of the file's end."""
+    reader, builder = open_file(path, options)
+    for statement, _ in reader.commands():
+        if statement.word in ("stoch_simul", *ESTIMATORS):
+            break
+    return builder.model()
+
+
+def _scalars(option: str, given: Any) -> dict[str, float]:
+    if not hasattr(given, "items"):
+        raise InputError(f"`{option}` is a dict from names to numbers, not {given!r}.")
+    values = {name: numbers(f"In `{option}`, {name}", value) for name, value in given.items()}
+    if arrays := [name for name, value in values.items() if value.ndim]:
+        raise InputError(f"In `{option}`, {arrays[0]} must be one number.")
+    return {name: float(value) for name, value in values.items()}

@@ -1,0 +1,147 @@
+"""The macro processor's values (booleans, reals, strings, tuples, arrays) and operations on them."""
+
+import itertools
+import math
+import operator
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+MOST_ELEMENTS = 1_000_000
+
+
+class MacroError(Exception):
+    """The processor adds the place."""
+
+
+def size(value: Any) -> int:
+    """Elements and characters at all depths. It stops counting past the limit."""
+    total, pending = 0, [value]
+    while pending and total <= MOST_ELEMENTS:
+        each = pending.pop()
+        total += len(each) if isinstance(each, str | list | tuple) else 0
+        pending += each if isinstance(each, list | tuple) else ()
+    return total
+
+
+def check_size(count: float) -> None:
+    if not count <= MOST_ELEMENTS:
+        raise MacroError(f"This value has more than {MOST_ELEMENTS:,} elements.")
+
+
+def show(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(show, value)))
+    return value if isinstance(value, str) else f"{value + 0:.15g}"
+
+
+def truth(value: Any) -> bool:
+    if not isinstance(value, bool | float):
+        raise MacroError(f"A condition must be a boolean or a number, not {show(value)[:40]!r}.")
+    return bool(value)
+
+
+def span(first: float, step: float, last: float) -> list[float]:
+    check_size(count := (last - first) / step + 1 + 1e-10)
+    return [first + number * step for number in range(max(math.floor(count), 0))]
+
+
+def index(value: Any, places: list[Any]) -> Any:
+    """Counting from one. Several places, or an array of them, give a part."""
+    flat = [each for place in places for each in (place if isinstance(place, list) else [place])]
+    for place in flat:
+        if not (isinstance(place, float) and place % 1 == 0 and 1 <= place <= len(value)):
+            raise MacroError(f"The index {show(place)} is not from 1 to {len(value)}.")
+    chosen = [value[int(place) - 1] for place in flat]
+    if isinstance(value, str):
+        return "".join(chosen)
+    return chosen[0] if len(chosen) == 1 else chosen
+
+
+def _product(left: list[Any], right: list[Any]) -> list[Any]:
+    check_size(len(left) * len(right))
+    parts = itertools.product(
+        *([e if isinstance(e, tuple) else (e,) for e in side] for side in (left, right))
+    )
+    return [one + other for one, other in parts]
+
+
+def _members(array: list[Any]) -> set[str]:
+    return set(map(repr, array))
+
+
+_ON_ARRAYS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "*": _product,
+    "-": lambda a, b: [each for others in [_members(b)] for each in a if repr(each) not in others],
+    "&": lambda a, b: [each for others in [_members(b)] for each in a if repr(each) in others],
+    "|": lambda a, b: list({repr(each): each for each in a + b}.values()),
+}
+_ORDERS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
+_ON_NUMBERS = _ORDERS | {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+}
+
+
+def binary(symbol: str, left: Any, right: Any) -> Any:
+    if symbol in ("==", "!="):
+        return (left == right) == (symbol == "==")
+    if isinstance(left, list) and isinstance(right, list) and symbol in _ON_ARRAYS:
+        return _ON_ARRAYS[symbol](left, right)
+    if isinstance(left, list) and isinstance(right, float) and symbol == "^" and 1 <= right <= 64:
+        result = left
+        for _ in range(int(right) - 1):
+            result = _product(result, left)
+        return result
+    if isinstance(left, str) and isinstance(right, str) and symbol in (*_ORDERS, "+"):
+        return _ON_NUMBERS[symbol](left, right)
+    if isinstance(left, float | bool) and isinstance(right, float | bool) and symbol in _ON_NUMBERS:
+        return _ON_NUMBERS[symbol](float(left), float(right))
+    raise MacroError(f"{symbol} does not apply to {show(left)[:40]!r} and {show(right)[:40]!r}.")
+
+
+def cast(kind: str, value: Any) -> Any:
+    many = isinstance(value, list | tuple)
+    if kind in ("tuple", "array"):
+        return (tuple if kind == "tuple" else list)(value if many else [value])
+    if kind == "string":
+        return show(value)
+    if many:
+        (value,) = value
+    if isinstance(value, str) and value.lower() in ("true", "false"):
+        value = value.lower() == "true"
+    return float(value) if kind == "real" else bool(float(value))
+
+
+def _is(kind: type) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, kind)
+
+
+_MATH = ["exp", "log10", "sqrt", "cbrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"]
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(math, name) for name in (*_MATH, "gamma", "lgamma", "floor", "ceil", "trunc")},
+    "log": lambda x: math.log(x),
+    "ln": lambda x: math.log(x),
+    "abs": math.fabs,
+    "min": lambda a, b: min(a, b),
+    "max": lambda a, b: max(a, b),
+    "mod": math.fmod,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
+    "normpdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).pdf(x),
+    "normcdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).cdf(x),
+    "length": len,
+    "sum": math.fsum,
+    "isempty": lambda value: not len(value),
+    "isboolean": _is(bool),
+    "isreal": _is(float),
+    "isstring": _is(str),
+    "istuple": _is(tuple),
+    "isarray": _is(list),
+}

@@ -1,0 +1,239 @@
+"""The macro processor: directives, and @{...} in text. Each output line keeps its origin."""
+
+import contextlib
+import dataclasses
+import numbers
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from jdsge.dynare.macro_values import MacroError, show, truth
+from jdsge.dynare.source import MOST_BYTES, Line, Source, find_file, read_lines
+from jdsge.errors import InputError, unknown_name
+
+_MOST_DEPTH = 50  # of loops, conditions and includes together
+_DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)
+_SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)(\}?)')
+_OPENERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
+_SIMPLE = ("define", "include", "includepath", "echo", "error", "echomacrovars", "line")
+
+
+@dataclasses.dataclass
+class _Directive:
+    line: Line
+    word: str
+    argument: str
+    body: list["Line | _Directive"] = dataclasses.field(default_factory=list)
+    otherwise: "_Directive | None" = None  # the next @#elseif or @#else
+
+
+def expand(path: Path, defines: Mapping[str, Any]) -> tuple[Source, list[str]]:
+    """A file's text after macros, and what they echoed."""
+    lines = read_lines(path)
+    # Dynare also takes its command-line options from the first line.
+    flags = re.match(
+        r"\s*(?://|%).*--\+\s*options:(.*)\+--", next((x.text for x in lines if x.text.strip()), "")
+    )
+    own = {
+        name: Written(value or "1")
+        for name, value in re.findall(r"-D(\w+)=?([^\s,]*)", flags[1] if flags else "")
+    }
+    if (
+        not defines
+        and not own
+        and not any("@#" in line.text or "@{" in line.text for line in lines)
+    ):
+        return Source(lines), []
+    processor = _Processor(path, own, defines)
+    processor.run(_nest(lines), 0)
+    return Source(processor.output or lines[:1]), processor.echoes
+
+
+class Written(str):
+    """A definition in the macro language's own syntax, as after -D on a command line."""
+
+
+@contextlib.contextmanager
+def _at(line: Line, column: int | None = None) -> Iterator[None]:
+    try:
+        yield
+    except MacroError as error:
+        raise line.error(str(error), column) from None
+
+
+def _nest(lines: list[Line]) -> list[Line | _Directive]:
+    """Group lines under the directives that govern them."""
+    top = _Directive(lines[0], "", "")
+    stack, remaining = [(top, top)], iter(lines)  # each open block's first and current branch
+    for line in remaining:
+        opener, branch = stack[-1]
+        if not (match := _DIRECTIVE.match(line.text)):
+            branch.body.append(line)
+            continue
+        word, argument = match[1].lower(), match[2]
+        while continued := re.search(r"\\\\\s*(//.*)?$", argument):
+            argument = (
+                f"{argument[: continued.start()]} {next(remaining, line._replace(text='')).text}"
+            )
+        directive = _Directive(line, word, argument)
+        if word in _OPENERS or word in _SIMPLE:
+            branch.body.append(directive)
+            stack += [(directive, directive)] * (word in _OPENERS)
+            if len(stack) > _MOST_DEPTH:
+                raise line.error(f"Macro blocks are nested more than {_MOST_DEPTH} deep.")
+        elif (
+            word in ("else", "elseif")
+            and _OPENERS.get(opener.word) == "endif"
+            and branch.word != "else"
+        ):
+            branch.otherwise, stack[-1] = directive, (opener, directive)
+        elif word == _OPENERS.get(opener.word):
+            stack.pop()
+        elif word in ("else", "elseif", "endif", "endfor"):
+            raise line.error(f"This @#{word} has no open block to belong to.")
+        else:
+            raise line.error(
+                str(
+                    unknown_name(
+                        "macro directive", word, [*_OPENERS, *_SIMPLE, "else", "endif", "endfor"]
+                    )
+                )
+            )
+    if len(stack) > 1:
+        opener = stack[-1][0]
+        raise opener.line.error(
+            f"This @#{opener.word} is never closed by @#{_OPENERS[opener.word]}."
+        )
+    return top.body
+
+
+class _Processor:
+    def __init__(self, path: Path, own: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        from jdsge.dynare.macro_expressions import Evaluator, parse
+
+        self._parse, self._evaluator = parse, Evaluator()
+        self._folders, self._including, self._size = [path.parent], [path.resolve()], 0
+        self._given = {name: self._convert(name, value) for name, value in given.items()}
+        self._evaluator.variables |= {
+            name: self._convert(name, v) for name, v in own.items()
+        } | self._given
+        self.output: list[Line] = []
+        self.echoes: list[str] = []
+
+    def _convert(self, name: str, value: Any) -> Any:
+        if isinstance(value, Written):
+            try:
+                return self._value(value)
+            except MacroError as error:
+                if re.fullmatch(r"[\w./-]+", value):  # the shell has eaten a string's quotes
+                    return str(value)
+                raise InputError(f"In the definition of {name}: {error}") from None
+        if isinstance(value, list | tuple):
+            return type(value)(self._convert(name, each) for each in value)
+        if not isinstance(value, numbers.Real | str):
+            raise InputError(f"The macro variable {name} cannot be {value!r}.")
+        return value if isinstance(value, bool | str) else float(value)
+
+    def _value(self, text: str) -> Any:
+        return self._evaluator.value(self._parse(text))
+
+    def run(self, items: list[Line | _Directive], depth: int) -> None:
+        for item in items:
+            if isinstance(item, Line):
+                self._emit(item)
+                continue
+            if depth > _MOST_DEPTH:
+                raise item.line.error(
+                    f"Macro blocks and includes are nested more than {_MOST_DEPTH} deep."
+                )
+            with _at(item.line):
+                self._evaluator.spend(3)
+                self._obey(item, depth + 1)
+
+    def _emit(self, line: Line) -> None:
+        def replace(match: re.Match[str]) -> str:
+            try:
+                if not match[2]:
+                    raise MacroError("This @{ is never closed by }.")
+                text = show(self._value(match[1]))
+                self._evaluator.spend(len(text) // 20)
+                return text
+            except MacroError as error:
+                if re.search("//|%", line.text[: match.start()]):
+                    return match[0]
+                raise line.error(str(error), match.start()) from None
+
+        text = _SUBSTITUTION.sub(replace, line.text)
+        self._size += len(text) + 1
+        with _at(line):
+            self._evaluator.spend(3)
+        if self._size > MOST_BYTES:
+            raise line.error(f"The macros run away: they write more than {MOST_BYTES // 2**20} MB.")
+        self.output.append(line._replace(text=text))
+
+    def _obey(self, directive: _Directive, depth: int) -> None:
+        argument, evaluator = directive.argument, self._evaluator
+        match directive.word:
+            case "define":
+                self._define(argument)
+            case "for":
+                for bound in evaluator.bindings(self._parse(argument, "loop")):
+                    evaluator.variables |= bound
+                    self.run(directive.body, depth)
+            case "include":
+                self._include(self._path(argument), depth)
+            case "includepath":
+                self._folders.append(self._folders[0] / self._path(argument))
+            case "echo":
+                self.echoes.append(f"{directive.line}: {show(self._value(argument))}")
+            case "error":
+                raise MacroError(f"The file stops here: {show(self._value(argument))}")
+            case "echomacrovars":
+                self.echoes += [
+                    f"{name} = {show(value)}" for name, value in evaluator.variables.items()
+                ]
+            case "if" | "ifdef" | "ifndef":
+                branch: _Directive | None = directive
+                while branch and not self._holds(branch):
+                    branch = branch.otherwise
+                self.run(branch.body if branch else [], depth)
+
+    def _holds(self, branch: _Directive) -> bool:
+        with _at(branch.line):
+            if branch.word in ("ifdef", "ifndef"):
+                return self._value(f"defined({branch.argument}\n)") == (branch.word == "ifdef")
+            return branch.word == "else" or truth(self._value(branch.argument))
+
+    def _define(self, text: str) -> None:
+        name, arguments, body = self._parse(text, "definition").children
+        if re.match(r"\s*\w+\s*\(", text) and body is not None:
+            self._evaluator.functions[str(name)] = (
+                [*map(str, arguments.children if arguments else ())],
+                body,
+            )
+        elif name in self._given:
+            # The caller's value replaces the file's first one, so that a switch at the top yields.
+            self._evaluator.variables[str(name)] = self._given.pop(name)
+        else:
+            self._evaluator.variables[str(name)] = (
+                True if body is None else self._evaluator.value(body)
+            )
+
+    def _path(self, argument: str) -> str:
+        if not isinstance(name := self._value(argument), str) or "\x00" in name:
+            raise MacroError("A path is a string in double quotes.")
+        return name.replace("\\", "/")
+
+    def _include(self, name: str, depth: int) -> None:
+        folders = [*self._folders, self._including[-1].parent]
+        path = next((found for folder in folders if (found := find_file(folder, name))), None)
+        if path is None:
+            raise MacroError(f"There is no file {name} in {self._folders[0]}.")
+        lines = read_lines(path)
+        self._evaluator.spend(50 + len(lines))
+        self._including.append(path.resolve())
+        if self._including.count(path.resolve()) > 10:
+            raise MacroError(f"{name} includes itself without end.")
+        self.run(_nest(lines), depth)
+        self._including.pop()

@@ -1,0 +1,68 @@
+"""A steady state that MATLAB would compute is solved for instead, but only if it is not in doubt."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jdsge.dynare.closed_forms import External
+from jdsge.dynare.source import Source, find_file, read_lines
+from jdsge.dynare.state import State
+from jdsge.errors import InputError, Warning, listing
+from jdsge.graph.graph import Node
+from jdsge.model.model import Model
+from jdsge.solvers.status import Status
+
+_ADVICE = "Give guesses with steady_state={...}"
+
+
+def _file(state: State) -> Path | None:
+    return find_file(state.path.parent, f"{state.path.stem}_steadystate.m")
+
+
+def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> None:
+    """Refuse if the MATLAB file sets a parameter that the model needs and the user has not given."""
+    if (path := _file(state)) is None:
+        return
+    source = Source(read_lines(path))
+    code = re.sub(r"%.*", lambda comment: " " * len(comment[0]), source.text)
+    setters = re.finditer(
+        r"(?<![\w.])(?:(\w+)\s*=(?!=)(?!\s*M_\.params)|M_\.params\((\d+)\)\s*=(?!=)|set_param_value\('(\w+)'|\[([\w\s,~]+)\]\s*=(?!=))",
+        code,
+    )
+    declared, found = state.names("parameters"), {}
+    for match in setters:
+        by_place = declared[int(match[2]) - 1 : int(match[2])] if match[2] else []
+        for name in by_place or re.findall(r"\w+", match[1] or match[3] or match[4] or ""):
+            if name in needed and name not in state.given:
+                found.setdefault(name, match.start())
+    # With neither a name nor a place to go by, only the user can say what such a file does.
+    blind = re.search(r"M_\.params\s*=(?!=)", code) if not (found or supplied) else None
+    if found or blind:
+        raise source.error(
+            f"This MATLAB steady-state file sets the parameters {listing(found) or 'at large'}, and jdsge never "
+            f"runs it. {_ADVICE}, and their values with parameters={{...}}.",
+            blind.start() if blind else min(found.values()),
+        )
+
+
+def check_found(state: State, model: Model, forms: Mapping[str, Node]) -> None:
+    external = [key for key in state.graph.inputs(forms.values()) if isinstance(key, External)]
+    if not ((path := _file(state)) or external):
+        return
+    cause = (
+        f"{path} holds the steady state, and jdsge never runs MATLAB."
+        if path
+        else str(external[0].refusal())
+    )
+    if np.asarray(model.solve()._point.status) != Status.OK or model._anchor.start.held.any():
+        raise InputError(
+            f"{cause}\nWithout it, no single steady state is found from the file's initial values. {_ADVICE}."
+        )
+    warnings.warn(
+        f"{cause.splitlines()[0]} The steady state was solved for numerically instead.",
+        Warning,
+        stacklevel=6,
+    )

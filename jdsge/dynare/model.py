@@ -1,0 +1,357 @@
+"""From a file's state to a `Model`."""
+
+import dataclasses
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jdsge.dynare.calibration import Calibration
+from jdsge.dynare.closed_forms import External, closed_forms
+from jdsge.dynare.equations import Translated, translate_model
+from jdsge.dynare.source import Source, find_file, read_lines
+from jdsge.dynare.state import State, known
+from jdsge.errors import InputError, Warning, listing, unknown_name
+from jdsge.graph.graph import Node
+from jdsge.graph.tape import Program
+from jdsge.model.graph_equations import GraphEquations
+from jdsge.model.model import Model
+from jdsge.model.structure import Layout, Structure, Term
+
+_DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
+_MOST_VARIABLES = 10_000
+_TRIAL_VALUES = (0.3, 1.0, 0.05, 3.0)  # for what only a MATLAB function could give
+
+
+class FileModel(Model):
+    """A model from a .mod file.
+
+    Attributes:
+        skipped: The lines before the model's first command that were not performed.
+    """
+
+    skipped: tuple[str, ...] = ()
+    _computed_from: Mapping[str, frozenset[str]]  # for each parameter that was computed once
+
+    def _note_changes(self, names: tuple[str, ...]) -> None:
+        labels = self._structure.parameters.labels
+        given = (
+            {*names, *(labels[place] for place in np.flatnonzero(self._setting.pinned))}
+            if self._computed_from
+            else set()
+        )
+        stale = [
+            name
+            for name, sources in self._computed_from.items()
+            if name not in given and not sources.isdisjoint(names)
+        ]
+        if stale:
+            sources = sorted(
+                set(names) & set().union(*(self._computed_from[name] for name in stale))
+            )
+            warnings.warn(
+                f"The file computes {listing(stale)} once from {listing(sources)}, so, as in Dynare, it stays as "
+                "it is when that changes. To make it follow, load the file with follow=True (--follow).",
+                Warning,
+                stacklevel=4,
+            )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Resolve:
+    program: Program
+    derived: tuple[int, ...]
+
+    def __call__(self, values: Array, pinned: Array) -> tuple[Array, Array]:
+        found, closed = jnp.split(
+            self.program(jnp.concatenate([values, pinned.astype(float)])), [len(self.derived)]
+        )
+        return values.at[np.array(self.derived, dtype=int)].set(found), closed
+
+
+class Builder:
+    """Makes the model as of any point in the file. Models with the same equations share their code."""
+
+    def __init__(self, state: State, follow: bool, guesses: Mapping[str, float]) -> None:
+        self._state, self._follow, self._guesses = state, follow, guesses
+        self._built: dict[Any, FileModel] = {}
+        self._translations: dict[Any, Translated] = {}
+
+    def model(self) -> FileModel:
+        state, g = self._state, self._state.graph
+        if state.obstacles:
+            raise state.obstacles[0]
+        if not math.isclose(
+            cutoff := _number(state.options.get("qz_criterium", 1 + 1e-6)), 1 + 1e-6, abs_tol=3e-6
+        ):
+            raise InputError(
+                f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable roots is 1 + 1e-6."
+            )
+        calibration, variables = Calibration(state), state.names("var")
+        if len(variables) > _MOST_VARIABLES:
+            raise InputError(f"{state.path} has more than {_MOST_VARIABLES:,} variables.")
+        levels = {
+            name: known(state.initial[name]).number
+            for name in state.shocks
+            if name in state.initial
+        }
+        key = len(state.equations), *calibration.positions, *levels.items()
+        if key not in self._translations:
+            self._translations[key] = translate_model(state, calibration.positions, levels)
+        translated, formulas = self._translations[key], calibration.formulas()
+
+        derived, forms = self._steady_state(calibration, formulas if self._follow else {}, levels)
+        guess, closed = self._guess_and_closed_forms(calibration, translated, forms)
+        outputs = [*derived.values(), *closed.values()]
+        read = {
+            key
+            for key in g.inputs([*translated.dynamic.values(), *translated.static.values()])
+            if key not in derived
+        }
+        needed = {
+            key for key in read | set(g.inputs(outputs)) if isinstance(key, int)
+        } - derived.keys()
+        for place in sorted(
+            needed
+            | set(range(len(state.names("parameters")), len(calibration.held))) - derived.keys()
+        ):
+            calibration.require(place)
+
+        log = bool(state.options.get("loglinear"))
+        unchecked = state.options.get("nocheck") or state.options.get("diffuse_filter")
+        signature = (
+            key,
+            repr(outputs),
+            tuple(closed),
+            log,
+            unchecked,
+            None if len(closed) == len(guess) else guess.tobytes(),
+        )
+        if signature not in self._built:
+            structure = self._structure(calibration, translated, derived, closed, guess, log)
+            slack = math.inf if unchecked and len(closed) == len(guess) else _DYNARE_TOLERANCE
+            self._built[signature] = FileModel._from_structure(
+                dataclasses.replace(structure, slack=slack)
+            )
+            self._built[signature]._computed_from = {}
+            model = self._built[signature]
+        else:
+            model = self._built[signature]._with_setting(
+                self._built[signature]._setting._replace(values=calibration.values)
+            )
+        model._computed_from = (
+            {} if self._follow else _sources(state, calibration, formulas, needed, derived)
+        )
+        model.skipped = tuple(state.skipped)
+        self._check_matlab_steady_state(model, forms, needed, calibration)
+        return model
+
+    def _steady_state(
+        self, calibration: Calibration, formulas: Mapping[int, Node], levels: Mapping[str, float]
+    ) -> tuple[dict[int, Node], dict[str, Node]]:
+        """The parameters that follow others, and the variables' closed forms."""
+        state, g, positions = self._state, self._state.graph, calibration.positions
+        derived: dict[int, Node] = {}
+
+        def unless_pinned(place: int, node: Node) -> Node:
+            derived[place] = g.choose(g.input(("pinned", place)), g.input(place), node)
+            return derived[place]
+
+        pending = dict(formulas)
+        while pending:  # in the order of their dependence, which has no cycles
+            for place in [
+                p for p, node in pending.items() if pending.keys().isdisjoint(g.inputs([node]))
+            ]:
+                unless_pinned(place, g.substitute([pending.pop(place)], derived.get)[0])
+
+        def read(name: str) -> Node:
+            if name not in positions:
+                return levels.get(name, 0.0)
+            return derived.get(positions[name], g.input(positions[name]))
+
+        forms = closed_forms(
+            state,
+            read,
+            lambda name, node: (
+                read(name) if name in state.given else unless_pinned(positions[name], node)
+            ),
+        )
+        for place, node in derived.items():
+            for key in g.inputs([node]):
+                if isinstance(key, External):
+                    raise InputError(
+                        f"{key.refusal()}\nGive the value of {list(positions)[place]} with parameters=..., or --set."
+                    )
+        return derived, {name: node for name, node in forms.items() if state.kinds[name] == "var"}
+
+    def _guess_and_closed_forms(
+        self, calibration: Calibration, translated: Translated, forms: Mapping[str, Node]
+    ) -> tuple[np.ndarray, dict[int, Node]]:
+        state, g, variables = self._state, self._state.graph, self._state.names("var")
+        for name in self._guesses.keys() - set(variables):
+            raise unknown_name("variable", name, variables)
+        nodes: list[Node] = []
+        for name in variables:
+            if name in self._guesses or name in forms:
+                nodes.append(float(self._guesses[name]) if name in self._guesses else forms[name])
+            else:
+                nodes.append(known(state.initial[name]).number if name in state.initial else 0.0)
+        for forecast in translated.expectations:
+            nodes += g.substitute([forecast], functools.partial(_at, nodes))
+
+        def trial(value: float) -> Callable[[Any], Node]:
+            return lambda key: (
+                float(calibration.values[key])
+                if isinstance(key, int)
+                else value
+                if isinstance(key, External)
+                else 0.0
+            )
+
+        guesses = [
+            np.array(g.substitute(nodes, trial(value)), float)
+            for value in _TRIAL_VALUES[
+                : 1 + 3 * any(isinstance(k, External) for k in g.inputs(nodes))
+            ]
+        ]
+        guess = np.nan_to_num(
+            max(guesses, key=lambda each: np.isfinite(each).sum()), nan=1.0, posinf=1.0, neginf=1.0
+        )
+        external = {
+            place
+            for place, node in enumerate(nodes)
+            if any(isinstance(k, External) for k in g.inputs([node]))
+        }
+        if state.closed_forms is not None and not self._guesses:
+            return guess, {place: node for place, node in enumerate(nodes) if place not in external}
+        # A guess that solves the equations whatever the parameters, as zeros often do, needs no search.
+        residuals = g.substitute(list(translated.static.values()), functools.partial(_at, nodes))
+        exact = not external and all(isinstance(each, float) and each == 0 for each in residuals)
+        return guess, dict(enumerate(nodes)) if exact else {}
+
+    def _structure(
+        self,
+        calibration: Calibration,
+        translated: Translated,
+        derived: Mapping[int, Node],
+        closed: Mapping[int, Node],
+        guess: np.ndarray,
+        log: bool,
+    ) -> Structure:
+        state, count, shocks = self._state, len(calibration.held), self._state.shocks
+        hidden = [f"expectation {number + 1}" for number in range(len(translated.expectations))]
+        variables = [*state.names("var"), *hidden]
+        dynamic, static = (
+            GraphEquations(state.graph, list(each.values()), list(each), count)
+            for each in translated[:2]
+        )
+        keys = [*range(count), *(("pinned", place) for place in range(count))]
+        program = Program(state.graph, [*derived.values(), *closed.values()], keys)
+        return Structure(
+            variables=Layout(dict.fromkeys(variables, ())),
+            shocks=Layout(dict.fromkeys(shocks, ())),
+            parameters=Layout(dict.fromkeys(calibration.held, ())),
+            defaults=calibration.values,
+            guess=guess,
+            log=log & (np.arange(len(variables)) < len(variables) - len(hidden)),
+            dynamic=dynamic,
+            static=dynamic if translated.static == translated.dynamic else static,
+            sizes=tuple(calibration.positions[state.size_name(shock)] for shock in shocks),
+            resolve=_Resolve(program, tuple(derived)),
+            derived=tuple(derived),
+            known=tuple(closed),
+            correlations=tuple(
+                (
+                    shocks.index(pair[0]),
+                    shocks.index(pair[1]),
+                    calibration.positions[state.correlation_name(pair)],
+                )
+                for pair in calibration.pairs
+            ),
+            hidden=len(hidden),
+            name=state.path.stem,
+        )
+
+    def _check_matlab_steady_state(
+        self,
+        model: FileModel,
+        forms: Mapping[str, Node],
+        needed: set[int],
+        calibration: Calibration,
+    ) -> None:
+        """A steady state that MATLAB would compute is accepted only if it is not in doubt."""
+        state, advice = self._state, "Give the steady state with steady_state={...}"
+        external = [key for key in state.graph.inputs(forms.values()) if isinstance(key, External)]
+        path = find_file(state.path.parent, f"{state.path.stem}_steadystate.m")
+        if self._guesses or not (path or external):
+            return
+        cause = (
+            f"{path} holds the steady state, and jdsge never runs MATLAB."
+            if path
+            else str(external[0].refusal())
+        )
+        if path:
+            source = Source(read_lines(path))
+            names = [
+                name
+                for name, place in calibration.positions.items()
+                if place in needed and name not in state.given
+            ]
+            setter = re.compile(
+                rf"(?m)^[^%\n]*?(?:(?<![\w.])({'|'.join(names)}|M_\.params\(\d+\))\s*=(?!=)(?!\s*M_\.params)|set_param_value)"
+            )
+            if names and (found := setter.search(source.text)):
+                raise source.error(
+                    f"This MATLAB steady-state file sets parameters, and jdsge never runs it. {advice}, and those with parameters={{...}}.",
+                    max(found.start(1), found.start()),
+                )
+        point = model.solve()._point
+        if np.asarray(point.status) != 0 or model._anchor.start.held.any():
+            raise InputError(
+                f"{cause}\nWithout it, no single steady state is found from the file's initial values. {advice}."
+            )
+        warnings.warn(
+            f"{cause.splitlines()[0]} The steady state was solved for numerically instead.",
+            Warning,
+            stacklevel=5,
+        )
+
+
+def _at(steady: list[Node], key: Any) -> Node | None:
+    if not isinstance(key, Term):
+        return None
+    return 0.0 if key.kind == "shock" else steady[key.position]
+
+
+def _number(value: Any) -> float:
+    return float(value) if isinstance(value, float) else math.nan
+
+
+def _sources(
+    state: State,
+    calibration: Calibration,
+    formulas: Mapping[int, Node],
+    needed: set[int],
+    derived: Mapping[int, Node],
+) -> dict[str, frozenset[str]]:
+    """For each parameter that matters and was computed once, all that it was computed from."""
+    names, direct = (
+        list(calibration.held),
+        {p: state.graph.inputs([node]) for p, node in formulas.items()},
+    )
+    found = {}
+    for place in direct:
+        if place not in derived and (place in needed or names[place] not in state.kinds):
+            seen, pending = set(), list(direct[place])
+            while pending:
+                if (source := pending.pop()) not in seen:
+                    seen.add(source)
+                    pending += direct.get(source, [])
+            found[names[place]] = frozenset(names[source] for source in seen)
+    return found
