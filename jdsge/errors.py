@@ -66,3 +66,10 @@ def positive_number(what: str, value: Any, most: float) -> float:
     if not (isinstance(value, numbers.Real) and 0 < float(value) <= most):
         raise InputError(f"{what} must be a number above 0 and at most {most:g}, not {value!r}.")
     return float(value)
+
+
+def missing_extra(task: str, package: str, extra: str) -> Error:
+    return Error(
+        f"{task} needs {package}, which comes with the extra jdsge[{extra}]. In jdsge's folder, run: "
+        f'pip install ".[{extra}]"'
+    )

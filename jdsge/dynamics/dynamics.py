@@ -5,18 +5,20 @@ import functools
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels, moments, paths, population, variances
+from jdsge.dynamics import labels, likelihood, moments, paths, population, variances
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Labels, Selection
+from jdsge.dynamics.likelihood import KalmanOptions
 from jdsge.dynamics.moments import Moments
 from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
+from jdsge.dynamics.smoothing import Smoothed, smooth
 from jdsge.errors import InputError, SolveError, Warning, listing, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.report.labelled import Axis, Labelled
@@ -267,6 +269,24 @@ class Dynamics:
         return Labelled(
             values, (Axis("moment", statistics.texts), Axis("summary", paths.SUMMARIES)), title
         )
+
+    def loglik(self, data: Any, **options: Unpack[KalmanOptions]) -> Any:
+        """The log likelihood of data whose columns are named after variables. NaN is missing.
+
+        The data's mean is the steady state, in logs for a variable in logs. The options are:
+
+            measurement_error: A standard deviation for each column that has one.
+            presample: How many first periods only start the filter, and are not counted.
+            initial: "stationary" (the default); "diffuse", for unit roots; a covariance of
+                `states`; or a number, as with Dynare's lik_init=2, which is then the variance
+                of each state and observable in the first period.
+            demean: Take both the data's means and the model's to be zero.
+        """
+        return likelihood.loglik(self._stationary._checked, data, options)
+
+    def smooth(self, data: Any, **options: Unpack[KalmanOptions]) -> Smoothed:
+        """Variables and shocks as all the data reveal them. The options are those of `loglik`."""
+        return smooth(self._stationary._checked, data, options)
 
     def __repr__(self) -> str:
         if not self._is_single:

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from jdsge.dynamics import language
@@ -80,6 +80,30 @@ def as_texts(texts: str | Iterable[str], what: str) -> tuple[str, ...]:
         if not isinstance(text, str):
             raise InputError(f"A {what} is written as text, not as {text!r}.")
     return found  # type: ignore[return-value]
+
+
+def split_moments(moments: Any) -> tuple[list[str], dict[str, Callable[..., Any]]]:
+    """The expressions, and the named functions, in a mixed list or a dict."""
+    texts: list[str] = []
+    functions: dict[str, Callable[..., Any]] = {}
+    many = isinstance(moments, Iterable) and not isinstance(moments, str | Mapping)
+    for each in moments if many else [moments]:  # type: ignore[union-attr]
+        named = (
+            each if isinstance(each, Mapping) else {getattr(each, "__name__", "statistic"): each}
+        )
+        if isinstance(each, str):
+            if each in texts:
+                raise InputError(f"The moment {each} is given twice.")
+            texts.append(each)
+        elif all(map(callable, named.values())):
+            for name, function in named.items():
+                unnamed = name in functions or name == "<lambda>"
+                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function  # type: ignore
+        else:
+            raise InputError(
+                f'A moment is an expression such as "std(y)", or a function, not {each!r}.'
+            )
+    return texts, functions
 
 
 def as_filter(filter: FilterLike) -> Filter | None:

@@ -37,26 +37,39 @@ class Sample:
     @staticmethod
     def of_data(data: Any, names: Sequence[str]) -> "Sample":
         """Some columns of a DataFrame, a dict of arrays or a simulation, checked."""
-        if not (isinstance(data, Mapping | Labelled) or hasattr(data, "columns")):
-            raise InputError(
-                f"Data are a DataFrame or a dict of arrays, not {type(data).__name__}. "
-                "To read a file, use jdsge.read_data."
-            )
-        whole = {name: _column(data, name) for name in names}
-        if len({len(column) for column in whole.values()}) > 1:
-            lengths = ", ".join(f"{name} has {len(column)}" for name, column in whole.items())
-            raise InputError(
-                f"The series differ in length ({lengths}), so their dates are unclear. Pad the "
-                "shorter ones with NaN, or give a DataFrame."
-            )
+        whole = data_columns(data, names)
         spans = {name: _span(name, column, data) for name, column in whole.items()}
         columns = {name: whole[name][span] for name, span in spans.items()}
         starts = tuple((name, span.start) for name, span in spans.items())
         return Sample(columns, starts, len(whole[names[0]]))
 
 
+def column_names(data: Any) -> list[Any]:
+    if not (isinstance(data, Mapping | Labelled) or hasattr(data, "columns")):
+        raise InputError(
+            f"Data are a DataFrame or a dict of arrays, not {type(data).__name__}. "
+            "To read a file, use jdsge.read_data."
+        )
+    return list(data.keys())
+
+
+def data_columns(data: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Some columns as arrays of one length, in the order of their dates."""
+    whole = {name: _column(data, name) for name in names}
+    if len({len(column) for column in whole.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in whole.items())
+        raise InputError(
+            f"The series differ in length ({lengths}), so their dates are unclear. Pad the "
+            "shorter ones with NaN, or give a DataFrame."
+        )
+    index = getattr(data, "index", None)
+    if hasattr(index, "year") and not index.is_monotonic_increasing:  # type: ignore[union-attr]
+        raise InputError("The data's dates are not in order, oldest first. Use data.sort_index().")
+    return whole
+
+
 def _column(data: Any, name: str) -> Any:
-    if name not in list(data.keys()):
+    if name not in column_names(data):
         raise unknown_name("data column", name, data.keys())
     column = data[name]
     try:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 PATH = Path(__file__).with_name("_data") / "us_macro.csv"
-PER_HEAD = {"y": "log(realgdp/pop)", "c": "log(realcons/pop)", "i": "log(realinv/pop)"}
 
 
 def us_data(observe: Mapping[str, str] | None = None, *, start: Any = None, end: Any = None) -> Any:

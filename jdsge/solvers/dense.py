@@ -1,5 +1,6 @@
 """Dense linear algebra that also takes empty matrices."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -22,6 +23,19 @@ def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
         lu, right[order], left_side=True, lower=True, unit_diagonal=True
     )
     return lax.linalg.triangular_solve(lu, half, left_side=True), jnp.abs(jnp.diagonal(lu))
+
+
+@jax.custom_jvp
+def invert(matrix: Array) -> tuple[Array, Array]:
+    """The inverse and the log of the absolute determinant, whose derivatives are then products."""
+    inverse, pivots = solve(matrix, jnp.eye(len(matrix)))
+    return inverse, jnp.log(pivots).sum()
+
+
+@invert.defjvp
+def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    inverse, log_det = invert(*primals)
+    return (inverse, log_det), (-inverse @ tangents[0] @ inverse, jnp.sum(inverse.T * tangents[0]))
 
 
 def is_regular(pivots: Array) -> Array:
