@@ -64,9 +64,7 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
         model_name=problem.model.name,
         params=dict(zip(free.names, found.point.tolist(), strict=True)),
         covariance=Fit._square(covariance, free.names),
-        bounds=dict(
-            zip(free.names, zip(free.low.tolist(), free.high.tolist(), strict=True), strict=True)
-        ),
+        bounds=free.bounds,
         converged=found.converged,
         objective=found.value,
         steps=found.steps,

@@ -14,7 +14,7 @@ from jdsge.estimate.minimise import Problem
 from jdsge.files import PathLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
-from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.labelled import Axis, Labelled, plain
 from jdsge.report.table import Table, Tabular
 
 
@@ -117,6 +117,41 @@ class Fit(Tabular):
         rows = [row[1:] for row in self._rows()]
         names = pd.Index(list(self._estimates), name="parameter")
         return pd.DataFrame(rows, names, ["estimate", "std_error", "low", "high"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as JSON can hold them, with None for what is not finite."""
+        texts = (
+            "estimator",
+            "model_name",
+            "converged",
+            "observations",
+            "filters",
+            "j_df",
+            "warnings",
+            "notes",
+        )
+        numbers = (
+            "objective",
+            "j_statistic",
+            "j_pvalue",
+            "log_likelihood",
+            "log_prior",
+            "log_marginal_likelihood",
+        )
+        found = {
+            name: {k: plain(v) for k, v in getattr(self, name).items()}
+            for name in ("params", "std_errors", "measurement_error")
+        }
+        found |= {name: getattr(self, name) for name in texts}
+        found |= {
+            name: plain(value) for name in numbers if (value := getattr(self, name)) is not None
+        }
+        tables = {name: getattr(self, name) for name in ("moments", "sensitivity", "minima")}
+        return (
+            dict.fromkeys(numbers)
+            | found
+            | {name: each.to_dict() for name, each in tables.items() if each is not None}
+        )
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON, which `Fit.load` reads in this and every later release."""

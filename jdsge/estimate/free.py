@@ -81,6 +81,12 @@ class Free:
         width = self.high - self.low
         return np.maximum(abs(self.start), np.where(self.low == 0, 0, 0.1 * np.minimum(width, 1)))
 
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return dict(
+            zip(self.names, zip(self.low.tolist(), self.high.tolist(), strict=True), strict=True)
+        )
+
     def as_dict(self, values: Any) -> dict[str, Any]:
         return {name: values[..., place] for place, name in enumerate(self.names)}
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.fit import Fit
+from jdsge.estimate.free import Free
 from jdsge.files import PathLike
 from jdsge.report import figures
 from jdsge.report.figures import COLOURS, GREY, Figure, drawing, name_panel
+from jdsge.report.labelled import Labelled
 
 _REACH = 3  # standard errors on either side
 
@@ -105,4 +107,28 @@ def _responses(fit: Fit, path: PathLike | None) -> Figure:
             lines = panel.plot(x, data[own], x, model[own])
             figures.zero_line(panel)
         _legend(figure, fit, lines[0], lines[1], errors)
+    return figure
+
+
+def draw_posterior(draws: Labelled, free: Free, mode: Fit, path: PathLike | None) -> Figure:
+    with drawing(f"Prior and posterior of {mode.model_name}", len(free.names), path) as (
+        figure,
+        panels,
+    ):
+        for panel, name, prior, low, high in zip(
+            panels, free.names, free.priors, free.low, free.high, strict=True
+        ):
+            assert prior is not None
+            values = np.ravel(draws[name])
+            # Wide enough to show the prior's bulk, unless that would shrink the posterior to a line.
+            reach, spread = 12 * values.std(), 2 * min(prior.std, abs(prior.mean) + 1)
+            left = max(min(values.min(), max(prior.mean - spread, values.mean() - reach)), low)
+            right = min(max(values.max(), min(prior.mean + spread, values.mean() + reach)), high)
+            grid = np.linspace(left, right, 202)[1:-1]
+            bars = panel.hist(values, 30, density=True, color=COLOURS[0], alpha=0.6)[2]
+            (line,) = panel.plot(grid, np.exp(prior.log_density(grid)), color=COLOURS[1])
+            peak = panel.axvline(mode._estimates[name], color=GREY, linestyle="--", linewidth=1)
+            name_panel(panel, name, "", "density")
+            panel.locator_params(axis="x", nbins=4)
+        figures.legend(figure, [line, bars, peak], ["prior", "posterior", "mode"])
     return figure

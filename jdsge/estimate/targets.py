@@ -12,7 +12,7 @@ from jax import Array
 
 from jdsge.dynamics import labels, language, paths, sample
 from jdsge.dynamics.language import Statistic
-from jdsge.dynamics.parser import FilterLike, Statistics, as_filter, parse_statistics
+from jdsge.dynamics.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
 from jdsge.dynamics.population import evaluate
 from jdsge.dynamics.sample import Sample
 from jdsge.errors import InputError, listing
@@ -107,17 +107,17 @@ class Targets:
     def of(
         model: Model, data: Any, moments: MomentsLike, filter: FilterLike, prefiltered: Any
     ) -> "Targets":
-        texts, functions = _split(moments)
+        texts, functions = split_moments(moments)
+        if not texts and not functions:
+            raise InputError("Give at least one moment.")
         filter = as_filter(filter)
         of_model = parse_statistics(texts, filter) if texts else None
         names = of_model.names if of_model else ()
         labels.require(names, model.variables)
         if functions:
-            columns = data.keys() if hasattr(data, "keys") else model.variables
+            columns = sample.column_names(data)
             names = tuple(
-                dict.fromkeys(
-                    [*names, *(name for name in model.variables if name in list(columns))]
-                )
+                dict.fromkeys([*names, *(name for name in model.variables if name in columns)])
             )
             if not names:
                 raise InputError(
@@ -219,28 +219,3 @@ def describe_filters(statistics: Statistics) -> list[str]:
         " and ".join(map(str, language.filters_in(each))) or "none"
         for each in statistics.expressions
     ]
-
-
-def _split(moments: MomentsLike) -> tuple[list[str], dict[str, Function]]:
-    texts: list[str] = []
-    functions: dict[str, Function] = {}
-    many = isinstance(moments, Iterable) and not isinstance(moments, str | Mapping)
-    for each in moments if many else [moments]:  # type: ignore[union-attr]
-        named = (
-            each if isinstance(each, Mapping) else {getattr(each, "__name__", "statistic"): each}
-        )
-        if isinstance(each, str):
-            if each in texts:
-                raise InputError(f"The moment {each} is given twice.")
-            texts.append(each)
-        elif all(map(callable, named.values())):
-            for name, function in named.items():
-                unnamed = name in functions or name == "<lambda>"
-                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function  # type: ignore
-        else:
-            raise InputError(
-                f'A moment is an expression such as "std(y)", or a function, not {each!r}.'
-            )
-    if not texts and not functions:
-        raise InputError("Give at least one moment.")
-    return texts, functions

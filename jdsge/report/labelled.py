@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -41,9 +41,10 @@ class Axis:
         except (KeyError, TypeError):
             raise unknown_name(self.name, label, self.labels) from None
 
-    def take(self, places: slice) -> "Axis":
-        units = None if self.units is None else self.units[places]
-        return dataclasses.replace(self, labels=self.labels[places], units=units)
+    def take(self, places: slice | np.ndarray) -> "Axis":
+        chosen = np.arange(len(self.labels))[places]
+        units = self.units and tuple(self.units[place] for place in chosen)
+        return dataclasses.replace(self, labels=tuple(self.labels[p] for p in chosen), units=units)
 
 
 @functools.partial(
@@ -79,8 +80,25 @@ class Labelled(Tabular):
         pairs = zip(self.axes, index, strict=True)
         axes = tuple(axis.take(places) for axis, places in pairs if isinstance(places, slice))
         title = f"{self.title}: {listing(keys)}"
-        whole = self.kind not in ("forecast", "bands", "shares", "contributions")
+        whole = self.kind not in ("forecast", "bands", "shares", "contributions", "cycle")
         return Labelled(values, axes, title, self.kind if whole else "table")
+
+    def only(self, names: str | Iterable[str], *, axis: str | None = None) -> "Labelled":
+        """The same result for some names, in the order given: by default, of its first named axis."""
+        known = [each.name if each.named else None for each in self.axes]
+        if (axis := axis or next(filter(None, known))) not in known:
+            raise unknown_name("axis", axis, filter(None, known))
+        number = known.index(axis)
+        along = self.axes[number]
+        wanted = [names] if isinstance(names, str) else names
+        places = np.hstack([np.arange(len(along.labels))[along.find(name)] for name in wanted])
+        values = (
+            self.values if isinstance(self.values, jax.core.Tracer) else np.asarray(self.values)
+        )
+        axes = *self.axes[:number], along.take(places), *self.axes[number + 1 :]
+        return dataclasses.replace(
+            self, values=values.take(places, axis=number - len(axes)), axes=axes
+        )
 
     def keys(self) -> tuple[Any, ...]:
         """The names along the first named axis."""
@@ -158,7 +176,16 @@ class Labelled(Tabular):
         stubs = itertools.product(*(axis.labels for axis in rows))
         body = [[*stub, *row] for stub, row in zip(stubs, values.tolist(), strict=True)]
         notes = list(dict.fromkeys(filter(None, map(_describe_units, self.axes))))
-        return [Table(self.title, header, body, len(rows), notes)]
+        return [
+            Table(
+                self.title,
+                header,
+                body,
+                len(rows),
+                notes,
+                *((True, 10) if self.kind == "precise" else ()),
+            )
+        ]
 
 
 def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> Any:

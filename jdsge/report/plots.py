@@ -1,7 +1,7 @@
 """Draw labelled results. Each `kind` of result has one picture."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +9,13 @@ from jdsge.errors import InputError
 from jdsge.files import PathLike
 from jdsge.report import figures
 from jdsge.report.figures import COLOURS, COLOURS_MANY, GREY, Figure, drawing, name_panel
-
-if TYPE_CHECKING:
-    from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.labelled import Axis, Labelled
 
 _MOST_ROWS = 8  # of a grid with a row per variable and a column per shock
 _NOISE = 1e-12
 
 
-def draw(result: "Labelled", path: PathLike | None) -> Figure:
+def draw(result: Labelled, path: PathLike | None) -> Figure:
     _check(result)
     if result.kind in _PICTURES and len(result.axes) in _PICTURES[result.kind][1]:
         return _PICTURES[result.kind][0](result, path)
@@ -26,20 +24,20 @@ def draw(result: "Labelled", path: PathLike | None) -> Figure:
     return _bars(result, path) if len(result.axes) == 1 else _matrix(result, path)
 
 
-def _check(result: "Labelled") -> None:
+def _check(result: Labelled) -> None:
     if np.ndim(result.values) != len(result.axes) or np.iscomplexobj(result.values):
         raise InputError("Only one real result can be drawn: take one point of the batch first.")
     if not np.size(result.values):
         raise InputError(f"There is nothing to draw in {result.title!r}.")
 
 
-def _scale(axis: "Axis", place: int) -> tuple[float, str]:
+def _scale(axis: Axis, place: int) -> tuple[float, str]:
     """Log deviations are drawn in percent."""
     unit = axis.units[place] if axis.units else ""
     return (100.0, "% deviation") if unit == "log deviation" else (1.0, unit)
 
 
-def _named(axis: "Axis", place: int) -> str:
+def _named(axis: Axis, place: int) -> str:
     return f"{axis.labels[place]} ({axis.units[place]})" if axis.units else str(axis.labels[place])
 
 
@@ -51,7 +49,7 @@ def _tidy(values: Any) -> np.ndarray:
     )
 
 
-def lines(results: Mapping[str, "Labelled"], path: PathLike | None) -> Figure:
+def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
     """Small multiples along the axis of steps, with a line in each panel for each result."""
     first = next(iter(results.values()))
     for result in results.values():
@@ -111,12 +109,12 @@ def lines(results: Mapping[str, "Labelled"], path: PathLike | None) -> Figure:
     return figure
 
 
-def _has(result: "Labelled", named: list["Axis"], cell: tuple[int, ...]) -> bool:
+def _has(result: Labelled, named: list[Axis], cell: tuple[int, ...]) -> bool:
     own = [axis for axis in result.axes if axis.named]
     return all(a.labels[p] in b.labels for a, b, p in zip(named, own, cell, strict=True))
 
 
-def _fans(result: "Labelled", path: PathLike | None) -> Figure:
+def _fans(result: Labelled, path: PathLike | None) -> Figure:
     """A central line within its band. The last axis is (centre, lower, upper, ...)."""
     steps, *named, _ = result.axes
     cells, values = list(np.ndindex(*(len(axis.labels) for axis in named))), _tidy(result.values)
@@ -137,7 +135,7 @@ def _fans(result: "Labelled", path: PathLike | None) -> Figure:
     return figure
 
 
-def _stacked(result: "Labelled", path: PathLike | None) -> Figure:
+def _stacked(result: Labelled, path: PathLike | None) -> Figure:
     """Parts of a whole, with positive ones stacked upwards and negative ones downwards."""
     *steps, variables, parts = result.axes
     values = np.nan_to_num(np.asarray(result.values))
@@ -186,7 +184,7 @@ def _stacked(result: "Labelled", path: PathLike | None) -> Figure:
     return figure
 
 
-def _roots(result: "Labelled", path: PathLike | None) -> Figure:
+def _roots(result: Labelled, path: PathLike | None) -> Figure:
     modulus, real, imaginary = np.asarray(result.values).T
     near, angle = modulus <= 2.5, np.linspace(0, 2 * np.pi, 200)
     with drawing(result.title, 1, path, size=(5.0, 4.6)) as (figure, (panel,)):
@@ -208,7 +206,24 @@ def _roots(result: "Labelled", path: PathLike | None) -> Figure:
     return figure
 
 
-def _bars(result: "Labelled", path: PathLike | None) -> Figure:
+def _cycle(result: Labelled, path: PathLike | None) -> Figure:
+    """The business-cycle table's correlations, with a line for each side."""
+    variables, sides, columns = result.axes
+    lags = len(columns.labels) // 2 - 1
+    steps = Axis("lead", tuple(range(-lags, lags + 1)), named=False)
+    title = f"Correlation of each variable at t + lead with {variables.labels[0]} at t"
+    values = np.asarray(result.values)[:, :, 2:].swapaxes(0, 1)
+    pairs = zip(sides.labels, values, strict=True)
+    return lines(
+        {
+            side: Labelled(each, (variables, steps), title, "cross_correlations")
+            for side, each in pairs
+        },
+        path,
+    )
+
+
+def _bars(result: Labelled, path: PathLike | None) -> Figure:
     (axis,), values = result.axes, np.asarray(result.values)
     with drawing(result.title, 1, path, size=(6, 0.25 * len(values) + 0.6)) as (figure, (panel,)):
         bars = panel.barh(
@@ -221,7 +236,7 @@ def _bars(result: "Labelled", path: PathLike | None) -> Figure:
     return figure
 
 
-def _matrix(result: "Labelled", path: PathLike | None) -> Figure:
+def _matrix(result: Labelled, path: PathLike | None) -> Figure:
     (rows, columns), values = result.axes, np.ma.masked_invalid(np.asarray(result.values))
     size = 0.28 * len(columns.labels) + 2.5, 0.25 * len(rows.labels) + 1.5
     with drawing(result.title, 1, path, size=size) as (figure, (panel,)):
@@ -236,10 +251,11 @@ def _matrix(result: "Labelled", path: PathLike | None) -> Figure:
 _X = {"frequency": "frequency (radians per period)"}
 _Y = {"spectrum": "density", "autocorrelations": "correlation", "cross_correlations": "correlation"}
 # For each kind: its picture, and how many axes that needs.
-_PICTURES: dict[str, tuple[Callable[["Labelled", PathLike | None], Figure], tuple[int, ...]]] = {
+_PICTURES: dict[str, tuple[Callable[[Labelled, PathLike | None], Figure], tuple[int, ...]]] = {
     "forecast": (_fans, (3,)),
     "bands": (_fans, (4,)),
     "shares": (_stacked, (2, 3)),
     "contributions": (_stacked, (3,)),
+    "cycle": (_cycle, (3,)),
     "roots": (_roots, (2,)),
 }

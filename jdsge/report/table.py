@@ -43,13 +43,13 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r")) else text
 
 
-def show(cell: Any, floor: float = 0.0) -> str:
-    """A cell as people read it: five significant digits, and no control characters."""
+def show(cell: Any, floor: float = 0.0, digits: int = 5) -> str:
+    """A cell as people read it: a few significant digits, and no control characters."""
     if not isinstance(cell, float | complex):
         return "" if cell is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(cell))
     if cell != cell:
         return "NaN"
-    return "0" if abs(cell) <= floor else f"{cell:.5g}"
+    return "0" if abs(cell) <= floor else f"{cell:.{digits}g}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Table:
     stubs: int = 1
     notes: Sequence[str] = ()
     exact: bool = False  # show even numbers that look like rounding error
+    digits: int = 5
 
     def text(self, *, whole: bool = True, width: int | None = None) -> str:
         """Plain text. Columns that do not fit the width go on in further blocks."""
@@ -113,7 +114,7 @@ class Table:
         floor, columns = self._floor(), len(self.header[0])
 
         def cell(value: Any) -> str:
-            text = show(value, floor)
+            text = show(value, floor, self.digits)
             if not isinstance(value, float | int) or text == "NaN":
                 return latex_text(text)
             return f"${latex_number(text)}$"
@@ -140,7 +141,7 @@ class Table:
         if not whole and len(rows) > _MOST_ROWS_SHOWN:
             rows[half:-half] = [["..."] * len(rows[0])]
         floor = self._floor()
-        return [[show(cell, floor) for cell in row] for row in rows]
+        return [[show(cell, floor, self.digits) for cell in row] for row in rows]
 
 
 class Tabular(abc.ABC):

@@ -1,0 +1,78 @@
+"""The classic business-cycle table."""
+
+from typing import Any
+
+import numpy as np
+
+from jdsge.dynamics import labels, sample
+from jdsge.dynamics.dynamics import Dynamics, Names
+from jdsge.dynamics.parser import FilterLike, as_filter
+from jdsge.errors import InputError
+from jdsge.report.labelled import Axis, Labelled
+
+
+def business_cycle_table(
+    solution: Dynamics,
+    data: Any = None,
+    *,
+    output: str = "y",
+    variables: Names = None,
+    filter: FilterLike = "hp(1600)",
+    lags: int = 2,
+) -> Labelled:
+    """Volatility, relative volatility, and correlation with output at leads and lags.
+
+    Index it as `table["c", "model", "std %"]`. The column "t+1" is the correlation of the variable
+    next period with output now. With `data`, each variable that they have also gets a "data" row,
+    through the same filter, and by default only those variables are shown.
+    """
+    if not isinstance(solution, Dynamics) or not solution._is_single:
+        raise InputError("The table is for one solution: give model.solve().")
+    filter, seen = as_filter(filter), [] if data is None else sample.column_names(data)
+    labels.require([output], solution.variables)
+    default = [name for name in solution.variables if name in seen] or None
+    names = list(
+        dict.fromkeys(
+            [output, *labels.select(solution._labels, variables or default, None).axis.labels]
+        )
+    )
+    moments = solution.moments(filter, lags, names)
+    std = np.asarray(moments.std.values)
+    sides = {"model": (std, np.asarray(moments.cross_corr[output].values))}
+    if data is not None:
+        sides = {"data": _of_data(data, names, seen, filter, lags), **sides}
+    with np.errstate(all="ignore"):
+        values = np.stack(
+            [np.column_stack([100 * std, std / std[0], corr]) for std, corr in sides.values()],
+            axis=1,
+        )
+    columns = (
+        "std %",
+        "relative",
+        *(f"t{shift:+d}" if shift else "t" for shift in range(-lags, lags + 1)),
+    )
+    axes = Axis("variable", tuple(names)), Axis("side", tuple(sides)), Axis("statistic", columns)
+    title = f"Business cycle, {filter or 'unfiltered'}: 100 std, std relative to {output}, and correlation at each date with {output} at t"
+    return Labelled(values, axes, title, "cycle")
+
+
+def _of_data(
+    data: Any, names: list[str], seen: list[str], filter: Any, lags: int
+) -> tuple[np.ndarray, np.ndarray]:
+    import pandas as pd
+
+    given = sample.Sample.of_data(data, [names[0], *(name for name in names[1:] if name in seen)])
+    series = {
+        name: pd.Series(given.columns[name], start + np.arange(len(given.columns[name])))
+        for name, start in given.starts
+    }
+    cycles = pd.DataFrame(
+        {name: filter.apply(each) if filter else each for name, each in series.items()},
+        columns=names,
+        dtype=float,
+    )
+    with np.errstate(all="ignore"):
+        shifted = [
+            cycles.shift(-shift).corrwith(cycles[names[0]]) for shift in range(-lags, lags + 1)
+        ]
+    return cycles.std(ddof=0).to_numpy(), np.column_stack(shifted)

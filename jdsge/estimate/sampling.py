@@ -1,0 +1,252 @@
+"""Posterior draws by NumPyro's NUTS."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jdsge.dynamics.dynamics import Names
+from jdsge.dynamics.likelihood import KalmanOptions
+from jdsge.dynamics.paths import as_key
+from jdsge.errors import listing, missing_extra, positive_number, whole_number
+from jdsge.estimate.distance import warn
+from jdsge.estimate.fit import Fit
+from jdsge.estimate.free import FreeLike
+from jdsge.estimate.likelihood import Likelihood, posterior
+from jdsge.estimate.search import Effort
+from jdsge.files import PathLike
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.progress import Progress
+from jdsge.report.table import Table, Tabular
+from jdsge.threads import few_threads
+
+_SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")
+_MOST_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 100, 0.01
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Tabular):
+    """Draws from a posterior.
+
+    Attributes:
+        draws: `draws["rho"]` has shape (chains, draws).
+        summary: For each parameter: "mean", "std", the "lower" and "upper" ends of the central 90%
+            interval, the split "r_hat", and the effective sample size "ess".
+        mode: The `Fit` at which the chains started.
+        divergences: How many trajectories ended early, at an edge or where no solution exists.
+        converged: Whether R-hat and the effective sample sizes give no cause for doubt.
+    """
+
+    draws: Labelled
+    summary: Labelled
+    mode: Fit
+    divergences: int
+    converged: bool
+    warnings: tuple[str, ...]
+    _problem: Likelihood
+
+    def irf(
+        self,
+        periods: int = 40,
+        size: float | None = None,
+        *,
+        variables: Names = None,
+        shocks: Names = None,
+        coverage: float = 0.9,
+        draws: int = 500,
+    ) -> Labelled:
+        """Responses across evenly spaced draws: `irf()["y", "e", "median"]`, "lower" and "upper"."""
+        coverage, density = positive_number("coverage", coverage, 1), self._problem.density
+        points = np.asarray(self.draws.values).reshape(-1, len(density.errors))[
+            :, np.array(density.errors) < 0
+        ]
+        points = points[:: -(-len(points) // whole_number("draws", draws, 1, 10**9))]
+
+        def one(point: jax.Array) -> Labelled:
+            return density.family.solve(point).irf(
+                periods, size, variables=variables, shocks=shocks
+            )
+
+        with few_threads(len(self._problem.model.variables)):
+            found = jax.jit(lambda points: jax.lax.map(one, points))(points)
+            bands = np.quantile(found.values, [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+        axes = *found.axes, Axis("band", ("median", "lower", "upper"))
+        return Labelled(
+            np.moveaxis(bands, 0, -1),
+            axes,
+            f"Posterior responses with {coverage:.0%} bands",
+            "bands",
+        )
+
+    def to_pandas(self) -> Any:
+        """A row for each draw of each chain, and a column for each parameter."""
+        return self.draws.to_pandas().rename_axis(["chain", "draw"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary and the diagnostics, as JSON can hold them."""
+        checks = {
+            "converged": self.converged,
+            "divergences": self.divergences,
+            "warnings": list(self.warnings),
+        }
+        return {"summary": self.summary.to_dict(), **checks}
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Each parameter's prior and posterior."""
+        from jdsge.estimate.plots import draw_posterior
+
+        return draw_posterior(self.draws, self._problem.free, self.mode, path)
+
+    def _tables(self) -> list[Table]:
+        notes = [
+            *(f"WARNING: {text}" for text in self.warnings),
+            "lower and upper bound the central 90%.",
+        ]
+        return [dataclasses.replace(table, notes=notes) for table in self.summary._tables()]
+
+
+def sample_posterior(
+    model: Any,
+    data: Any,
+    priors: Mapping[str, Any],
+    free: FreeLike | None = None,
+    *,
+    draws: int = 1000,
+    warmup: int = 300,
+    chains: int = 2,
+    key: Any = 0,
+    start: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+    **options: Unpack[KalmanOptions],
+) -> Posterior:
+    """Sample with NUTS, from around the mode and scaled by its Hessian. It needs `jdsge[bayes]`.
+
+    The model, data, priors and options are as in `posterior_mode`.
+    """
+    problem = posterior(model, data, priors, free, start, options)
+    require_numpyro()
+    return sample(
+        problem, problem.maximise(Effort(progress=progress)), draws, warmup, chains, key, progress
+    )
+
+
+def require_numpyro() -> None:
+    try:
+        import numpyro  # noqa: F401
+    except ImportError:
+        raise missing_extra("Sampling", "NumPyro", "bayes") from None
+
+
+def sample(
+    problem: Likelihood,
+    mode: Fit,
+    draws: int,
+    warmup: int,
+    chains: int,
+    key: Any,
+    progress: bool | None,
+) -> Posterior:
+    from numpyro.infer.hmc import hmc
+
+    draws, warmup = whole_number("draws", draws, 4, 10**7), whole_number("warmup", warmup, 0, 10**7)
+    chains, density = whole_number("chains", chains, 1, 1000), problem.objective(jacobian=True)
+    centre, root = _whitening(problem, mode)
+    begin, advance = hmc(potential_fn=lambda z: -density(centre + root @ z), algo="NUTS")
+    # With few warm-up steps, a mass matrix learned from them is worse than the Hessian's.
+    first = jax.jit(
+        lambda z, key: begin(z, warmup, step_size=0.3, adapt_mass_matrix=warmup >= 150, rng_key=key)
+    )
+    step, rng = (
+        jax.jit(advance),
+        np.random.default_rng(np.asarray(jax.random.key_data(as_key(key)))),
+    )
+    kept, divergences = np.empty((chains, draws, len(centre))), 0
+    with (
+        few_threads(len(problem.model.variables)),
+        Progress("NUTS", chains * (warmup + draws), progress) as shown,
+    ):
+        for chain, own in enumerate(jax.random.split(as_key(key), chains)):
+            offsets = (rng.normal(size=len(centre)) / 2**halvings for halvings in range(60))
+            state = first(
+                next(
+                    z
+                    for z in offsets
+                    if np.isfinite(
+                        problem.evaluate(
+                            np.asarray(problem.free.constrain(centre + root @ z))[None]
+                        ).value[0]
+                    )
+                ),
+                own,
+            )
+            for number in range(-warmup, draws):
+                state = step(state)
+                if number >= 0:
+                    kept[chain, number], divergences = state.z, divergences + bool(state.diverging)
+                shown.update(chain * (warmup + draws) + warmup + number + 1, f"chain {chain + 1}")
+    values = np.stack(list(density.to_params(centre + kept @ root.T).values()), axis=-1)
+    return _summarise(problem, mode, values, divergences)
+
+
+def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a factor under which the unbounded coordinates are about standard normal."""
+    free = problem.free
+    point = np.array(list(mode._estimates.values()))
+    margin = 1e-2 * np.minimum(free.size, free.high - free.low) * free.on_bound(point)
+    centre = np.asarray(free.unconstrain(np.clip(point, free.low + margin, free.high - margin)))
+    slopes = np.asarray(
+        jax.jvp(free.constrain, (jnp.asarray(centre),), (jnp.ones(len(centre)),))[1]
+    )
+    covariance = np.asarray(mode.covariance.values) / np.outer(slopes, slopes)
+    sizes, directions = np.linalg.eigh(
+        np.where(np.isfinite(covariance), covariance, np.eye(len(centre)))
+    )
+    return centre, directions * np.sqrt(np.clip(sizes, 1e-14, 4))
+
+
+def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: int) -> Posterior:
+    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+    (chains, draws, _), names = values.shape, np.array(problem.free.names)
+    r_hat, ess, pooled = (
+        split_gelman_rubin(values),
+        effective_sample_size(values),
+        values.reshape(chains * draws, -1),
+    )
+    doubts = []
+    if (unmixed := ~(r_hat < _MOST_R_HAT)).any():
+        doubts.append(
+            f"The chains have not mixed: R-hat is above {_MOST_R_HAT} for {listing(names[unmixed])}."
+        )
+    if (few := ~(ess > _LEAST_ESS)).any():
+        doubts.append(
+            f"There are fewer than {_LEAST_ESS} effective draws of {listing(names[few])}. Take more."
+        )
+    converged = not doubts
+    if divergences > _MOST_DIVERGENT * len(pooled):
+        doubts.append(
+            f"{divergences} of {len(pooled)} trajectories diverged. The posterior may reach the edge of the region where the model solves."
+        )
+    axis = Axis("parameter", problem.free.names)
+    table = np.stack(
+        [
+            pooled.mean(axis=0),
+            pooled.std(axis=0),
+            *np.quantile(pooled, [0.05, 0.95], axis=0),
+            r_hat,
+            ess,
+        ],
+        axis=1,
+    )
+    summary = Labelled(
+        table,
+        (axis, Axis("summary", _SUMMARIES)),
+        f"Posterior of {mode.model_name}: {chains} by {draws} draws of NUTS",
+    )
+    labelled = Labelled(
+        values, (Axis("draw", tuple(range(draws)), named=False), axis), "Posterior draws"
+    )
+    return Posterior(labelled, summary, mode, divergences, converged, tuple(warn(doubts)), problem)
