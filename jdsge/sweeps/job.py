@@ -1,0 +1,161 @@
+"""What a sweep computes for one chunk of points."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, PartitionSpec
+
+from jdsge.dynamics import labels
+from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics, split_moments
+from jdsge.dynamics.population import evaluate
+from jdsge.errors import InputError
+from jdsge.model.family import Family, labels_of
+from jdsge.model.model import Model
+from jdsge.model.solution import Solution
+from jdsge.model.structure import Layout
+from jdsge.model.views import blame
+
+_BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
+
+
+@dataclasses.dataclass(frozen=True)
+class _Outputs:
+    statistics: Statistics | None
+    functions: tuple[Callable[[Solution], Any], ...]
+    varied: tuple[int, ...]  # the places among the point's values in which to differentiate
+
+    def __call__(self, family: Family, point: Array) -> tuple[Array, Array]:
+        """The status, and the outputs followed by their gradients."""
+        varied = np.array(self.varied, dtype=int)
+
+        def values(moved: Array) -> tuple[Array, tuple[Array, Array]]:
+            solution = family.solve(point.at[varied].set(moved))
+            parts = [jnp.ravel(_array(function(solution))) for function in self.functions]
+            if self.statistics:
+                parts.insert(
+                    0,
+                    evaluate(solution._space, solution._mean, solution.variables, self.statistics),
+                )
+            found = jnp.concatenate([jnp.zeros(0), *parts])
+            return found, (solution._status, found)
+
+        if not self.varied:
+            status, found = values(point[varied])[1]
+        else:
+            few = (
+                len(self.statistics.texts if self.statistics else ()) + len(self.functions)
+                < len(varied) / 2
+            )
+            slopes, (status, found) = (jax.jacrev if few else jax.jacfwd)(values, has_aux=True)(
+                point[varied]
+            )
+            found = jnp.concatenate(
+                [found, jnp.where(jnp.isfinite(found)[:, None], slopes, jnp.nan).ravel()]
+            )
+        return status, jnp.where(status == 0, found, jnp.nan)
+
+
+def _array(result: Any) -> Array:
+    return jnp.asarray(getattr(result, "values", result), float)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _chunk(
+    outputs: _Outputs, batch: int, devices: tuple[Any, ...], family: Family, points: Array
+) -> tuple[Array, Array]:
+    def on_device(family: Family, points: Array) -> tuple[Array, Array]:
+        return jax.lax.map(
+            functools.partial(outputs, family), points, batch_size=batch if batch > 1 else None
+        )
+
+    if len(devices) == 1:
+        return on_device(family, points)
+    split = PartitionSpec("points")
+    mesh = Mesh(np.array(devices), ("points",))
+    return jax.shard_map(
+        on_device, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
+    )(family, points)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Job:
+    family: Family
+    outputs: _Outputs
+    fixed: np.ndarray  # the values of parameters that are not swept, but whose gradient is wanted
+    columns: tuple[str, ...]
+    chunk: int
+
+    @staticmethod
+    def of(
+        model: Model,
+        names: tuple[str, ...],
+        outputs: Any,
+        filter: FilterLike,
+        gradients: bool | Iterable[str],
+        method: str,
+        chunk: int,
+    ) -> "Job":
+        texts, functions = split_moments(outputs)
+        statistics = parse_statistics(texts, filter) if texts else None
+        labels.require(statistics.names if statistics else (), model.variables)
+        wanted = (
+            names
+            if gradients is True
+            else [gradients]
+            if isinstance(gradients, str)
+            else gradients or ()
+        )
+        varied = list(dict.fromkeys(label for name in wanted for label in labels_of(model, name)))
+        others = [label for label in varied if label not in names]
+        structure, family = model._structure, Family.of(model, [*names, *others], method)
+        if follows := [
+            name
+            for name in others
+            if structure.parameters.positions[name] in structure.derived + structure.targeted
+        ]:
+            raise InputError(
+                f"{follows[0]} follows the other parameters, so it has no gradient unless it is swept."
+            )
+
+        shapes = {}
+        for name, function in functions.items():
+            with blame(f"the output {name}", function):
+                shapes[name] = jax.eval_shape(
+                    lambda at, f=function: _array(f(family.solve(at))), np.zeros(len(family.places))
+                ).shape
+        columns = [*texts, *Layout(shapes).labels]
+        if taken := {*names, "status"} & set(columns):
+            raise InputError(f"An output cannot be called {taken.pop()}: that column is taken.")
+        columns += [f"d {column} / d {name}" for column in columns for name in varied]
+        plan = _Outputs(
+            statistics, tuple(functions.values()), tuple(map([*names, *others].index, varied))
+        )
+        return Job(
+            family,
+            plan,
+            model._setting.values[list(family.places[len(names) :])],
+            tuple(columns),
+            chunk,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.family.engine.dating.variables)
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Statuses and outputs. Every chunk is padded to one shape, so there is one compilation."""
+        devices = tuple(jax.local_devices())
+        each = -(-self.chunk // len(devices))
+        batch = (
+            min(each, max(_BATCH_WORK // self.size**2, 1)) if devices[0].platform == "cpu" else each
+        )
+        padded = np.resize(points, (-(-each // batch) * batch * len(devices), points.shape[1]))
+        padded = np.hstack([padded, np.tile(self.fixed, (len(padded), 1))])
+        status, values = _chunk(self.outputs, batch, devices, self.family, padded)
+        return np.asarray(status)[: len(points)], np.asarray(values)[: len(points)]

@@ -1,0 +1,103 @@
+"""`Sweep`: a status and outputs for each point."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jdsge.errors import InputError, unknown_name
+from jdsge.files import PathLike, write_text
+from jdsge.report.labelled import plain
+from jdsge.report.table import Table, Tabular, spreadsheet_text
+from jdsge.sweeps.folder import STATUSES, Folder
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Tabular):
+    """`result[name]` is one column: a swept parameter, "status", or an output."""
+
+    model_name: str
+    parameters: tuple[str, ...]
+    outputs: tuple[str, ...]
+    _points: np.ndarray
+    _status: np.ndarray
+    _values: np.ndarray
+
+    @staticmethod
+    def load(folder: PathLike) -> "Sweep":
+        """The points that are finished in a sweep's folder. It needs no model."""
+        store = Folder(folder)
+        manifest = store.manifest()
+        if not (chunks := [store.read(number, manifest) for number in store.finished()]):
+            raise InputError(f"{store.path} has no finished chunk yet.")
+        arrays = map(np.concatenate, zip(*chunks, strict=True))
+        return Sweep(
+            manifest["model"], tuple(manifest["swept"]), tuple(manifest["outputs"]), *arrays
+        )
+
+    @property
+    def ok(self) -> np.ndarray:
+        """Which points have a unique stable solution. The others' outputs are NaN."""
+        return self._status == 0
+
+    def __len__(self) -> int:
+        return len(self._status)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name == "status":
+            return STATUSES[self._status]
+        if name in self.parameters:
+            return self._points[:, self.parameters.index(name)]
+        if name not in self.outputs:
+            raise unknown_name("column", name, [*self.parameters, "status", *self.outputs])
+        return self._values[:, self.outputs.index(name)]
+
+    def to_pandas(self) -> Any:
+        """A row for each point: the parameters, `status`, and a column for each output."""
+        import pandas as pd
+
+        columns = {name: self[name] for name in self.parameters}
+        columns["status"] = STATUSES.astype(object)[self._status]
+        return pd.DataFrame(columns | {name: self[name] for name in self.outputs})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each column as a list, with None for NaN, as JSON can hold them."""
+        numbers = {name: plain(self[name]) for name in (*self.parameters, *self.outputs)}
+        return {"status": self["status"].tolist(), **numbers}
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Every point as CSV text, which is also saved if a path is given."""
+        table = self.to_pandas().rename(columns=spreadsheet_text)
+        return write_text(table.to_csv(index=False, lineterminator="\n"), path)
+
+    def plot(
+        self, path: PathLike | None = None, *, x: str | None = None, y: str | None = None
+    ) -> Any:
+        """A map of the status and of each output over two parameters, or curves over one."""
+        from jdsge.sweeps.plots import draw
+
+        return draw(self, x, y, path)
+
+    def _tables(self) -> list[Table]:
+        counts = np.bincount(self._status, minlength=len(STATUSES)).tolist()
+        rows = [
+            [name, n, n / len(self)] for name, n in zip(STATUSES.tolist(), counts, strict=True) if n
+        ]
+        title = f"Sweep of {self.model_name} over {len(self):,} points"
+        ranges = []
+        for name in (*self.parameters, *self.outputs):
+            known = self[name][~np.isnan(self[name])]
+            ranges.append(
+                [
+                    name,
+                    *(
+                        np.quantile(known, [0, 0.5, 1], method="nearest").tolist()
+                        if len(known)
+                        else [np.nan] * 3
+                    ),
+                ]
+            )
+        return [
+            Table(title, [["status", "points", "share"]], rows),
+            Table("Ranges", [["column", "least", "median", "greatest"]], ranges),
+        ]
