@@ -7,7 +7,10 @@ from pathlib import Path
 
 
 def prefer_quick_compiles() -> None:
-    """Call before JAX first computes. It halves compilation, and costs no speed afterwards."""
+    """Call before JAX is imported. It halves compilation, and costs no speed afterwards."""
+    os.environ.setdefault(
+        "TF_CPP_MIN_LOG_LEVEL", "2"
+    )  # or each hit of the disk cache logs a warning
     flag = "--xla_cpu_use_fusion_emitters"
     # Later versions no longer have the flag, and stop at any that they do not know.
     if importlib.metadata.version("jaxlib").startswith("0.9.") and flag not in os.environ.get(

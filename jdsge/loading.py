@@ -20,7 +20,7 @@ def load(source: str | os.PathLike[str], **options: Any) -> Model:
         raise InputError(f"load takes a built-in model's name or a file's path, not {source!r}.")
     path = Path(source).expanduser()
     suffix = path.suffix.lower()
-    if suffix in (".mod", ".dyn"):
+    if is_dynare(path):
         from jdsge.dynare.loading import load_file
 
         return load_file(path, **options)
@@ -35,6 +35,10 @@ def load(source: str | os.PathLike[str], **options: Any) -> Model:
     from jdsge.models import _built_in
 
     return _built_in(str(source))
+
+
+def is_dynare(source: str | os.PathLike[str]) -> bool:
+    return Path(source).suffix.lower() in (".mod", ".dyn")
 
 
 def _from_python(path: Path) -> Model:

@@ -2,12 +2,13 @@
 
 import os
 
-import jax
 import pytest
 
 from jdsge.compiler import prefer_quick_compiles
 
 prefer_quick_compiles()
+
+import jax  # noqa: E402
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # The tests' time is compilation, not arithmetic.

@@ -65,6 +65,20 @@ def read_data(
         raise InputError(
             f"read_data takes the path of a file, or a list of them, not {type(path).__name__}."
         )
+    frame = read_table(paths, observe, start, end, sheet, decimal, encoding)
+    return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+
+
+def read_table(
+    paths: Sequence[Source],
+    observe: Mapping[str, str] | Iterable[str] | None,
+    start: Any = None,
+    end: Any = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """`read_data`, but with any empty rows at the ends, for those who count rows."""
     columns = _Columns([_open(Path(each), sheet, decimal, encoding) for each in paths], start, end)
     if observe is None:
         series = {name: columns.get(name) for name in columns.numeric()}
@@ -83,7 +97,7 @@ def read_data(
         frame = frame.drop(columns=empty)
     if frame.empty:
         raise InputError(f"{columns.files} has no series to read.")
-    return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+    return frame
 
 
 def _open(path: Path, sheet: str | int | None, decimal: str | None, encoding: str | None) -> Sheet:

@@ -70,6 +70,7 @@ def declare(state: State, statement: Statement) -> None:
 
 def model(state: State, head: Statement, body: Body) -> None:
     state.model_head = state.model_head or head
+    state.options["linear"] = "linear" in head.parse("command").options
     for statement in body:
         if (
             statement.word in KEYWORDS

@@ -245,11 +245,8 @@ class MatlabReader:
         ) or (root == "oo_" and field in ("steady_state", "exo_steady_state")):
             self.obstruct(statement, "changes the model")
         elif root not in ("M_", "oo_", "options_"):
-            state.workspace = (
-                {k: v for k, v in state.workspace.items() if not k.startswith(f"{name}.")}
-                if "." not in name and any("." in k for k in state.workspace)
-                else state.workspace
-            )
+            for stale in [key for key in state.workspace if key.startswith(f"{name}.")]:
+                del state.workspace[stale]
             state.workspace[name] = value
             if state.kinds.get(name) == "parameters":
                 state.skipped.append(
@@ -278,12 +275,16 @@ class MatlabReader:
         words = [word for word in words if not word.startswith("-")]
         plain = re.fullmatch(r"""[^(].*|\(\s*(['"][^'"]*['"]\s*,?\s*)+\)""", arguments)
         path = (
-            find_file(self._state.path.parent, words[0], (".mat", "")) if words and plain else None
+            find_file(self._folder, words[0], (".mat", ""))
+            if words and plain and self._folder
+            else None
         )
-        if path is None or path.suffix.lower() != ".mat":
-            self.obstruct(statement, "loads a file that is not a .mat file beside the model")
+        if path is None or (arrays := _arrays(path)) is None:
+            self.obstruct(statement, "loads something other than a .mat file or a table of numbers")
             return False
-        for name, array in read_mat(path).items():
+        if into and path.suffix.lower() != ".mat":
+            arrays, into = {into: arrays[path.stem]}, ""
+        for name, array in arrays.items():
             if len(words) == 1 or name.partition(".")[0] in words[1:]:
                 value = constant(array.item()) if array.size == 1 else array
                 stored = (
@@ -294,6 +295,16 @@ class MatlabReader:
                     return False
                 self._state.workspace[f"{into}.{name}" if into else name] = stored
         return True
+
+
+def _arrays(path: Path) -> dict[str, np.ndarray] | None:
+    if path.suffix.lower() == ".mat":
+        return read_mat(path)
+    rows = (line.text.partition("%")[0].replace(",", " ").split() for line in read_lines(path))
+    try:
+        return {path.stem: np.array([row for row in rows if row], float)}
+    except ValueError:
+        return None
 
 
 def _vector(text: str, otherwise: Held) -> Held | np.ndarray:

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.dynare import matlab_steady_state
 from jdsge.dynare.calibration import Calibration
 from jdsge.dynare.closed_forms import External, closed_forms
 from jdsge.dynare.equations import Translated, translate_model
-from jdsge.dynare.source import Source, find_file, read_lines
 from jdsge.dynare.state import State, known
 from jdsge.errors import InputError, Warning, listing, unknown_name
 from jdsge.graph.graph import Node
@@ -83,6 +82,10 @@ class Builder:
         self._built: dict[Any, FileModel] = {}
         self._translations: dict[Any, Translated] = {}
 
+    @property
+    def used(self) -> bool:
+        return bool(self._built)
+
     def model(self) -> FileModel:
         state, g = self._state, self._state.graph
         if state.obstacles:
@@ -117,6 +120,8 @@ class Builder:
         needed = {
             key for key in read | set(g.inputs(outputs)) if isinstance(key, int)
         } - derived.keys()
+        names = [name for name, place in calibration.positions.items() if place in needed]
+        matlab_steady_state.check_parameters(state, names, bool(self._guesses))
         for place in sorted(
             needed
             | set(range(len(state.names("parameters")), len(calibration.held))) - derived.keys()
@@ -149,7 +154,8 @@ class Builder:
             {} if self._follow else _sources(state, calibration, formulas, needed, derived)
         )
         model.skipped = tuple(state.skipped)
-        self._check_matlab_steady_state(model, forms, needed, calibration)
+        if not self._guesses:
+            matlab_steady_state.check_found(state, model, forms)
         return model
 
     def _steady_state(
@@ -276,50 +282,6 @@ class Builder:
             ),
             hidden=len(hidden),
             name=state.path.stem,
-        )
-
-    def _check_matlab_steady_state(
-        self,
-        model: FileModel,
-        forms: Mapping[str, Node],
-        needed: set[int],
-        calibration: Calibration,
-    ) -> None:
-        """A steady state that MATLAB would compute is accepted only if it is not in doubt."""
-        state, advice = self._state, "Give the steady state with steady_state={...}"
-        external = [key for key in state.graph.inputs(forms.values()) if isinstance(key, External)]
-        path = find_file(state.path.parent, f"{state.path.stem}_steadystate.m")
-        if self._guesses or not (path or external):
-            return
-        cause = (
-            f"{path} holds the steady state, and jdsge never runs MATLAB."
-            if path
-            else str(external[0].refusal())
-        )
-        if path:
-            source = Source(read_lines(path))
-            names = [
-                name
-                for name, place in calibration.positions.items()
-                if place in needed and name not in state.given
-            ]
-            setter = re.compile(
-                rf"(?m)^[^%\n]*?(?:(?<![\w.])({'|'.join(names)}|M_\.params\(\d+\))\s*=(?!=)(?!\s*M_\.params)|set_param_value)"
-            )
-            if names and (found := setter.search(source.text)):
-                raise source.error(
-                    f"This MATLAB steady-state file sets parameters, and jdsge never runs it. {advice}, and those with parameters={{...}}.",
-                    max(found.start(1), found.start()),
-                )
-        point = model.solve()._point
-        if np.asarray(point.status) != 0 or model._anchor.start.held.any():
-            raise InputError(
-                f"{cause}\nWithout it, no single steady state is found from the file's initial values. {advice}."
-            )
-        warnings.warn(
-            f"{cause.splitlines()[0]} The steady state was solved for numerically instead.",
-            Warning,
-            stacklevel=5,
         )
 
 

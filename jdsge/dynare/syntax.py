@@ -188,8 +188,12 @@ class _Tuples(lark.Transformer):
     def text(self, parts: list[Any]) -> str:
         return parts[0].strip("'\"")
 
-    def span(self, parts: list[Any]) -> list[Any]:
-        return parts
+    def span(self, parts: list[Any]) -> Any:
+        return (
+            self.numbers([None, *map(str, parts)])
+            if all(isinstance(p, float) for p in parts)
+            else str(parts)
+        )
 
     def numbers(self, parts: list[Any]) -> list[float]:
         first, *rest = (_number(each) for each in parts[1:] if each is not None)

@@ -17,7 +17,7 @@ _SYMBOLS = {
     "<=": "le",
     "==": "eq",
 }
-_INTERNAL = {*_SYMBOLS.values(), "keep"}
+_INTERNAL = {*_SYMBOLS.values(), "keep", "ndtri"}
 CONSTANTS = {
     "inf": math.inf,
     "nan": math.nan,
@@ -60,6 +60,11 @@ FUNCTIONS: dict[str, tuple[Callable[..., Node], tuple[int, ...]]] = {
     "erfc": (lambda g, x: g("sub", 1.0, g("erf", x)), (1,)),
     "normcdf": (_normcdf, (1, 3)),
     "normpdf": (_normpdf, (1, 3)),
+    "norminv": (
+        lambda g, p, mean=0.0, std=1.0: g("add", mean, g("mul", std, g("ndtri", p))),
+        (1, 3),
+    ),
+    "logncdf": (lambda g, x, mean=0.0, std=1.0: _normcdf(g, g("log", x), mean, std), (1, 3)),
 }
 
 

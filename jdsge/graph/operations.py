@@ -2,6 +2,7 @@
 
 import math
 import operator
+import statistics
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -81,6 +82,13 @@ OPERATIONS: dict[str, Operation] = {
         math.erf,
         lax.erf,
         lambda g, y, a: (g("div", 2 / math.sqrt(math.pi), g("exp", g("mul", a, a))),),
+    ),
+    "ndtri": Operation(
+        lambda p: statistics.NormalDist().inv_cdf(p) if 0 < p < 1 else math.nan,
+        lambda p: jax.scipy.special.ndtri(p),
+        lambda g, y, a: (
+            g("mul", math.sqrt(2 * math.pi), g("exp", g("mul", 0.5, g("mul", y, y)))),
+        ),
     ),
     "abs": _unary("abs", lambda g, y, a: g("sign", a)),
     "exp": _unary("exp", lambda g, y, a: y),

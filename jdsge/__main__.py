@@ -1,0 +1,5 @@
+import sys
+
+from jdsge.cli import main
+
+sys.exit(main())

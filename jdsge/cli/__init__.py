@@ -1,0 +1,85 @@
+"""The command line. Commands import the engine only when they run, so that --help is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import jdsge
+from jdsge.cli import demo, estimate, inspect, run, sweep
+from jdsge.compiler import prefer_quick_compiles
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    demo.demo,
+    inspect.models,
+    inspect.solve,
+    inspect.irf,
+    inspect.moments,
+    inspect.simulate,
+    estimate.calibrate,
+    estimate.estimate,
+    sweep.sweep,
+    run.run,
+):
+    app.command()(_command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"jdsge {jdsge.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A differentiable DSGE engine. MODEL is a built-in name, a .py file or a Dynare .mod file.
+
+    Exit status 1: the model or the fit failed. 2: bad input.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    prefer_quick_compiles()
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # a name that the terminal cannot show is no reason to crash
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", jdsge.Warning)
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="jdsge")
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else 1
+    except jdsge.Error as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, jdsge.SolveError) else 2
+    except MemoryError:
+        print(
+            "Error: there is not enough memory for this. Ask for fewer periods, points or variables.",
+            file=sys.stderr,
+        )
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,45 @@
+"""The command demo."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import jdsge
+from jdsge.cli import options
+from jdsge.cli.estimate import report
+from jdsge.cli.options import Csv, Json, option
+
+OBSERVE = {"y": "log(realgdp/pop)", "c": "log(realcons/pop)", "i": "log(realinv/pop)"}
+MOMENTS = [
+    *(f"std({name})" for name in OBSERVE),
+    *("corr(y, c)", "corr(y, i)", "corr(c, i)"),
+    *(f"corr({name}, {name}[-1])" for name in OBSERVE),
+]
+FREE = {
+    "sd_ez": (0, None),
+    "sd_ev": (0, None),
+    "sd_eg": (0, None),
+    "habit": (0, 0.95),
+    "phi": (0, 20),
+    "theta": (0.05, 0.5),
+}
+
+
+def demo(
+    as_json: Json = False,
+    csv: Csv = None,
+    plot: Annotated[Path, option("--plot", help="Where to draw data beside model.")] = Path(
+        "jdsge-demo.png"
+    ),
+) -> None:
+    """Estimate a business-cycle model on US data by GMM."""
+    print(
+        "Fitting the model us_rbc to nine moments of US output, consumption and investment per head,\n"
+        "1959Q1 to 2009Q3 (public domain, from FRED). Most of the wait is compilation, which is cached.",
+        file=sys.stderr,
+    )
+    options.start_engine(csv, plot=plot)
+    fit = jdsge.gmm(
+        jdsge.load("us_rbc"), jdsge.us_data(OBSERVE), MOMENTS, FREE, jdsge.hp(1600), progress=True
+    )
+    report(fit, as_json, None, csv, None, plot)

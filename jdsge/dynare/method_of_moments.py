@@ -1,0 +1,182 @@
+"""The command method_of_moments, with Dynare's conventions.
+
+Moments are means of products. Their long-run covariance S is taken about the model's moments where
+there are any yet, and "diagonal" weights are the diagonal of S^-1.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jdsge.dynamics.parser import parse_statistics
+from jdsge.dynare import estimated
+from jdsge.dynare.source import find_file
+from jdsge.dynare.state import State
+from jdsge.dynare.step import Step, count_option, list_option, number_option
+from jdsge.dynare.syntax import Call, Chain, Name, Statement, Tree
+from jdsge.errors import InputError
+from jdsge.estimate import inference
+from jdsge.estimate.distance import Distance
+from jdsge.estimate.distance_fit import Evidence, fit_distance
+from jdsge.estimate.free import Free
+from jdsge.estimate.search import Effort
+from jdsge.estimate.targets import Population
+from jdsge.files import read_mat
+from jdsge.model.model import Model
+
+OPTIONS = estimated.DATA_OPTIONS | {
+    "mom_method",
+    "weighting_matrix",
+    "weighting_matrix_scaling_factor",
+    "bartlett_kernel_lag",
+    "penalized_estimator",
+}
+
+Product = tuple[tuple[str, int], ...]  # one or two variables, each with its lead or lag
+
+
+@dataclasses.dataclass(frozen=True)
+class _PriorPenalty:
+    """Squared distances from the priors' means, over their variances."""
+
+    priors: tuple[tuple[str, float, float], ...]
+
+    def __call__(self, params: Any) -> Any:
+        return sum(((params[name] - mean) / std) ** 2 for name, mean, std in self.priors)
+
+
+def method_of_moments(
+    step: Step, state: State, model: Model, own: dict[str, Any], progress: bool | None
+) -> None:
+    if count_option(own, "order", 1) > 1:
+        step.warnings.append(
+            f"THIS ANSWER IS FIRST ORDER. The file asks for order {own['order']:g}."
+        )
+    if str(own.get("mom_method", "")).upper() not in ("GMM", "SMM"):
+        raise InputError("method_of_moments needs mom_method=GMM or mom_method=SMM.")
+    if str(own["mom_method"]).upper() == "SMM":
+        step.messages.append(
+            "At first order these moments are known exactly, so they stand in for SMM's simulated ones."
+        )
+    unknowns, centred = estimated.unknowns(state), bool(own.get("prefilter"))
+    if any(estimated.measurement_errors(state).values()) or any(
+        name.startswith("sd_error_") for name in unknowns.bounds
+    ):
+        raise InputError(
+            "Measurement errors are not supported in method_of_moments. Write them as shocks."
+        )
+    products = [each for each in _products(state) if len(each) == 2 or not centred]
+    data = estimated.observed_data(state)
+    data = data - data.mean() if centred else data
+    series = np.column_stack(
+        [np.prod([data[name].shift(-shift) for name, shift in each], axis=0) for each in products]
+    )
+    target = np.nanmean(series, axis=0)
+    series = np.where(np.isnan(series), target, series)
+    lags = min(count_option(own, "bartlett_kernel_lag", 20), len(series) - 1)
+
+    def long_run(centre: np.ndarray) -> np.ndarray:
+        return inference.hac(series - centre, lags) / len(series)
+
+    names = tuple(
+        "*".join(f"{name}({shift})" if shift else name for name, shift in each) for each in products
+    )
+    measure = Population(parse_statistics([_expression(each, centred) for each in products]))
+    penalty = (
+        _PriorPenalty(tuple((n, p.mean, p.std) for n, p in unknowns.priors.items()))
+        if own.get("penalized_estimator")
+        else None
+    )
+    start, fitted = unknowns.start, target
+    for kind in map(str, list_option(own, "weighting_matrix", ["diagonal", "optimal"])):
+        weights = number_option(own, "weighting_matrix_scaling_factor", 1) * _weights(
+            state, kind, long_run(fitted), names
+        )
+        free = Free.of(model, unknowns.bounds, start)
+        problem = Distance(model, free, names, measure, None, target, weights, penalty)
+        filters = [("demeaning" if centred else "none", "demeaning" if centred else "none")] * len(
+            names
+        )
+        note = f"Dynare's conventions: {kind} weights, Bartlett kernel with {lags} lags."
+        efficient = kind.lower() == "optimal" and fitted is not target
+        evidence = Evidence("GMM estimate", filters=filters, observations=len(series), notes=[note])
+        fit = fit_distance(problem, evidence, Effort(progress=progress))
+        assert fit.moments is not None and fit.sensitivity is not None
+        weighted_at, start, fitted = fitted, fit.params, np.asarray(fit.moments.values)[:, 1]
+
+    S = long_run(weighted_at if efficient else fitted) / len(series)
+    slopes, gap = np.asarray(fit.sensitivity.values), target - fitted
+    unsure = free.on_bound(np.array(list(start.values())))
+    covariance = np.where(unsure[:, None] | unsure[None, :], np.nan, slopes @ S @ slopes.T)
+    step.results["fit"] = dataclasses.replace(
+        fit,
+        covariance=fit.covariance._with_values(covariance),
+        j_statistic=float(gap @ np.linalg.lstsq(S, gap)[0]),
+        j_df=len(names) - len(start),
+        notes=(*fit.notes, f"Objective: {fit.objective:.6g}"),
+    )
+    step.ok = fit.converged
+    estimated.keep(state, start)
+
+
+def _weights(state: State, kind: str, S: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+    if kind.lower() == "identity_matrix":
+        return np.eye(len(names))
+    if kind.lower() in ("diagonal", "optimal"):
+        optimal = inference.weight_matrix("optimal", S, names)[0]
+        return optimal if kind.lower() == "optimal" else np.diag(np.diagonal(optimal))
+    path = find_file(state.path.parent, kind, (".mat", ""))
+    if path is None or (matrix := read_mat(path).get("weighting_matrix")) is None:
+        raise InputError(
+            f"{kind!r} is not identity_matrix, diagonal, optimal, or a file with a weighting_matrix."
+        )
+    return inference.checked_matrix(f"The weighting_matrix in {path}", matrix, len(names))
+
+
+def _products(state: State) -> list[Product]:
+    """The matched moments, each dated from its latest factor, without repeats."""
+    found = []
+    for statement, tree in state.matched:
+        factors = _factors(state, statement, tree)
+        if len(factors) > 2:
+            raise statement.error(
+                "At first order, only means and products of two variables can be matched."
+            )
+        latest = max(shift for _, shift in factors)
+        found.append(
+            tuple(
+                sorted(
+                    ((name, shift - latest) for name, shift in factors),
+                    key=lambda f: (-f[1], state.observed.index(f[0])),
+                )
+            )
+        )
+    if not found:
+        raise InputError("The file has no matched_moments block before this command.")
+    return list(dict.fromkeys(found))
+
+
+def _factors(state: State, statement: Statement, tree: Tree) -> list[tuple[str, int]]:
+    match tree:
+        case Name(name) if name in state.observed:
+            return [(name, 0)]
+        case Call(Name(name), (float(shift),)) if name in state.observed and shift % 1 == 0:
+            return [(name, int(shift))]
+        case Chain(base, (("^", float(power)),)) if power in (1, 2, 3, 4):
+            return _factors(state, statement, base) * int(power)
+        case Chain(first, rest) if all(symbol == "*" for symbol, _ in rest):
+            return [
+                each
+                for part in (first, *(part for _, part in rest))
+                for each in _factors(state, statement, part)
+            ]
+    raise statement.error("A matched moment is a product of variables in varobs, as in y*c(-1).")
+
+
+def _expression(product: Product, centred: bool) -> str:
+    series = [f"`{name}`[{shift}]" for name, shift in product]
+    means = "*".join(f"mean({each})" for each in series)
+    if len(series) == 1:
+        return means
+    return f"cov({', '.join(series)})" + ("" if centred else f" + {means}")
