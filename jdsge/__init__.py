@@ -11,7 +11,40 @@ from jdsge._precision import use_float64 as _use_float64
 from jdsge.errors import Error, InputError, SolveError, Warning
 
 if TYPE_CHECKING:
-    pass
+    from jdsge import linear as linear
+    from jdsge.data.reading import read_data as read_data
+    from jdsge.dynamics.moments import Moments as Moments
+    from jdsge.dynare.commands import run as run
+    from jdsge.estimate.calibration import calibrate as calibrate, identify as identify
+    from jdsge.estimate.cycle_table import business_cycle_table as business_cycle_table
+    from jdsge.estimate.fit import Fit as Fit
+    from jdsge.estimate.likelihood import (
+        log_density as log_density,
+        maximum_likelihood as maximum_likelihood,
+        posterior_mode as posterior_mode,
+    )
+    from jdsge.estimate.moments import gmm as gmm, gmm_objective as gmm_objective, smm as smm
+    from jdsge.estimate.priors import prior as prior
+    from jdsge.estimate.responses import match_responses as match_responses
+    from jdsge.estimate.sampling import sample_posterior as sample_posterior
+    from jdsge.loading import load as load
+    from jdsge.model.model import Model as Model
+    from jdsge.model.solution import Solution as Solution
+    from jdsge.models._us_data import us_data as us_data
+    from jdsge.report.labelled import Labelled as Labelled, compare as compare
+    from jdsge.solvers.status import Status as Status
+    from jdsge.statespace.filters import (
+        Filter as Filter,
+        bandpass as bandpass,
+        baxter_king as baxter_king,
+        diff as diff,
+        hamilton as hamilton,
+        hp as hp,
+        one_sided_hp as one_sided_hp,
+    )
+    from jdsge.sweeps.points import draws as draws, grid as grid
+    from jdsge.sweeps.result import Sweep as Sweep
+    from jdsge.sweeps.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -23,33 +56,33 @@ _HOMES = {
     "Model": "model.model",
     "Moments": "dynamics.moments",
     "Solution": "model.solution",
-    "Sweep": "sweeps.result",
     "Status": "solvers.status",
+    "Sweep": "sweeps.result",
     "bandpass": "statespace.filters",
     "baxter_king": "statespace.filters",
+    "business_cycle_table": "estimate.cycle_table",
     "calibrate": "estimate.calibration",
     "compare": "report.labelled",
     "diff": "statespace.filters",
+    "draws": "sweeps.points",
     "gmm": "estimate.moments",
     "gmm_objective": "estimate.moments",
+    "grid": "sweeps.points",
     "hamilton": "statespace.filters",
     "hp": "statespace.filters",
     "identify": "estimate.calibration",
     "load": "loading",
     "log_density": "estimate.likelihood",
-    "maximum_likelihood": "estimate.likelihood",
-    "posterior_mode": "estimate.likelihood",
-    "sample_posterior": "estimate.sampling",
-    "run": "dynare.commands",
-    "sweep": "sweeps.sweep",
-    "grid": "sweeps.points",
-    "draws": "sweeps.points",
-    "business_cycle_table": "estimate.cycle_table",
     "match_responses": "estimate.responses",
+    "maximum_likelihood": "estimate.likelihood",
     "one_sided_hp": "statespace.filters",
+    "posterior_mode": "estimate.likelihood",
     "prior": "estimate.priors",
     "read_data": "data.reading",
+    "run": "dynare.commands",
+    "sample_posterior": "estimate.sampling",
     "smm": "estimate.moments",
+    "sweep": "sweeps.sweep",
     "us_data": "models._us_data",
 }
 

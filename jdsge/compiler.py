@@ -23,7 +23,7 @@ def use_disk_cache() -> None:
     """Keep compiled code under XDG_CACHE_HOME, unless the user has set JAX's cache, or it is read-only."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+    if jax.config.values["jax_compilation_cache_dir"]:
         return
     with contextlib.suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jdsge")

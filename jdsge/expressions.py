@@ -82,7 +82,7 @@ def sign(symbol: ast.AST) -> float:
 
 def _fold(node: Any) -> float:
     if isinstance(node, ast.Constant):
-        return float(node.value)  # type: ignore[arg-type]
+        return float(ast.literal_eval(node))
     if isinstance(node, ast.UnaryOp):
         return sign(node.op) * _fold(node.operand)
     left, right = _fold(node.left), _fold(node.right)

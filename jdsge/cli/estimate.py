@@ -200,7 +200,7 @@ def estimate(
     reading = {"start": start, "end": end, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     table = jdsge.read_data(data, _observed(model, observe, moment, data, reading), **reading)
 
-    effort = {"starts": starts, "max_steps": max_steps}
+    effort = _given(starts=starts, max_steps=max_steps)
     if by_moments:
         extra = _given(simulations=simulations, key=seed)
         arguments = model, table, moment, bounds, filter, weighting or "optimal", hac_lags

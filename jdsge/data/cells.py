@@ -24,6 +24,7 @@ _MISSING = {
 _SHAPE = re.compile(r"[+-]?(?=[.,]?\d)([\d.,]*)(?:[eEdD][+-]?\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is a thousand in some countries
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
+_TIDY |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width digits and signs
 
 
 def _bare(text: str) -> str:
@@ -75,7 +76,7 @@ def to_number(cell: Any, decimal: str) -> float | None:
         return None
     if isinstance(cell, str):
         text = _bare(cell)
-        if not _pattern(decimal).fullmatch(_SHAPE.fullmatch(text)[1]):  # type: ignore[index]
+        if not _pattern(decimal).fullmatch(_SHAPE.sub(r"\1", text)):
             return None
         cell = (
             text.replace(".,"[decimal == "."], "").replace(decimal, ".").lower().replace("d", "e")

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 import warnings
 from collections import Counter
 from typing import Any
@@ -66,12 +67,16 @@ class Sheet:
         filled = [sum(cell != "" for cell in row) for _, row in rows]
         valued = [_has_values(row) for _, row in rows]
         usual = Counter(n for n, has in zip(filled, valued, strict=True) if has).most_common(1)
-        wide = [n >= max(usual[0][0] - 1, min(usual[0][0], 2)) for n in filled] if usual else []
-        # The header is the first line of text in the block that runs on into the values.
-        starts = (n for n in range(1, len(wide)) if valued[n] and not valued[n - 1] and wide[n - 1])
-        first = next(
-            (n for n in starts if all(valued[n : n + 2]) or sum(valued[n:]) > len(rows) / 2), None
-        )
+        # The header is the line of text above the values: one as wide as they are, if there is one.
+        starts = [
+            n
+            for n in range(1, len(rows))
+            if valued[n]
+            and not valued[n - 1]
+            and (all(valued[n : n + 2]) or 2 * sum(valued[n:]) > len(rows))
+        ]
+        wide = [n for n in starts if filled[n - 1] >= max(usual[0][0] - 1, min(usual[0][0], 2))]
+        first = next(iter(wide or [n for n in starts if filled[n - 1] > 1]), None)
         if first is None:
             raise NoTableError(
                 f"{self.name} has no table: a row of names is needed, with numbers below it."
@@ -92,6 +97,14 @@ class Sheet:
         self._header_row = rows[top][0]
         header = [" ".join(str(cell).split()) for cell in rows[top][1]]
         body = [row for row in rows[first:last] if row[1] != rows[top][1]]
+        if dates.is_date(body[len(body) // 2][1][0]):
+            body = [row for row in body if not all(map(cells.is_missing, row[1]))]
+            if re.fullmatch("total|sum|average|mean", str(body[-1][1][0]), re.IGNORECASE):
+                warnings.warn(
+                    f"{self.name}: row {body.pop()[0]} is a summary, and is left out.",
+                    Warning,
+                    stacklevel=2,
+                )
         if (
             all(len(row) == len(header) + 1 and row[-1] != "" for _, row in body)
             and self._separator != ","

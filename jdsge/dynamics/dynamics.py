@@ -336,8 +336,8 @@ class Dynamics:
         title: str,
         kind: str = "table",
     ) -> Labelled:
-        many = isinstance(horizons, Iterable) and np.ndim(horizons) > 0  # type: ignore[arg-type]
-        given = np.ravel(math.inf if horizons is None else horizons).tolist()  # type: ignore[arg-type]
+        array = np.asarray(math.inf if horizons is None else horizons)
+        many, given = array.ndim > 0, array.ravel().tolist()
         steps = tuple(
             h if h == math.inf else whole_number("A horizon", h, 1, labels.MOST_HORIZON)
             for h in given

@@ -124,7 +124,7 @@ def positions(
     """Where the named labels are, or all of them. A vector's name stands for its elements."""
     if wanted is None:
         return tuple(range(len(labels)))
-    found = []
+    found: list[int] = []
     for name in as_texts(wanted, kind):
         if not (matches := elements(name, labels)):
             raise unknown_name(kind, name, labels)

@@ -88,7 +88,7 @@ class Moments(Tabular):
         self, values: Any, names: int, title: str, lags: range | None = None, kind: str = "table"
     ) -> Labelled:
         axis = self._selection.axis
-        axes = (axis,) if names == 1 else (_without_units(axis),) * 2
+        axes: tuple[Axis, ...] = (axis,) if names == 1 else (_without_units(axis),) * 2
         if lags is not None:
             axes = (*map(_without_units, axes), Axis("lag", tuple(lags), named=False))
         return Labelled(values, axes, f"{title}, {self.filter or 'unfiltered'}", kind)

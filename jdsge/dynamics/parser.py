@@ -73,13 +73,13 @@ def parse_series(text: str, filter: Filter | None = None) -> Series:
 def as_texts(texts: str | Iterable[str], what: str) -> tuple[str, ...]:
     """One text or several, as a tuple."""
     many = isinstance(texts, Iterable) and not isinstance(texts, str)
-    found = tuple(texts) if many else (texts,)
+    found: tuple[Any, ...] = tuple(texts) if many else (texts,)
     if not found:
         raise InputError(f"Give at least one {what}.")
     for text in found:
         if not isinstance(text, str):
             raise InputError(f"A {what} is written as text, not as {text!r}.")
-    return found  # type: ignore[return-value]
+    return found
 
 
 def split_moments(moments: Any) -> tuple[list[str], dict[str, Callable[..., Any]]]:
@@ -87,7 +87,7 @@ def split_moments(moments: Any) -> tuple[list[str], dict[str, Callable[..., Any]
     texts: list[str] = []
     functions: dict[str, Callable[..., Any]] = {}
     many = isinstance(moments, Iterable) and not isinstance(moments, str | Mapping)
-    for each in moments if many else [moments]:  # type: ignore[union-attr]
+    for each in moments if many else [moments]:
         named = (
             each if isinstance(each, Mapping) else {getattr(each, "__name__", "statistic"): each}
         )
@@ -98,7 +98,7 @@ def split_moments(moments: Any) -> tuple[list[str], dict[str, Callable[..., Any]
         elif all(map(callable, named.values())):
             for name, function in named.items():
                 unnamed = name in functions or name == "<lambda>"
-                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function  # type: ignore
+                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function
         else:
             raise InputError(
                 f'A moment is an expression such as "std(y)", or a function, not {each!r}.'
@@ -114,7 +114,7 @@ def as_filter(filter: FilterLike) -> Filter | None:
         reader = _Reader(filter)
         return reader.filter(reader.tree)
     if callable(filter):
-        return filter() if filter in FILTERS.values() else Response(filter)  # type: ignore
+        return next((make() for make in FILTERS.values() if make is filter), Response(filter))
     raise InputError(
         f"{filter!r} is not a filter. Give one such as jdsge.hp(1600), or a function from "
         "frequencies to the filter's response."
@@ -171,9 +171,9 @@ class _Reader(Formula):
                 self.source(function) in FILTERS
             ):
                 filter = self.filter(ast.Call(function, settings, keywords))
-                series = self.series(first)
-                done = not isinstance(filter, Difference) and self.is_prefiltered(series)
-                return series if done else Filtered(series, filter)
+                inner = self.series(first)
+                done = not isinstance(filter, Difference) and self.is_prefiltered(inner)
+                return inner if done else Filtered(inner, filter)
             case ast.Call(function, [shift]) if self.number(shift) is not None:
                 name = self.source(function)
                 raise self.error(

@@ -28,7 +28,7 @@ def as_key(key: Any) -> Array:
     if isinstance(key, Array | np.ndarray):
         typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
         if (typed and not key.shape) or (key.dtype == np.uint32 and key.shape == (2,)):
-            return key  # type: ignore[return-value]
+            return jnp.asarray(key)
         if not typed and not key.shape and key.dtype.kind in "iu":
             return jax.random.key(key)
     raise InputError(f"The key must be a whole number or one jax.random.key, not {key!r}.")

@@ -139,4 +139,4 @@ def _trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any,
     gain = series.filter._gain_at_zero
     if abs(gain) < 1e-12:
         return 0.0, 0.0
-    return tuple(None if part is None else gain * part for part in (level, slope))  # type: ignore
+    return None if level is None else gain * level, None if slope is None else gain * slope

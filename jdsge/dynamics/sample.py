@@ -62,8 +62,8 @@ def data_columns(data: Any, names: Sequence[str]) -> dict[str, Any]:
             f"The series differ in length ({lengths}), so their dates are unclear. Pad the "
             "shorter ones with NaN, or give a DataFrame."
         )
-    index = getattr(data, "index", None)
-    if hasattr(index, "year") and not index.is_monotonic_increasing:  # type: ignore[union-attr]
+    index: Any = getattr(data, "index", ())
+    if hasattr(index, "year") and not index.is_monotonic_increasing:
         raise InputError("The data's dates are not in order, oldest first. Use data.sort_index().")
     return whole
 
@@ -84,7 +84,7 @@ def _column(data: Any, name: str) -> Any:
 def _span(name: str, column: Any, data: Any) -> slice:
     """The rows from a column's first value to its last."""
     if isinstance(column, jax.core.Tracer):
-        return slice(0, len(column))  # type: ignore[arg-type]
+        return slice(0, len(column))
     present = np.flatnonzero(~np.isnan(column))
     if not len(present):
         raise InputError(f"Data column {name!r} has no values.")

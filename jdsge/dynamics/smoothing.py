@@ -101,11 +101,11 @@ def smooth(solution: Solved, data: Any, options: KalmanOptions) -> Smoothed:
 
 def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Array]:
     run, own = likelihood.prepare(space, mean, given), slice(len(space.T))
-    known, steps = kalman.step_by_step(run.model, run.start, run.data, run.shocked)  # type: ignore[arg-type]
+    known, steps = kalman.step_by_step(run.model, run.start, run.data, run.shocked)
     first, doubt = jnp.zeros(len(known.A)), jnp.zeros_like(known.A)
     if given.plan.initial == "diffuse":
         first, doubt, _ = kalman.integrate(known, run.unit)
-    standard, r = kalman.smooth_shocks(run.model, steps, run.shocked, first)  # type: ignore[arg-type]
+    standard, r = kalman.smooth_shocks(run.model, steps, run.shocked, first)
     deviations = path(run.space, standard, first + run.start.C @ r)
     mean = 0 * mean if given.plan.demean else mean
     arrays = {

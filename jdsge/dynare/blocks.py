@@ -62,7 +62,7 @@ def declare(state: State, statement: Statement) -> None:
             if word == "parameters" and name.text in state.given:
                 state.assign(name.text, constant(state.given[name.text]))
             for option in ("deflator", "log_deflator", "growth_factor", "log_growth_factor"):
-                if isinstance(options.get(option), Tree):  # type: ignore[arg-type]
+                if isinstance(options.get(option), Tree):
                     state.trends[name.text] = statement, options[option], option.startswith("log")
             if word.endswith("trend_var") and name.text not in state.trends:
                 raise statement.error("A trend needs its growth_factor.")
@@ -122,7 +122,7 @@ def histval(state: State, head: Statement, body: Body) -> None:
 def homotopy_setup(state: State, head: Statement, body: Body) -> None:
     for statement in body:
         name, *values, _ = statement.parse("row")
-        if not values or not isinstance(values[-1], Tree):  # type: ignore[arg-type]
+        if not values or not isinstance(values[-1], Tree):
             raise statement.error("A line of homotopy_setup is: name, [first value,] last value.")
         target = state.require(
             statement, _target(statement, name), "parameter", "parameters", *_SHOCKS
@@ -171,10 +171,9 @@ def shocks(state: State, head: Statement, body: Body) -> None:
                 state.sizes[current] = _root(state, statement, state.evaluate(statement, tree))
         elif word == "stderr" and current:
             size = state.evaluate(statement, rest.parse("expression"))
-            negative = isinstance(size, Value) and size.number < 0  # Dynare squares it
-            state.sizes[current] = (
-                Value(-size.number, state.graph("abs", size.formula)) if negative else size
-            )  # type: ignore
+            if isinstance(size, Value) and size.number < 0:  # Dynare squares it
+                size = Value(-size.number, state.graph("abs", size.formula))
+            state.sizes[current] = size
         elif word == "periods" and current:
             periods = [
                 (int(a), int(b or a))

@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynare.state import Assigned, Estimated, Held, State, UnknownValueError, Value, constant
+from jdsge.dynare.state import (
+    Assigned,
+    Estimated,
+    Held,
+    State,
+    UnknownValueError,
+    Value,
+    constant,
+    known,
+)
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Node
 
@@ -54,9 +63,9 @@ class Calibration:
             held = constant(otherwise if math.isnan(start) else start)
         self.held[name] = held
 
-    def _correlation(self, pair: tuple[str, ...]) -> Held | None:
+    def _correlation(self, pair: Any) -> Held | None:
         state, g = self._state, self._state.graph
-        kind, held = state.comovements.get(pair, ("corr", None))  # type: ignore[arg-type]
+        kind, held = state.comovements.get(pair, ("corr", None))
         if kind == "corr" or not isinstance(held, Value) or not held.number:
             return held
         for size in (self.held[state.size_name(shock)] for shock in pair):
@@ -102,9 +111,9 @@ class Calibration:
         # Inputs are numbered as they are assigned, so each one's sources come before it.
         for kind, arguments in list(g.nodes):
             if kind == "input" and isinstance(key := arguments[0], Assigned):
-                frozen[key] = g.substitute([state.history[key.name][key.version].formula], replace)[
-                    0
-                ]  # type: ignore
+                frozen[key] = g.substitute(
+                    [known(state.history[key.name][key.version]).formula], replace
+                )[0]
         found = {
             place: g.substitute([held.formula], replace)[0]
             for place, held in enumerate(self.held.values())

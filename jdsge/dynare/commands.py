@@ -98,7 +98,12 @@ def _perform(
     solution = model.solve()
     if word == "steady":
         step.results["steady_state"] = solution.steady_state
-        return {"nocheck", "noprint"}
+        return {
+            "nocheck",
+            "noprint",
+            "tolf",
+            "tolx",
+        }  # the steady state is solved to rounding error
     if word == "stoch_simul":
         simulation.stoch_simul(step, state, solution, names, options)
         return simulation.STOCH_SIMUL_OPTIONS

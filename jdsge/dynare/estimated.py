@@ -64,7 +64,8 @@ def _name(state: State, row: Estimated) -> str:
 
 def _prior(row: Estimated) -> Prior:
     assert row.prior is not None
-    family, mean, std, low, high = (None if each != each else each for each in row.prior)
+    family, *numbers = row.prior
+    mean, std, low, high = (None if math.isnan(each) else each for each in numbers)
     if family == "uniform" and None in (low, high):
         low = high = None
     try:
@@ -72,7 +73,7 @@ def _prior(row: Estimated) -> Prior:
             "low": low if family != "normal" else None,
             "high": high if family in ("beta", "uniform") else None,
         }
-        return prior(family, mean, std, **ends)  # type: ignore[arg-type]
+        return prior(family, mean, std, **ends)
     except InputError as error:
         raise row.statement.error(str(error)) from None
 

@@ -77,9 +77,8 @@ def estimation(
         )
 
     params, errors = problem.split(point)
-    smoothed = step.results["smoothed"] = model.solve(params).smooth(
-        data, **{**kalman, "measurement_error": errors}
-    )  # type: ignore[arg-type]
+    kalman["measurement_error"] = errors
+    smoothed = step.results["smoothed"] = model.solve(params).smooth(data, **kalman)
     if periods := count_option(own, "forecast", 0):
         step.results["forecast"] = smoothed.forecast(periods).only(state.observed)
     estimated.keep(state, problem.free.as_dict(point))
@@ -101,13 +100,10 @@ def _mode(state: State, names: list[str]) -> dict[str, float]:
 def _at_given_values(problem: Likelihood, data: Any, kalman: KalmanOptions) -> dict[str, Labelled]:
     free = problem.free
     params, errors = problem.split(free.start)
-    logs = {
-        "log likelihood": problem.model.solve(params).loglik(
-            data, **{**kalman, "measurement_error": errors}
-        )
-    }  # type: ignore[arg-type]
+    kalman["measurement_error"] = errors
+    logs = {"log likelihood": problem.model.solve(params).loglik(data, **kalman)}
     if any(free.priors):
-        logs["log prior"] = float(log_prior(free.priors, free.start))  # type: ignore[arg-type]
+        logs["log prior"] = float(log_prior(free.priors, free.start))
         logs["log posterior"] = sum(logs.values())
     return {
         "parameters": Labelled(

@@ -130,7 +130,7 @@ class Evaluator:
                     for b in self.bindings(parts[1], _local(scope))
                 ]
             case "filtered":
-                return self._filtered(*parts, scope=scope)
+                return self._filtered(parts[0], parts[1], scope)
         if parts[0] == "defined" and parts[1] and parts[1].children[0].data == "name":
             return parts[1].children[0].children[0] in {*scope, *self.functions}
         return self._call(str(parts[0]), values(parts[1]), scope)
@@ -162,8 +162,8 @@ class Evaluator:
         if membership.data != "member":
             raise MacroError("Write [x in array when condition], or [f(x) for x in array].")
         target, source = membership.children
-        names = [str(token) for token in target.scan_values(lambda each: each is not None)]
-        loop = lark.Tree("loop", [lark.Tree("names", names), source, condition])  # type: ignore[arg-type]
+        names = list(target.scan_values(lambda each: each is not None))
+        loop = lark.Tree("loop", [lark.Tree("names", names), source, condition])
         passes = (tuple(bound.values()) for bound in self.bindings(loop, _local(scope)))
         return [each if len(each) > 1 else each[0] for each in passes]
 

@@ -9,7 +9,7 @@ import numpy as np
 from jdsge.dynare.scanner import MATLAB_STRING, Scanner
 from jdsge.dynare.source import Source, find_file, read_lines
 from jdsge.dynare.state import Held, State, UnknownValueError, Value, constant
-from jdsge.dynare.syntax import Statement
+from jdsge.dynare.syntax import Statement, first_word
 from jdsge.errors import InputError
 from jdsge.files import read_mat
 
@@ -99,7 +99,7 @@ class MatlabReader:
         )
 
     def _understood(self, statement: Statement, equals: int | None) -> bool:
-        word = re.match(r"\w*", statement.text)[0]  # type: ignore[index]
+        word = first_word(statement.text)
         if word in _OPENERS:
             self.open_blocks.append(statement)
             # `if (a) b = 1` needs no comma, so whatever is assigned on this line is unknown.
@@ -138,15 +138,19 @@ class MatlabReader:
             return True
         if self._copies_parameters():
             for name in state.names("parameters"):
-                if isinstance(value := state.workspace.get(name), Value | UnknownValueError):  # type: ignore[assignment]
-                    state.assign(name, value)
+                if isinstance(held := state.workspace.get(name), Value | UnknownValueError):
+                    state.assign(name, held)
             return True
         if _RUNS_TEXT.search(_bare(statement.text)):
             self.obstruct(statement)
         elif word == "cd":
             place = statement.text[2:].strip("( )")
-            literal = self._folder and (place.startswith("'") or "(" not in statement.text)
-            self._folder = self._folder / place.strip("'") if literal else self._folders.get(place)  # type: ignore[operator]
+            literal = place.startswith("'") or "(" not in statement.text
+            self._folder = (
+                self._folder / place.strip("'")
+                if literal and self._folder
+                else self._folders.get(place)
+            )
         elif word in ("clear", "clearvars") or _HARMLESS.fullmatch(word) or not word:
             pass
         elif word in state.workspace or word in state.kinds or word in ("M_", "oo_", "options_"):

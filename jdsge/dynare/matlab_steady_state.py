@@ -32,7 +32,8 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
         r"(?<![\w.])(?:(\w+)\s*=(?!=)(?!\s*M_\.params)|M_\.params\((\d+)\)\s*=(?!=)|set_param_value\('(\w+)'|\[([\w\s,~]+)\]\s*=(?!=))",
         code,
     )
-    declared, found = state.names("parameters"), {}
+    declared = state.names("parameters")
+    found: dict[str, int] = {}
     for match in setters:
         by_place = declared[int(match[2]) - 1 : int(match[2])] if match[2] else []
         for name in by_place or re.findall(r"\w+", match[1] or match[3] or match[4] or ""):

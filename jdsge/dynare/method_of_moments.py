@@ -102,9 +102,10 @@ def method_of_moments(
         efficient = kind.lower() == "optimal" and fitted is not target
         evidence = Evidence("GMM estimate", filters=filters, observations=len(series), notes=[note])
         fit = fit_distance(problem, evidence, Effort(progress=progress))
-        assert fit.moments is not None and fit.sensitivity is not None
+        assert fit.moments is not None
         weighted_at, start, fitted = fitted, fit.params, np.asarray(fit.moments.values)[:, 1]
 
+    assert fit.sensitivity is not None
     S = long_run(weighted_at if efficient else fitted) / len(series)
     slopes, gap = np.asarray(fit.sensitivity.values), target - fitted
     unsure = free.on_bound(np.array(list(start.values())))

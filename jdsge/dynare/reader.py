@@ -147,7 +147,7 @@ class Reader:
     def _option(self, statement: Statement, value: Any) -> Any:
         if isinstance(value, Name):
             return {"true": True, "false": False}.get(value.text.lower(), value.text)
-        if isinstance(value, Tree):  # type: ignore[arg-type]
+        if isinstance(value, Tree):
             return getattr(self.state.evaluate(statement, value), "number", str(value))
         return value
 
@@ -184,4 +184,4 @@ class _Parameters:
         self._kinds = state.kinds
 
     def __contains__(self, name: object) -> bool:
-        return name in self._kinds and self._kinds[name] == "parameters"  # type: ignore[index]
+        return name in self._kinds and self._kinds[name] == "parameters"

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from jdsge.dynare.source import Source
-from jdsge.dynare.syntax import Statement
+from jdsge.dynare.syntax import Statement, first_word
 
 
 def _words(text: str) -> frozenset[str]:
@@ -52,7 +52,6 @@ _IN_MATLAB = re.compile(
     rf"(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|{MATLAB_STRING}|(?P<stop>\n)|(?P<bracket>[][{{}}])",
     re.DOTALL,
 )
-_WORD = re.compile(r"\w*")
 _VERBATIM_END = re.compile(r"(?<![^\s;])end\s*;", re.IGNORECASE)
 
 
@@ -73,7 +72,7 @@ class Scanner:
 
     def __iter__(self) -> Iterator[Statement | Block | Matlab]:
         while self._skip():
-            word = _WORD.match(self._text, self._place)[0]  # type: ignore[index]
+            word = first_word(self._text, self._place)
             assigned = re.match(
                 r"\s*=", self._text[self._place + len(word) : self._place + len(word) + 80]
             )
@@ -101,7 +100,8 @@ class Scanner:
             yield Matlab(self._until(_IN_MATLAB, end))
 
     def _skip(self) -> bool:
-        self._place = _BLANK.match(self._text, self._place).end()  # type: ignore[union-attr]
+        if blank := _BLANK.match(self._text, self._place):
+            self._place = blank.end()
         if self._text.startswith("/*", self._place):
             raise self._source.error("This comment is never closed by */.", self._place)
         return self._place < len(self._text)

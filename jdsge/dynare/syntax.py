@@ -12,6 +12,7 @@ from jdsge.errors import InputError
 
 _MOST_DEPTH = 100
 _MOST_LINES_BACK = 30
+_WORD = re.compile(r"\w+")
 _STARTS = ["equation", "assignment", "row", "command", "expression"]
 _WANTED = {
     "RPAR": "')'",
@@ -45,6 +46,10 @@ class Chain(NamedTuple):
 Tree = float | Name | Call | Chain
 
 
+def first_word(text: str, start: int = 0) -> str:
+    return match[0] if (match := _WORD.match(text, start)) else ""
+
+
 class Statement(NamedTuple):
     source: Source
     place: int
@@ -52,8 +57,7 @@ class Statement(NamedTuple):
 
     @property
     def word(self) -> str:
-        match = re.match(r"\w*", self.text)
-        return match[0].lower() if match else ""
+        return first_word(self.text).lower()
 
     def error(self, message: str, at: Name | int = 0) -> InputError:
         return self.source.error(message, self.place + (at.offset if isinstance(at, Name) else at))

@@ -31,7 +31,7 @@ _POINTS_AT_ONCE = 64
 class Measure(Hashable, Protocol):
     """Model moments from a solution. Equal measures share one compilation."""
 
-    def __call__(self, solution: Solution, inputs: Any) -> Array: ...
+    def __call__(self, solution: Solution, inputs: Any, /) -> Array: ...
 
 
 @functools.partial(jax.jit, static_argnums=0)

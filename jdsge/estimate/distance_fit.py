@@ -43,7 +43,7 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
     sensitivity[~bound] = inference.sensitivity(
         G[:, ~bound], problem.weights, problem.stiffness(found.point)[inner]
     )
-    covariance, test = np.full((len(bound),) * 2, np.nan), {}
+    covariance, statistic, freedom = np.full((len(bound),) * 2, np.nan), None, None
     errors = np.full(len(names), np.nan)
     if evidence.covariance is not None:
         S, errors = (
@@ -55,7 +55,6 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
             covariance[place], covariance[:, place] = np.nan, np.nan
             covariance[place, place] = np.nan if bound[place] else np.inf
         statistic, freedom = inference.j_test(problem.target - values, G[:, ~bound], S)
-        test = {"j_statistic": statistic, "j_df": freedom}
 
     moment_axis = Axis("moment", names)
     sides = Axis("side", ("data", "model", "std error"))
@@ -82,5 +81,6 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
         warnings=(*said, *warn(found.warnings + unidentified)),
         notes=tuple(evidence.notes),
         _origin=Origin(problem.model, problem, evidence.resample),
-        **test,  # type: ignore[arg-type]
+        j_statistic=statistic,
+        j_df=freedom,
     )

@@ -73,7 +73,8 @@ class Free:
                 _element(f"The start of {name}", *starts[name]) if name in starts else values[name]
             )
             rows.append((low, high, _inside(name, value, low, high)))
-        return Free(tuple(bounds), *np.array(rows).T, tuple(map(beliefs.get, bounds)))  # type: ignore
+        lows, highs, firsts = np.array(rows).T
+        return Free(tuple(bounds), lows, highs, firsts, tuple(map(beliefs.get, bounds)))
 
     @property
     def size(self) -> np.ndarray:
@@ -101,8 +102,8 @@ class Free:
         return jnp.where(both, between, jnp.where(one, past, u * self.size))
 
     def unconstrain(self, values: Any) -> Array:
-        low, high, both, one, end, sign = self._ends
-        odds = jnp.where(both, (values - low) / (high - values), sign * (values - end))
+        _, high, both, one, end, sign = self._ends
+        odds = sign * (values - end) / jnp.where(both, high - values, 1.0)
         return jnp.where(both | one, jnp.log(jnp.where(both | one, odds, 1.0)), values / self.size)
 
     def log_jacobian(self, u: Array) -> Array:
@@ -141,7 +142,7 @@ class Free:
         return np.vstack([self.start, np.where(both, low + (high - low) * draws, around)])
 
 
-def log_prior(priors: tuple[Prior | None, ...], values: Array) -> Array:
+def log_prior(priors: tuple[Prior | None, ...], values: Any) -> Array:
     terms = (each.log_density(values[place]) for place, each in enumerate(priors) if each)
     return sum(terms, jnp.zeros(()))
 

@@ -127,7 +127,7 @@ def confounded(G: np.ndarray, moments: np.ndarray, size: np.ndarray) -> list[lis
         linked = linked | (linked @ linked)
     return [
         list(group)
-        for group in dict.fromkeys(tuple(np.flatnonzero(row)) for row in linked)
+        for group in dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in linked)
         if group
     ]
 

@@ -27,7 +27,8 @@ class Quadratic(NamedTuple):
 
 
 class Problem(Protocol):
-    free: Free
+    @property
+    def free(self) -> Free: ...
 
     def evaluate(self, points: np.ndarray) -> Quadratic: ...
 

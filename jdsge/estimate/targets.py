@@ -174,7 +174,8 @@ class Targets:
 
     def scale_warnings(self, model: Model, at_start: np.ndarray) -> list[str]:
         """Where data and model look to be in different units."""
-        statistics, found = self.of_model.statistics, {}
+        statistics = self.of_model.statistics
+        found: dict[str, str] = {}
         for text, node, data, own in zip(
             self.names,
             statistics.expressions if statistics else (),

@@ -94,7 +94,7 @@ class Program:
         unary = {name: row[2, 0] == 1 for name, row in zip(names, self._table, strict=True)}
         branches = [functools.partial(_run_row, name, one) for name, one in unary.items()]
 
-        def step(values: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        def step(values: Array, row: Any) -> tuple[Array, None]:
             branch, start, table = row
             a, b = values.at[table[:2]].get(mode="promise_in_bounds", wrap_negative_indices=False)
             result = lax.switch(branch, branches, a, b, table[2])

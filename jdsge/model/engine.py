@@ -78,7 +78,7 @@ class Engine:
     def find(self, setting: Setting, start: Start) -> Outcome:
         """Search for the unknowns, if there are any."""
         if not len(start.unknowns):
-            return Outcome(start.unknowns, np.True_, np.True_, np.False_)  # type: ignore[arg-type]
+            return Outcome(start.unknowns, np.True_, np.True_, np.False_)
         return self.search(lax.stop_gradient(setting) if is_traced(setting) else setting, start)
 
     def anchor(self, setting: Setting, nearby: Start | None = None) -> Anchor:

@@ -69,7 +69,8 @@ class Model:
         if setting is not None:
             values[: len(setting.values)], pinned[: len(setting.values)] = setting
         check_shocks(structure, values)
-        self._setting, self._original = Setting(values, pinned), None
+        self._setting = Setting(values, pinned)
+        self._original: Model | None = None
         vars(self).pop("_anchor", None)
 
     @property

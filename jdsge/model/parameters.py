@@ -86,7 +86,7 @@ def shock_factor(structure: Structure, parameters: Array) -> tuple[Array, Array]
     return sizes[:, None] * factor, valid & semidefinite
 
 
-def are_finite(structure: Structure, parameters: Array) -> Array:
+def are_finite(structure: Structure, parameters: Array | np.ndarray) -> Array:
     """Whether each parameter is finite. One that never had a value is taken to be unused."""
     unused = np.isnan(structure.defaults)
     unused[list(structure.derived + structure.sizes)] = False

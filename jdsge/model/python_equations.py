@@ -11,10 +11,10 @@ from jax import Array
 from jdsge.errors import InputError
 from jdsge.graph.from_jax import to_graph
 from jdsge.model.graph_equations import GraphEquations
-from jdsge.model.structure import Equations, Layout, Term
+from jdsge.model.structure import Equations, Kind, Layout, Term
 from jdsge.model.views import Dated, Namespace, blame
 
-Use = tuple[str, str, int]  # the kind, name and shift of something that the equations read
+Use = tuple[Kind, str, int]  # the kind, name and shift of something that the equations read
 
 
 class PythonEquations:
@@ -41,7 +41,7 @@ class PythonEquations:
         self.names = Layout(shapes).labels
         self._uses = sorted(uses, key=self._declared_order)
         self.terms = tuple(
-            Term(kind, position, shift)  # type: ignore[arg-type]
+            Term(kind, position, shift)
             for kind, name, shift in self._uses
             for position in self._layouts[kind].places(name)
         )
@@ -85,7 +85,7 @@ class PythonEquations:
     def _call(
         self, read: Callable[[Use], Array], parameter: Callable[[str], Array]
     ) -> dict[str, Array]:
-        def dated(kind: str, prefix: str) -> Namespace:
+        def dated(kind: Kind, prefix: str) -> Namespace:
             def at(name: str, shift: int | None) -> Array:
                 if shift is not None:
                     return read((kind, name, shift))

@@ -40,11 +40,11 @@ class Conditions:
         self.structure = structure
         self._targeted = np.array(structure.targeted, dtype=int)
         self._order = np.argsort([*structure.free, *structure.known])
-        self._typical = _or_one(abs(structure.guess))
+        self._typical = _typical(structure.guess)
         self.guess = np.concatenate(
             [structure.guess[structure.free], structure.defaults[self._targeted]]
         )
-        self.typical = _or_one(abs(self.guess))
+        self.typical = _typical(self.guess)
         self.log = np.pad(structure.log[structure.free], (0, len(self._targeted)))
 
         terms = structure.static.terms
@@ -125,7 +125,7 @@ class Conditions:
         allowed = _RELATIVE_TOLERANCE * local.terms + _ABSOLUTE_TOLERANCE * local.typical
         negligible = jnp.all(slopes <= allowed[:, None], axis=0)
         zero = negligible & (steady[free] < 1e-6 * self._typical[free])
-        return self.structure.log & (
+        return jnp.asarray(self.structure.log) & (
             ~(steady > 0) | jnp.pad(zero, (0, len(steady) - len(free)))[self._order]
         )
 
@@ -175,5 +175,8 @@ def _finite(array: Array) -> Array:
     return jnp.where(jnp.isfinite(array), array, 0.0)
 
 
-def _or_one(sizes: np.ndarray) -> np.ndarray:
-    return np.where(sizes > 0, sizes, 1.0)
+def _typical(guess: np.ndarray) -> np.ndarray:
+    """Each unknown's likely size. A guess far below the others' is often a zero with rounding error."""
+    sizes = abs(guess)
+    least = 1e-2 * min(np.median(sizes[sizes > 0]), 1.0) if (sizes > 0).any() else 1.0
+    return np.where(sizes > 0, np.maximum(sizes, least), 1.0)

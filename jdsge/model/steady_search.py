@@ -38,9 +38,9 @@ class Start(NamedTuple):
 
 class Outcome(NamedTuple):
     unknowns: Array
-    converged: Array
-    defined: Array  # the residuals are finite
-    collapsed: Array  # it slid into a corner such as zero capital, where nothing is smooth
+    converged: Any
+    defined: Any  # the residuals are finite
+    collapsed: Any  # it slid into a corner such as zero capital, or off to infinity
 
 
 class _Walk(NamedTuple):
@@ -90,6 +90,7 @@ class _Newton(NamedTuple):
     length: Array  # of the step, as a share of the full one
     damping: Array
     first_typical: Array
+    moving: Array  # the residuals are small but the steps are not, as along an asymptote
     steps: Array
     done: Array
 
@@ -131,8 +132,9 @@ def _newton(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
         hopeless = (level > _MOST_DAMPING) | ~jnp.isfinite(local.residuals).all()
         done = exact | stalled | hopeless | (state.steps >= start.steps)
         trial = only_if(~done, lambda: propose(unknowns, local, length, level), unknowns)
+        moving = better & jnp.any(abs(state.trial - state.unknowns) > 1e-3 * units(unknowns))
         first_typical = jnp.where(first, local.typical, state.first_typical)
-        return _Newton(trial, unknowns, local, length, level, first_typical, state.steps + 1, done)
+        return _Newton(trial, unknowns, local, length, level, first_typical, moving & stalled & ~exact, state.steps + 1, done)
 
     shapes = jax.eval_shape(conditions.local, start.unknowns, setting)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
@@ -143,14 +145,15 @@ def _newton(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
         length=jnp.array(1.0),
         damping=jnp.array(LEAST_DAMPING),
         first_typical=blank.typical,
+        moving=jnp.array(False),
         steps=jnp.array(0),
         done=jnp.array(False),
     )
     last = lax.while_loop(lambda state: ~state.done, iterate, first)
 
-    vanished = (conditions.guess != 0) & (abs(last.unknowns) < 1e-11 * conditions.typical)
+    vanished = abs(last.unknowns) < 1e-11 * abs(conditions.guess)
     steeper = (last.local.typical > 1e6 * last.first_typical) & (last.first_typical > 0)
-    collapsed = vanished.any() & (steeper.any() | ~last.local.smooth)
+    collapsed = last.moving | (vanished.any() & (steeper.any() | ~last.local.smooth))
     defined = jnp.isfinite(last.local.residuals).all()
     return Outcome(last.unknowns, _close(last.local) & ~collapsed, defined, collapsed)
 

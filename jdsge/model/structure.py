@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
+Kind = Literal["variable", "shock", "steady"]
+
 
 class Layout:
     """Where each named scalar or array sits in a flat vector."""
@@ -39,7 +41,7 @@ class Layout:
 class Term(NamedTuple):
     """One scalar that the equations read, other than a parameter."""
 
-    kind: Literal["variable", "shock", "steady"]
+    kind: Kind
     position: int  # in the variables, or in the shocks
     shift: int = 0  # -1 is last period, 1 is next
 

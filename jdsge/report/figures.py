@@ -13,6 +13,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as PlainFigure
+from matplotlib.rcsetup import cycler
 
 from jdsge.errors import InputError, listing
 from jdsge.files import PathLike, replacing
@@ -25,7 +26,7 @@ MOST_PANELS = 120
 _STYLE: Any = {
     "axes.formatter.limits": (-4, 5),
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS * 2, linestyle=["-", "--", "-.", ":"] * 4),
+    "axes.prop_cycle": cycler(color=COLOURS * 2, linestyle=["-", "--", "-.", ":"] * 4),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,

@@ -207,7 +207,7 @@ def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> An
 def plain(value: Any) -> Any:
     """Numbers as JSON holds them: lists for arrays, and None for what is not finite."""
     array = np.asarray(value)
-    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
 def _describe_units(axis: Axis) -> str:

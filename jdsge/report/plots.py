@@ -87,7 +87,9 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
                 else (1.0, _Y.get(first.kind, ""))
             )
             if merged:
-                curves = [(*tidied.values(), (labels[0], shock)) for shock in named[1].labels]
+                curves: list[tuple[Labelled, tuple]] = [
+                    (r, (labels[0], shock)) for r in tidied.values() for shock in named[1].labels
+                ]
             else:
                 curves = [(result, tuple(labels)) for result in tidied.values()]
             for result, key in curves:
@@ -142,6 +144,7 @@ def _stacked(result: Labelled, path: PathLike | None) -> Figure:
     colours = [COLOURS_MANY[j % len(COLOURS_MANY)] for j in range(len(parts.labels))]
     if result.kind == "contributions":
         colours[-1] = "#CCCCCC"  # the initial state
+    bars: Any
     if not steps:
         size = 6.5, 0.25 * len(values) + 0.9
         with drawing(result.title, 1, path, size=size) as (figure, (panel,)):
@@ -171,7 +174,7 @@ def _stacked(result: Labelled, path: PathLike | None) -> Figure:
             x = figures.steps_on_x(panel, labels)
             for signed in (heights.clip(max=0), heights.clip(min=0)):
                 if len(x) > 8:
-                    bars = panel.stackplot(x, signed, colors=colours, step="mid", linewidth=0)  # type: ignore[assignment]
+                    bars = panel.stackplot(x, signed, colors=colours, step="mid", linewidth=0)
                 else:
                     bottoms = signed.cumsum(axis=0) - signed
                     bars = [
@@ -240,7 +243,7 @@ def _matrix(result: Labelled, path: PathLike | None) -> Figure:
     (rows, columns), values = result.axes, np.ma.masked_invalid(np.asarray(result.values))
     size = 0.28 * len(columns.labels) + 2.5, 0.25 * len(rows.labels) + 1.5
     with drawing(result.title, 1, path, size=size) as (figure, (panel,)):
-        reach = abs(values).filled(0).max() or 1
+        reach = abs(values.filled(0)).max() or 1
         figure.colorbar(panel.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto"))
         panel.set_xticks(range(len(columns.labels)), columns.labels, rotation=90)
         panel.set_yticks(range(len(rows.labels)), rows.labels)

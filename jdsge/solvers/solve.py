@@ -50,7 +50,7 @@ def _solve_system_jvp(
     (system,), (change,) = primals, tangents
     rule = solve_system(system, timing, method, cutoff)
     dP, dQ = derivative.tangent(gate(rule.status == Status.OK, system), timing, rule, change)
-    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0))  # type: ignore[arg-type]
+    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0))
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1, 2, 3))

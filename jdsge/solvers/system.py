@@ -41,7 +41,7 @@ class Rule(NamedTuple):
 
     P: Array
     Q: Array
-    status: Array
+    status: Any
 
 
 def spread(columns: Array, places: tuple[int, ...], width: int) -> Array:

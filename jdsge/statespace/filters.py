@@ -324,8 +324,7 @@ def diff(lag: int = 1) -> Filter:
 
 
 FILTERS: dict[str, Callable[..., Filter]] = {
-    make.__name__: make  # type: ignore[misc]
-    for make in (hp, one_sided_hp, bandpass, baxter_king, hamilton, diff)
+    make.__name__: make for make in (hp, one_sided_hp, bandpass, baxter_king, hamilton, diff)
 }
 
 

@@ -8,7 +8,7 @@ without missing data share A, C and J, so n periods take log2(n) joins, and no s
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -99,7 +99,7 @@ def _one_period(model: Observed, C: Array, seen: Array) -> tuple[Array, Array, A
 
 
 def step_by_step(
-    model: Observed, known: Stretch, data: Array, shocked: Array
+    model: Observed, known: Stretch, data: Array, shocked: Any
 ) -> tuple[Stretch, Step]:
     """The usual filter, for data with NaN. Shocks are off in periods where `shocked` is zero."""
 
@@ -159,7 +159,7 @@ def all_at_once(model: Observed, known: Stretch, data: Array, stationary: Array)
         T - gain @ P, data @ gain.T, following - reference, surprise @ P, P.T @ inverse @ P, log
     )
 
-    def level(state: tuple[Stretch, Stretch], odd: Array) -> tuple[tuple[Stretch, Stretch], None]:
+    def level(state: tuple[Stretch, Stretch], odd: Any) -> tuple[tuple[Stretch, Stretch], None]:
         """If the stretches are odd in number, the first joins what is known. The rest pair up."""
         known, stretches = state
         known = select(odd, _join(known, _rows(stretches, lambda rows: rows[:1])), known)
@@ -203,9 +203,7 @@ def integrate(known: Stretch, subspace: Array) -> Diffuse:
     )
 
 
-def smooth_shocks(
-    model: Observed, steps: Step, shocked: Array, first: Array
-) -> tuple[Array, Array]:
+def smooth_shocks(model: Observed, steps: Step, shocked: Any, first: Array) -> tuple[Array, Array]:
     """E[e_t | all data], and r with E[s_0 | all data] = first + Var(s_0) r (Koopman 1993)."""
 
     def earlier(r: Array, period: tuple[Step, Array]) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ def describe(
         },
         "swept": list(names),
         "points": len(points),
-        "points_sha256": hashlib.sha256(np.ascontiguousarray(points, "<f8")).hexdigest(),
+        "points_sha256": hashlib.sha256(np.ascontiguousarray(points, "<f8").data).hexdigest(),
         "outputs": list(columns),
         "filter": str(filter) if filter else None,
     }
@@ -126,7 +126,7 @@ class Folder:
             swept + 1 + len(manifest["outputs"]),
         )
         try:
-            table = pd.read_csv(self._file(number), float_precision="round_trip")
+            table = pd.read_csv(self._file(number), dtype=object)  # as text, to be exact
             status = pd.Index(STATUSES).get_indexer(table.iloc[:, swept])
             if (
                 table.shape != shape

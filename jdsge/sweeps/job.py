@@ -70,9 +70,11 @@ def _chunk(
     outputs: _Outputs, batch: int, devices: tuple[Any, ...], family: Family, points: Array
 ) -> tuple[Array, Array]:
     def on_device(family: Family, points: Array) -> tuple[Array, Array]:
-        return jax.lax.map(
-            functools.partial(outputs, family), points, batch_size=batch if batch > 1 else None
-        )
+        one = functools.partial(outputs, family)
+        if batch == 1:
+            return jax.lax.map(one, points)
+        status, values = jax.lax.map(jax.vmap(one), points.reshape(-1, batch, points.shape[1]))
+        return status.ravel(), values.reshape(len(points), values.shape[2])
 
     if len(devices) == 1:
         return on_device(family, points)

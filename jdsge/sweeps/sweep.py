@@ -79,7 +79,7 @@ def sweep(
         workers.here(job, chunks) if client is None else workers.on_cluster(job, chunks, client)
     )
     done = sum(len(table[rows(number)]) for number in finished)
-    with Progress("Sweep", len(table), progress) as shown, contextlib.closing(results):  # type: ignore[type-var]
+    with Progress("Sweep", len(table), progress) as shown, contextlib.closing(results):
         for number, (status, values) in results:
             result._status[rows(number)], result._values[rows(number)] = status, values
             if store is not None:

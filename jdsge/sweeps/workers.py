@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from concurrent import futures
 from typing import Any
 
@@ -17,7 +17,7 @@ from jdsge.sweeps.job import Job
 from jdsge.threads import few_threads
 
 Chunks = Iterable[tuple[int, np.ndarray]]
-Results = Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]
+Results = Generator[tuple[int, tuple[np.ndarray, np.ndarray]], None, None]
 
 _MOST_IN_FLIGHT = 1024
 

@@ -1,5 +1,6 @@
 """Say why a model does or does not solve, in its own names, and what to try. It runs on the host."""
 
+import jax
 import numpy as np
 
 from jdsge.errors import listing
@@ -12,7 +13,7 @@ from jdsge.solvers.status import Status
 
 def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) -> str:
     structure = engine.structure
-    point = Point(*map(np.asarray, point))  # type: ignore[arg-type]
+    point = jax.device_get(point)
     unmet = np.isin(np.arange(len(pinned)), structure.targeted) & ~np.isfinite(point.parameters)
     setting = Setting(np.where(unmet, structure.defaults, point.parameters), pinned)
     if structure.absent:

@@ -1,5 +1,7 @@
 """The diagnosis of a model that has a steady state."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from jdsge.dynamics.roots import INFINITE, nearest_unit_circle, show_root
@@ -47,8 +49,8 @@ def _counts(model: Linear) -> str:
     )
 
 
-def _in_brackets(names: object) -> str:
-    return f" ({listing(names)})" if names else ""  # type: ignore[arg-type]
+def _in_brackets(names: Collection[str]) -> str:
+    return f" ({listing(names)})" if names else ""
 
 
 def _line(model: Linear, root: complex) -> str:

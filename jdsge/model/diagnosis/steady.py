@@ -54,10 +54,10 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
             "Make these parameters the defaults, with model.with_parameters(...), and solve again.",
         ]
     if not here.failing.size:
-        small = np.flatnonzero(abs(here.steady) < 1e-9 * abs(engine.structure.guess))
+        small = np.flatnonzero(abs(here.steady) < 1e-6 * abs(engine.structure.guess))
         return [
-            f"No steady state: the search only slides towards zero in {_values(here, small)}, where "
-            "the equations are not smooth.",
+            "No steady state: the equations hold only in a limit, such as that of zero capital. The "
+            f"search stopped at {_values(here, small if len(small) else range(engine.structure.shown))}.",
             "Try larger guesses, and check that the parameters allow a positive steady state.",
         ]
     return _wrong_closed_forms(here) or _drift(here) or _unsolved(here)

@@ -1,0 +1,129 @@
+"""The command line: results, files, exit statuses and messages."""
+
+import json
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jdsge
+from jdsge.cli import main
+from jdsge.models._us_data import PATH as US_DATA
+
+GMM = f'estimate hansen {US_DATA} --observe "y=log(realgdp/pop)" --filter "hp(1600)" --moment "std(y)" '
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        assert main(shlex.split(line)) == status
+        out, err = capsys.readouterr()
+        return (json.loads(out) if "--json" in line else out), err
+
+    return run
+
+
+def test_help_and_the_list_of_models_do_not_import_jax():
+    script = "import sys; from jdsge.cli import main; main(['--help']); main(['solve', '-h']); main(['models']); sys.exit('jax' in sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "estimate" in done.stdout and "Hansen (1985)" in done.stdout
+
+
+def test_solve_irf_moments_and_simulate(run, tmp_path):
+    assert run("solve hansen --json")[0]["policy"]["c"]["k[-1]"] == pytest.approx(0.531512249)
+    text = run("solve hansen --equations --roots --latex p.tex --plot roots.pdf")[0]
+    assert "0.53151" in text and "Linearised equations" in text and "1.0722" in text
+    assert (tmp_path / "roots.pdf").read_bytes().startswith(b"%PDF")
+    run("irf hansen --size 1 --periods 3 -v y --csv irf.csv")
+    assert pd.read_csv(tmp_path / "irf.csv")["y:e"][0] == pytest.approx(1.94285094)
+    assert run('moments hansen --filter "hp(1600)" --json')[0]["std"]["y"] == pytest.approx(
+        0.0180482052
+    )
+    found = run('moments hansen --set rho=0.6 --set sd_e=4/5 --moment "std(z)" --json')[0]
+    assert found["moments"] == {"std(z)": pytest.approx(1)}
+    path = run("simulate hansen --periods 5 --seed 3 --json")[0]["simulation"]["y"]
+    np.testing.assert_allclose(path, jdsge.load("hansen").solve().simulate(3, 5)["y"])
+
+
+def test_a_copied_model_loads_and_is_never_overwritten(run):
+    run("models brock_mirman --copy mine.py")
+    assert run("solve mine.py --set alpha=0.3 --json")[0]["policy"]["k"]["k[-1]"] == pytest.approx(
+        0.3
+    )
+    assert "exists already" in run("models hansen --copy mine.py", 2)[1]
+
+
+def test_estimate_and_calibrate(run, tmp_path):
+    line = (
+        GMM
+        + '--observe "i=log(realinv/pop)" --moment "std(i)" --free sd_e=0: --free theta=0:1 --hac-lags 4'
+    )
+    found = run(f"{line} --json --save fit.json --plot fit.png")[0]
+    assert found["params"] == pytest.approx({"sd_e": 0.005404358, "theta": 0.2307402}, 1e-6)
+    assert (
+        found["j_pvalue"] is None
+        and jdsge.Fit.load(tmp_path / "fit.json").params == found["params"]
+    )
+    line = 'calibrate money_nk --free psi=0:1 --target "std(m)='
+    assert run(f'{line}0.0125" --json')[0]["params"]["psi"] == pytest.approx(0.6)
+    out, err = run(f'{line}0.005"', 1)
+    assert "NOT CONVERGED" in out and "cannot be reached" in err
+
+
+def test_estimate_reaches_the_likelihood(run, tmp_path):
+    values = np.random.default_rng(0).normal(size=40)
+    pd.DataFrame({"M": values}).to_csv(tmp_path / "data.csv", index=False)
+    found = run(
+        "estimate money_nk data.csv --estimator ml --set psi=0 --set sd_e=1 --free sd_e=0: --json"
+    )[0]
+    assert found["params"]["sd_e"] == pytest.approx(np.sqrt(np.mean(values**2)), 1e-5)
+
+
+def test_sweep(run, tmp_path):
+    found = run("sweep taylor_nk --grid phi_pi=0.5:1.5:2 --json --csv map.csv")[0]
+    assert found["points"] == {"phi_pi": [0.5, 1.5], "status": ["indeterminate", "ok"]}
+    assert (tmp_path / "map.csv").read_text() == "phi_pi,status\n0.5,indeterminate\n1.5,ok\n"
+
+
+def test_the_demo_fits_with_interior_estimates(run, tmp_path):
+    found, err = run("demo --json")
+    assert found["converged"] and not found["warnings"] and found["j_pvalue"] > 0.05
+    assert all(0 < error < found["params"][name] / 2 for name, error in found["std_errors"].items())
+    assert "objective" in err and (tmp_path / "jdsge-demo.png").stat().st_size > 10_000
+
+
+def test_a_failed_model_is_explained_with_status_one(run):
+    found, err = run("solve passive_nk --json", 1)
+    assert found["status"] == "indeterminate" and "1 stable root too many" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("solve hanson", "Did you mean 'hansen'"),
+        ("solve nothing.mod", "There is no file nothing.mod"),
+        ("solve hansen --set rhoo=1", "Did you mean 'rho'"),
+        ("solve hansen --set rho=nan", "--set rho must be a finite number"),
+        ("solve hansen --set rho", "NAME=VALUE"),
+        ("irf hansen --periods 0", "periods must be a whole number"),
+        ("irf hansen --plot x.doc", "the name must end in"),
+        ("irf hansen --csv nowhere/x.csv", "its folder does not exist"),
+        ("moments hansen --filter hq", "Did you mean 'hp'"),
+        (GMM + "--free sd_e=0: --free theta=0:1", "fewer moments than free parameters"),
+        (GMM + "--free theta=0.5:1", "start of theta, 0.36, is outside its bounds"),
+        (GMM + '--moment "std(c)" --free theta=0:1', "Unknown column 'c'"),
+        (GMM + "--free rho --presample 4", "--presample does not apply to --estimator gmm"),
+        ("sweep hansen", "Give the points in one way"),
+        ("solve hansen --wrong", "No such option"),
+    ],
+)
+def test_bad_input_has_one_message_and_status_two(run, line, words):
+    out, err = run(line, 2)
+    assert words in err and "Traceback" not in err and not out

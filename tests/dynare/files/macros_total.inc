@@ -1,0 +1,3 @@
+@#define long = "y_north + " + \\
+  "y_south"
+total = level + 0.5*total(-1) + @{long};
