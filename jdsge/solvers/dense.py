@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 SINGULAR_PIVOT = 1e-13  # of a matrix whose rows and columns are scaled to about one
+_MOST_WITHOUT_LAPACK = 16
 _SIGN_STEPS = 60
 _SIGN_TOLERANCE = 1e-9  # of the last step, whose square is the error left
 
@@ -14,15 +15,43 @@ def largest(matrix: Array) -> Array:
     return jnp.max(jnp.abs(matrix), initial=0.0)
 
 
+@jax.custom_jvp
 def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """matrix^-1 right by LU, and the absolute pivots, which show a singular matrix."""
-    if matrix.shape[0] <= 1:
+    """matrix^-1 right, and the absolute pivots, which show a singular matrix and have no derivative."""
+    if len(matrix) <= 1:
         return right / matrix.reshape(-1, 1), jnp.abs(matrix.reshape(-1))
+    if len(matrix) <= _MOST_WITHOUT_LAPACK:
+        return _gauss_jordan(matrix, right)
     lu, _, order = lax.linalg.lu(matrix)
     half = lax.linalg.triangular_solve(
         lu, right[order], left_side=True, lower=True, unit_diagonal=True
     )
     return lax.linalg.triangular_solve(lu, half, left_side=True), jnp.abs(jnp.diagonal(lu))
+
+
+@solve.defjvp
+def _solve_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tuple, tuple]:
+    (matrix, right), (d_matrix, d_right) = primals, tangents
+    both, pivots = solve(matrix, jnp.hstack([right, jnp.eye(len(matrix), dtype=right.dtype)]))
+    solved, inverse = jnp.split(both, [right.shape[1]], axis=1)
+    return (solved, pivots), (inverse @ (d_right - d_matrix @ solved), jnp.zeros_like(pivots))
+
+
+def _gauss_jordan(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """Elimination with partial pivoting, as one small loop: LAPACK's calls would take longer."""
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(j: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        table, served, pivots = state  # each row's pivot, and the column that it was for
+        column = table[:, j]
+        best = jnp.argmax(jnp.where(served < 0, abs(column), -1))
+        row, own = (table[best] / column[best])[None, :], rows == best
+        table = jnp.where(own[:, None], row, table - column[:, None] * row)
+        return table, jnp.where(own, j, served), jnp.where(own, abs(column), pivots)
+
+    start = jnp.hstack([matrix, right]), jnp.full_like(rows, -1), jnp.zeros(len(rows))
+    table, served, pivots = lax.fori_loop(0, len(rows), eliminate, start)
+    return table[jnp.argmax(served[None, :] == rows[:, None], axis=1), len(rows) :], pivots
 
 
 @jax.custom_jvp

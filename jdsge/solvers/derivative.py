@@ -11,6 +11,7 @@ is differentiated, so repeated, complex and unit roots need no care.
 import jax.numpy as jnp
 from jax import Array
 
+from jdsge.solvers import dense
 from jdsge.solvers.control import select
 from jdsge.solvers.status import Status
 from jdsge.solvers.stein import stein
@@ -47,7 +48,7 @@ def _pieces(system: System, timing: Timing, rule: Rule) -> tuple[Array, Array, A
     X = rule.P[timing.f]
     M = contemporaneous(system, timing, X)
     size = jnp.max(abs(M), axis=1)  # partial pivoting needs rows of one size
-    response = -jnp.linalg.inv(M / size[:, None]) / size[None, :]
+    response = -dense.solve(M / size[:, None], jnp.diag(1 / size))[0]
     return response, jnp.concatenate([rule.P, rule.Q], axis=1), X
 
 
