@@ -1,22 +1,30 @@
-"""Settings that shorten XLA's compilation, for a process that jdsge owns: its command line."""
+"""Settings that shorten XLA's compilation."""
 
 import contextlib
 import importlib.metadata
 import os
 from pathlib import Path
 
+# It halves compilation at no cost in speed. Later versions of XLA refuse the option.
+QUICK_OPTIONS = (
+    {"xla_cpu_use_fusion_emitters": False}
+    if importlib.metadata.version("jaxlib").startswith("0.9.")
+    else {}
+)
+
 
 def prefer_quick_compiles() -> None:
-    """Call before JAX is imported. It halves compilation, and costs no speed afterwards."""
+    """Use those options throughout a process that jdsge owns. Call it before JAX is imported."""
     os.environ.setdefault(
         "TF_CPP_MIN_LOG_LEVEL", "2"
     )  # or each hit of the disk cache logs a warning
-    flag = "--xla_cpu_use_fusion_emitters"
-    # Later versions no longer have the flag, and stop at any that they do not know.
-    if importlib.metadata.version("jaxlib").startswith("0.9.") and flag not in os.environ.get(
-        "XLA_FLAGS", ""
-    ):
-        os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {flag}=false".strip()
+    flags = os.environ.get("XLA_FLAGS", "")
+    added = [
+        f"--{name}={str(value).lower()}"
+        for name, value in QUICK_OPTIONS.items()
+        if name not in flags
+    ]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *added]).strip()
 
 
 def use_disk_cache() -> None:

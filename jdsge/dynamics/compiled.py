@@ -1,6 +1,5 @@
 """Run an array function of a solution as one compiled call, whatever its batch axes."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +7,11 @@ import jax
 from jax import Array
 
 from jdsge.solvers.control import blank
+from jdsge.solvers.jit import jit
 from jdsge.solvers.status import Status
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@jit(0, 1)
 def compiled(
     function: Callable[..., Any], settings: tuple, status: Array, each: tuple, shared: tuple = ()
 ) -> Any:

@@ -187,7 +187,8 @@ class Dynamics:
         filter = as_filter(filter)
         selection = labels.select(self._labels, variables, filter)
         axes = Axis("variable", selection.axis.labels), Axis("shock", self.shocks)
-        title = f"Shares of the variance, {filter or 'unfiltered'}"
+        whole = "variance" if horizons is None else "forecast-error variance"
+        title = f"Shares of the {whole}, {filter or 'unfiltered'}"
         return self._by_horizon(variances.shares, horizons, selection, axes, title, "shares")
 
     def conditional_variance(self, horizons: Horizons, variables: Names = None) -> Labelled:

@@ -39,7 +39,7 @@ class Smoothed(Tabular):
     @property
     def variables(self) -> Labelled:
         """Every variable in the data's units, that is, with its mean: `variables["y"]`."""
-        axes = self._steps, Axis("variable", self._labels.variables)
+        axes = self._steps, self._in_data_units
         return Labelled(self._arrays["variables"], axes, "Smoothed variables", "paths")
 
     @property
@@ -75,8 +75,13 @@ class Smoothed(Tabular):
         each = self._space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
         values = compiled(_forecast, settings, self._status, each)
         steps = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
-        axes = steps, Axis("variable", self._labels.variables), Axis("band", paths.BANDS)
+        axes = steps, self._in_data_units, Axis("band", paths.BANDS)
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
+
+    @property
+    def _in_data_units(self) -> Axis:
+        units = tuple("log" if unit == labels.LOG else "level" for unit in self._labels.units)
+        return Axis("variable", self._labels.variables, units)
 
     @property
     def _steps(self) -> Axis:

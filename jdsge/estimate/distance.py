@@ -21,6 +21,7 @@ from jdsge.model.family import Family
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.solvers.control import gate
+from jdsge.solvers.jit import jit
 
 Penalty = Callable[[Mapping[str, Any]], Any]
 
@@ -34,7 +35,7 @@ class Measure(Hashable, Protocol):
     def __call__(self, solution: Solution, inputs: Any, /) -> Array: ...
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@jit(0)
 def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tuple[Array, Array]:
     """The moments and their Jacobian at each point."""
 
@@ -65,7 +66,7 @@ class _Beliefs:
         return self.penalty is not None or any(self.priors)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@jit(0)
 def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
     def one(point: Array) -> tuple[Array, Array, Array]:
         sizes, directions = jnp.linalg.eigh(jax.hessian(beliefs)(point))

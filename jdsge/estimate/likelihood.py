@@ -24,6 +24,7 @@ from jdsge.estimate.search import Effort, Found, minimum
 from jdsge.model.family import Family, checked
 from jdsge.model.model import Model
 from jdsge.solvers.control import gate
+from jdsge.solvers.jit import jit
 
 Params = Mapping[str, Any] | None
 
@@ -57,7 +58,7 @@ class _Density:
         return jnp.where(solution.ok & jnp.isfinite(value), value, -jnp.inf)
 
 
-@jax.jit
+@jit()
 def _with_derivatives(
     density: _Density, point: Array, direction: Array
 ) -> tuple[Array, Array, Array]:

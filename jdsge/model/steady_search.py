@@ -134,7 +134,17 @@ def _newton(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
         trial = only_if(~done, lambda: propose(unknowns, local, length, level), unknowns)
         moving = better & jnp.any(abs(state.trial - state.unknowns) > 1e-3 * units(unknowns))
         first_typical = jnp.where(first, local.typical, state.first_typical)
-        return _Newton(trial, unknowns, local, length, level, first_typical, moving & stalled & ~exact, state.steps + 1, done)
+        return _Newton(
+            trial,
+            unknowns,
+            local,
+            length,
+            level,
+            first_typical,
+            moving & stalled & ~exact,
+            state.steps + 1,
+            done,
+        )
 
     shapes = jax.eval_shape(conditions.local, start.unknowns, setting)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)

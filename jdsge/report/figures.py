@@ -18,8 +18,8 @@ from matplotlib.rcsetup import cycler
 from jdsge.errors import InputError, listing
 from jdsge.files import PathLike, replacing
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart, and then some more.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#332288")
+# Colours that colour-blind readers can tell apart (Okabe and Ito's, and Tol's), then some more.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933")
 COLOURS_MANY = (*COLOURS, *map(mpl.colors.to_hex, mpl.colormaps["tab20b"](range(20))))
 GREY = "#888888"
 MOST_PANELS = 120

@@ -98,7 +98,7 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
                     x, factor * result[key], marker="o" if len(x) < 16 else None, markersize=3
                 )
             handles = list(panel.get_lines())
-            if unit not in ("level", ""):
+            if unit not in ("level", "log", ""):
                 figures.zero_line(panel)
             if by_shock and not (one_shock or merged):
                 labels = [f"{labels[0]} to {_named(named[1], cell[1])}"]

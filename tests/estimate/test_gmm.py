@@ -52,13 +52,13 @@ def test_hansen_on_us_data(moments, estimates, errors, j):
 
 def test_new_data_and_values_do_not_recompile(ar, draw):
     jdsge.gmm(ar, draw(0), EXACT, FREE)
-    compiled = distance._moments._cache_size()
+    compiled = distance._moments.outermost._cache_size()
     for seed in range(1, 6):
         fit = jdsge.gmm(
             ar.with_parameters({"rho": 0.1 * seed}), draw(seed), EXACT, FREE, weighting="identity"
         )
         assert fit.params == pytest.approx(closed_form(draw(seed)), 1e-8)
-    assert distance._moments._cache_size() == compiled
+    assert distance._moments.outermost._cache_size() == compiled
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,9 @@ def test_smm_corrects_its_errors_and_takes_any_statistic(ar, draw):
         exact.params["rho"], abs=exact.std_errors["rho"] * 1.5
     )
     to_smm = fit.sensitivity.values @ np.linalg.inv(exact.sensitivity.values)
-    np.testing.assert_allclose(fit.covariance.values, 1.25 * to_smm @ exact.covariance.values @ to_smm.T)
+    np.testing.assert_allclose(
+        fit.covariance.values, 1.25 * to_smm @ exact.covariance.values @ to_smm.T
+    )
     np.testing.assert_allclose(np.diagonal(to_smm), 1, 0.1)
 
     def typical_move(paths):

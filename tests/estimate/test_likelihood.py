@@ -98,7 +98,9 @@ def test_a_diffuse_start_is_the_limit_of_a_wide_one():
     for data in (WHOLE, GAPPY):
         # The gap to the limit is in proportion to 1 / width, so two widths remove it.
         widths = np.array([wide, 2 * wide])
-        runs = [statsmodels(data, 1.0, w * np.outer(direction, direction) + stationary) for w in widths]
+        runs = [
+            statsmodels(data, 1.0, w * np.outer(direction, direction) + stationary) for w in widths
+        ]
         limit = ([run.llf for run in runs] + np.log(widths) / 2) @ [-1, 2]
         assert solution.loglik(data, initial="diffuse", **ERROR) == pytest.approx(limit, abs=1e-5)
     smoothed = solution.smooth(GAPPY, initial="diffuse", **ERROR)
