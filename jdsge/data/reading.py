@@ -194,7 +194,8 @@ class _Columns:
         sheet, name = self.find(name)
         if sheet.index is None:
             return sheet.place(label, name)
-        return f"{sheet.place(sheet.index.get_loc(label), name) if label in sheet.index else sheet.name} ({label})"
+        known = label in sheet.index
+        return f"{sheet.place(sheet.index.get_loc(label), name) if known else sheet.name} ({label})"
 
 
 class _Observation(Formula):

@@ -159,7 +159,8 @@ class Sheet:
         if not found:
             row = dates.first_stray(column)
             raise InputError(
-                f"{self.place(row, name)}: {column[row]!r} is not a date like the others, such as 1959Q1 or 1959-01-31."
+                f"{self.place(row, name)}: {column[row]!r} is not a date like the others, such as "
+                "1959Q1 or 1959-01-31."
             )
         if len(found) > 1:
             row = int(np.argmax(found[0].astype(str) != found[1].astype(str)))

@@ -147,7 +147,8 @@ def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
 def _check_count(labels: Labels, names: tuple[str, ...], errors: Mapping[str, Any]) -> None:
     if len(names) > len(labels.shocks) + len(errors):
         raise InputError(
-            f"Stochastic singularity: there are {count(len(names), 'observable')} ({listing(names)}), but only "
+            f"Stochastic singularity: there are {count(len(names), 'observable')} "
+            f"({listing(names)}), but only "
             f"{count(len(labels.shocks), 'shock')} and {count(len(errors), 'measurement error')}. {_SINGULAR}"
         )
 
@@ -296,7 +297,8 @@ def why_undefined(solution: Solved, given: Observations) -> InputError:
     dependent, drifting = map(np.asarray, _faults(solution._space, solution._mean, given))
     if dependent.any():
         return InputError(
-            f"Stochastic singularity: in this model {names[dependent][0]} is constant, or an exact function of "
+            f"Stochastic singularity: in this model {names[dependent][0]} is constant, or an exact "
+            "function of "
             f"the other observables and their lags. Is a shock's size zero? {_SINGULAR}"
         )
     if drifting.any() and given.plan.initial == "stationary":

@@ -89,7 +89,9 @@ class Calibration:
         if isinstance(held := self.held[name], UnknownValueError):
             raise InputError(f"{held}\nThe parameter {name} depends on that. {advice}")
         if not math.isfinite(held.number):
-            problem = f"The parameter {name} {'is not finite' if name in state.history or name not in state.kinds else 'is never given a value'}. {advice}"
+            given = name in state.history or name not in state.kinds
+            fault = "is not finite" if given else "is never given a value"
+            problem = f"The parameter {name} {fault}. {advice}"
             raise (
                 state.declared_at[name][0].error(problem, state.declared_at[name][1])
                 if name in state.kinds

@@ -74,7 +74,8 @@ def translate_model(
             unused = [name for place, name in enumerate(variables) if place not in read]
             hint = f" No equation uses {listing(unused)}." if unused else ""
             raise state.model_head.error(
-                f"The model has {count(len(own), f'{kind} equation'.strip())} for {count(len(variables), 'variable')}.{hint}"
+                f"The model has {count(len(own), f'{kind} equation'.strip())} for "
+                f"{count(len(variables), 'variable')}.{hint}"
             )
     for number, node in enumerate(builder.expectations):
         own_term = state.graph.input(Term("variable", len(variables) + number))
@@ -247,7 +248,8 @@ class _Builder:
 def _date(statement: Statement, name: Name, date: Node) -> int:
     if not isinstance(date, float) or not abs(date) <= MOST_LAGS or date % 1:
         raise statement.error(
-            f"The lead or lag of {name.text} must be a whole number, of at most {MOST_LAGS}. Is a '*' missing?",
+            f"The lead or lag of {name.text} must be a whole number, of at most {MOST_LAGS}. Is a "
+            "'*' missing?",
             name,
         )
     return int(date)

@@ -141,7 +141,8 @@ def _sample(
         problem, mode, draws, 200, chains, 0, progress
     )
     step.messages.append(
-        f"NUTS (NumPyro) stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in each chain, "
+        f"NUTS (NumPyro) stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in "
+        "each chain, "
         f"in place of {replications}, since each is nearly independent."
     )
     return np.asarray(posterior.summary.values)[:, 0]

@@ -94,7 +94,8 @@ class MatlabReader:
         self._state.obstacles.append(
             statement.error(
                 f"This MATLAB line {why}, and jdsge never runs MATLAB. If it does not matter, pass "
-                f"skip_lines=[{number}] (--skip-line {number}), with any values that it sets as parameters (--set)."
+                f"skip_lines=[{number}] (--skip-line {number}), with any values that it sets as "
+                "parameters (--set)."
             )
         )
 

@@ -43,7 +43,8 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
     blind = re.search(r"M_\.params\s*=(?!=)", code) if not (found or supplied) else None
     if found or blind:
         raise source.error(
-            f"This MATLAB steady-state file sets the parameters {listing(found) or 'at large'}, and jdsge never "
+            f"This MATLAB steady-state file sets the parameters {listing(found) or 'at large'}, "
+            "and jdsge never "
             f"runs it. {_ADVICE}, and their values with parameters={{...}}.",
             blind.start() if blind else min(found.values()),
         )

@@ -55,7 +55,8 @@ class FileModel(Model):
                 set(names) & set().union(*(self._computed_from[name] for name in stale))
             )
             warnings.warn(
-                f"The file computes {listing(stale)} once from {listing(sources)}, so, as in Dynare, it stays as "
+                f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
+                "Dynare, it stays as "
                 "it is when that changes. To make it follow, load the file with follow=True (--follow).",
                 Warning,
                 stacklevel=4,
@@ -94,7 +95,8 @@ class Builder:
             cutoff := _number(state.options.get("qz_criterium", 1 + 1e-6)), 1 + 1e-6, abs_tol=3e-6
         ):
             raise InputError(
-                f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable roots is 1 + 1e-6."
+                f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable "
+                "roots is 1 + 1e-6."
             )
         calibration, variables = Calibration(state), state.names("var")
         if len(variables) > _MOST_VARIABLES:
@@ -192,7 +194,8 @@ class Builder:
             for key in g.inputs([node]):
                 if isinstance(key, External):
                     raise InputError(
-                        f"{key.refusal()}\nGive the value of {list(positions)[place]} with parameters=..., or --set."
+                        f"{key.refusal()}\nGive the value of {list(positions)[place]} with "
+                        "parameters=..., or --set."
                     )
         return derived, {name: node for name, node in forms.items() if state.kinds[name] == "var"}
 

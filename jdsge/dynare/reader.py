@@ -24,7 +24,10 @@ _PERFORMED = (
     "forecast",
     *ESTIMATORS,
 )
-_OPTIMAL = "Optimal policy (Ramsey or discretion) is not supported: jdsge solves the equations as written. Write out the planner's first-order conditions, or add a policy rule."
+_OPTIMAL = (
+    "Optimal policy (Ramsey or discretion) is not supported: jdsge solves the equations as "
+    "written. Write out the planner's first-order conditions, or add a policy rule."
+)
 _OCCBIN = (
     "OccBin's occasionally binding constraints are not supported: jdsge's solutions are linear."
 )

@@ -13,7 +13,8 @@ def _words(text: str) -> frozenset[str]:
 
 
 DECLARATIONS = _words(
-    "var varexo varexo_det parameters predetermined_variables trend_var log_trend_var model_local_variable varobs"
+    "var varexo varexo_det parameters predetermined_variables trend_var log_trend_var "
+    "model_local_variable varobs"
 )
 BLOCKS = _words(
     """model steady_state_model initval endval histval shocks mshocks estimated_params

@@ -15,9 +15,10 @@ from jdsge.report.labelled import Axis, Labelled
 from jdsge.statespace import filters
 
 STOCH_SIMUL_OPTIONS = {
-    "order", "ar", "irf", "irf_shocks", "relative_irf", "periods", "drop", "hp_filter", "one_sided_hp_filter", "bandpass_filter",
-    "conditional_variance_decomposition", "loglinear", "nomoments", "nocorr", "nofunctions", "nodecomposition", "noprint", "print",
-    "nograph", "graph", "nodisplay", "contemporaneous_correlation",
+    "order", "ar", "irf", "irf_shocks", "relative_irf", "periods", "drop", "hp_filter",
+    "one_sided_hp_filter", "bandpass_filter", "conditional_variance_decomposition", "loglinear",
+    "nomoments", "nocorr", "nofunctions", "nodecomposition", "noprint", "print", "nograph", "graph",
+    "nodisplay", "contemporaneous_correlation",
 }  # fmt: skip
 FORECAST_OPTIONS = {"periods", "conf_sig", "nograph", "graph", "nodisplay"}
 

@@ -52,7 +52,10 @@ def business_cycle_table(
         *(f"t{shift:+d}" if shift else "t" for shift in range(-lags, lags + 1)),
     )
     axes = Axis("variable", tuple(names)), Axis("side", tuple(sides)), Axis("statistic", columns)
-    title = f"Business cycle, {filter or 'unfiltered'}: 100 std, std relative to {output}, and correlation at each date with {output} at t"
+    title = (
+        f"Business cycle, {filter or 'unfiltered'}: 100 std, std relative to {output}, and "
+        f"correlation at each date with {output} at t"
+    )
     return Labelled(values, axes, title, "cycle")
 
 

@@ -217,7 +217,8 @@ class Likelihood:
             measurement_error=errors,
             warnings=tuple(warn(warnings)),
             notes=(
-                f"Observed: {listing(plan.names)}, unfiltered. Start: {start}. Errors from the exact Hessian.",
+                f"Observed: {listing(plan.names)}, unfiltered. Start: {start}. Errors from the "
+                "exact Hessian.",
             ),
             _origin=Origin(self.model, self),
         )

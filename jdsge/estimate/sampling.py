@@ -228,7 +228,8 @@ def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: 
     converged = not doubts
     if divergences > _MOST_DIVERGENT * len(pooled):
         doubts.append(
-            f"{divergences} of {len(pooled)} trajectories diverged. The posterior may reach the edge of the region where the model solves."
+            f"{divergences} of {len(pooled)} trajectories diverged. The posterior may reach the "
+            "edge of the region where the model solves."
         )
     axis = Axis("parameter", problem.free.names)
     table = np.stack(

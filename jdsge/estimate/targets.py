@@ -198,7 +198,10 @@ class Targets:
                 model._structure.log[model.variables.index(name)],
             )
             if ratio < 1:
-                cause = "Is the model in percent and the data in fractions, or the model in levels and the data in logs?"
+                cause = (
+                    "Is the model in percent and the data in fractions, or the model in levels "
+                    "and the data in logs?"
+                )
             elif (
                 logs
                 and column.min() > 0
@@ -210,7 +213,8 @@ class Targets:
                 cause = "Are the data in percent (100 times the log) and the model in fractions?"
             found.setdefault(
                 cause,
-                f"Data and model differ in scale: {text} is {data:.4g} in the data, but {own:.4g} in the model at the start. {cause}",
+                f"Data and model differ in scale: {text} is {data:.4g} in the data, but {own:.4g} "
+                f"in the model at the start. {cause}",
             )
         return list(found.values())
 

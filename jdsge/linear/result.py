@@ -109,7 +109,8 @@ class LinearSolution(Dynamics):
             return _ADVICE[status]
         stable = int(np.sum(abs(roots) < self._form.cutoff))
         return (
-            f"{_ADVICE[status]}\nIt has {count(stable, 'root')} below {self._form.cutoff:.7g} in modulus, for "
+            f"{_ADVICE[status]}\nIt has {count(stable, 'root')} below {self._form.cutoff:.7g} in "
+            "modulus, for "
             f"{count(len(self.states), 'state')} ({listing(self.states)}).\nThe roots nearest the unit "
             f"circle: {listing(map(show_root, sorted(nearest_unit_circle(roots), key=abs))) or 'none'}."
         )

@@ -67,7 +67,8 @@ class Folder:
             raise InputError(f"{self.path / _MANIFEST} does not describe a sweep.")
         if found.get("version") != VERSION:
             raise InputError(
-                f"{self.path} has format version {found.get('version')}, and this jdsge reads up to {VERSION}. Upgrade jdsge."
+                f"{self.path} has format version {found.get('version')}, and this jdsge reads up "
+                f"to {VERSION}. Upgrade jdsge."
             )
         if not found.keys() >= {*_MEANINGS, "model", "chunk"}:
             raise InputError(f"{self.path / _MANIFEST} is damaged.")

@@ -69,6 +69,7 @@ def as_table(model: Model, points: Any) -> tuple[tuple[str, ...], np.ndarray]:
             or "none is an array"
         )
         raise InputError(
-            f"The arrays of points must have one length, of at least 1, but {found}. For every combination, use jdsge.grid."
+            f"The arrays of points must have one length, of at least 1, but {found}. For every "
+            "combination, use jdsge.grid."
         )
     return tuple(columns), np.stack(np.broadcast_arrays(*columns.values()), axis=1)

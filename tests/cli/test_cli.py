@@ -29,7 +29,10 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_help_and_the_list_of_models_do_not_import_jax():
-    script = "import sys; from jdsge.cli import main; main(['--help']); main(['solve', '-h']); main(['models']); sys.exit('jax' in sys.modules)"
+    script = (
+        "import sys; from jdsge.cli import main; main(['--help']); main(['solve', '-h']); "
+        "main(['models']); sys.exit('jax' in sys.modules)"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

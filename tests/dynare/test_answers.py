@@ -157,7 +157,10 @@ def test_estimation_reads_its_data_and_mode_files(tmp_path):
     y = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=80)) + 5
     scipy.io.savemat(tmp_path / "data.mat", {"y": y})
     scipy.io.savemat(tmp_path / "mode.mat", {"xparam1": [1.5, 0.6]})
-    rows = "varobs y; estimated_params; rho, 0.5, 0, 1, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;\n"
+    rows = (
+        "varobs y; estimated_params; rho, 0.5, 0, 1, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, "
+        "0.5; end;\n"
+    )
     command = (
         "estimation(datafile=data, first_obs=11, nobs=60, presample=2, prefilter=1, mh_replic=0, "
     )

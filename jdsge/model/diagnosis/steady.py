@@ -201,7 +201,8 @@ def _drift(here: _Place) -> list[str]:
 
 def _drifts(equations: list[str], variable: str, amount: str) -> list[str]:
     return [
-        f"No steady state: the equation {listing(map(short, equations))} drifts. It makes {variable} change by "
+        f"No steady state: the equation {listing(map(short, equations))} drifts. It makes "
+        f"{variable} change by "
         f"{amount} every period, so no constant value satisfies it.",
         f"Detrend the model: write it in the growth of {variable}, and in ratios to {variable}.",
     ]
