@@ -76,6 +76,29 @@ def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
     return jax.vmap(one)(points)
 
 
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["family", "inputs", "target", "weights"],
+    meta_fields=["measure", "beliefs"],
+)
+@dataclasses.dataclass(frozen=True)
+class _Value:
+    """The objective as a pytree, so that new data never recompile."""
+
+    family: Family
+    inputs: Any
+    target: Any
+    weights: Any
+    measure: Measure
+    beliefs: _Beliefs
+
+    def __call__(self, point: Array) -> Array:
+        moments = self.measure(self.family.solve(point), self.inputs)
+        usable = jnp.isfinite(moments).all()
+        g = self.target - gate(usable, moments)
+        return jnp.where(usable, g @ self.weights @ g + self.beliefs(point), jnp.inf)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Distance:
     """Minimise (target - moments)' weights (target - moments), plus any priors and penalty.
@@ -140,11 +163,11 @@ class Distance:
             return np.zeros((len(point),) * 2)
         return np.asarray(_believed(self.beliefs, point[None])[2][0]) / 2
 
-    def value(self, point: Array) -> Array:
-        moments = self.measure(self.family.solve(point), self.inputs)
-        usable = jnp.isfinite(moments).all()
-        g = self.target - gate(usable, moments)
-        return jnp.where(usable, g @ self.weights @ g + self.beliefs(point), jnp.inf)
+    @property
+    def value(self) -> _Value:
+        return _Value(
+            self.family, self.inputs, self.target, self.weights, self.measure, self.beliefs
+        )
 
     def yardstick(self, value: np.ndarray) -> np.ndarray:
         # An exact fit has value zero, so the targets' own size sets a floor.
@@ -154,7 +177,7 @@ class Distance:
 
     def objective(self) -> Objective:
         def function(u: Array) -> Array:
-            value = self.value(self.free.constrain(u))
+            value = self.value(self.free.transform.constrain(u))
             return jnp.where(jnp.isfinite(value), value, FAILED)
 
         return Objective(self.free, function)

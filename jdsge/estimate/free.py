@@ -1,11 +1,10 @@
-"""The free parameters: their bounds, starts and priors, and a map to unbounded coordinates."""
+"""The free parameters: their bounds, starts and priors."""
 
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +12,7 @@ from jax import Array
 from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.priors import Prior, as_priors
+from jdsge.estimate.transform import Transform
 from jdsge.model.family import checked, labels_of
 from jdsge.model.model import Model
 
@@ -94,29 +94,9 @@ class Free:
     def on_bound(self, values: np.ndarray) -> np.ndarray:
         return np.minimum(values - self.low, self.high - values) < _ON_BOUND * self.size
 
-    def constrain(self, u: Array) -> Array:
-        """Parameters from unbounded coordinates: logistic between two bounds, exponential past one."""
-        low, high, both, one, end, sign = self._ends
-        between = low + (high - low) * jax.nn.sigmoid(u)
-        past = end + sign * jnp.exp(jnp.where(one, u, 0.0))
-        return jnp.where(both, between, jnp.where(one, past, u * self.size))
-
-    def unconstrain(self, values: Any) -> Array:
-        _, high, both, one, end, sign = self._ends
-        odds = sign * (values - end) / jnp.where(both, high - values, 1.0)
-        return jnp.where(both | one, jnp.log(jnp.where(both | one, odds, 1.0)), values / self.size)
-
-    def log_jacobian(self, u: Array) -> Array:
-        low, high, both, one, _, _ = self._ends
-        between = np.log(high - low) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
-        return jnp.where(both, between, jnp.where(one, u, np.log(self.size))).sum()
-
     @property
-    def _ends(self) -> tuple[np.ndarray, ...]:
-        below, above = np.isfinite(self.low), np.isfinite(self.high)
-        both, end = below & above, np.where(below, self.low, np.where(above, self.high, 0))
-        finite = np.where(both, self.low, 0), np.where(both, self.high, 1)
-        return *finite, both, below ^ above, end, np.where(below, 1.0, -1.0)
+    def transform(self) -> Transform:
+        return Transform.of(self.low, self.high, self.size)
 
     def starts(self, starts: Starts) -> np.ndarray:
         """The start and others spread evenly within the bounds, or the given ones: (starts, free)."""
@@ -136,7 +116,7 @@ class Free:
         from scipy.stats import qmc
 
         draws = 0.02 + 0.96 * qmc.Halton(len(self.names), seed=0).random(count - 1)
-        low, high, both, one, end, _ = self._ends
+        low, high, both, one, end, *_ = self.transform
         past = end + (self.start - end) * np.exp(4 * draws - 2)
         around = np.where(one, past, self.start + self.size * (4 * draws - 2))
         return np.vstack([self.start, np.where(both, low + (high - low) * draws, around)])

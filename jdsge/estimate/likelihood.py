@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 import jax
@@ -56,6 +56,10 @@ class _Density:
         )
         value = likelihood.evaluate(solution._space, solution._mean, given) + prior
         return jnp.where(solution.ok & jnp.isfinite(value), value, -jnp.inf)
+
+
+def _minus(density: _Density, point: Array) -> Array:
+    return -density(point)
 
 
 @jit()
@@ -127,8 +131,9 @@ class Likelihood:
         )
         return (hessian + hessian.T) / 2
 
-    def value(self, point: Array) -> Array:
-        return -self.density(point)
+    @property
+    def value(self) -> Callable[[Array], Array]:
+        return jax.tree_util.Partial(_minus, self.density)
 
     def yardstick(self, value: np.ndarray) -> np.ndarray:
         return np.full_like(value, 100.0)  # log points, so the search ends within 1e-5 of the top
@@ -154,9 +159,9 @@ class Likelihood:
 
     def objective(self, *, jacobian: bool) -> Objective:
         def function(u: Array) -> Array:
-            value = self.density(self.free.constrain(u))
+            value = self.density(self.free.transform.constrain(u))
             return jnp.where(
-                value > -jnp.inf, value + jacobian * self.free.log_jacobian(u), -jnp.inf
+                value > -jnp.inf, value + jacobian * self.free.transform.log_jacobian(u), -jnp.inf
             )
 
         return Objective(self.free, function)

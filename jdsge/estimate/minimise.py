@@ -5,6 +5,7 @@ stop it. Least-squares problems bring their Gauss-Newton curvature; for the rest
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -35,8 +36,9 @@ class Problem(Protocol):
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The Hessian or a stand-in for it."""
 
-    def value(self, point: Array) -> Array:
-        """The objective as a pure JAX function."""
+    @property
+    def value(self) -> Callable[[Array], Array]:
+        """The objective as a pure JAX function that is also a pytree."""
 
     def yardstick(self, value: np.ndarray) -> np.ndarray:
         """What a possible further fall in the objective is measured against."""

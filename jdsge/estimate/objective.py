@@ -21,7 +21,7 @@ class Objective:
     """
 
     def __init__(self, free: Free, function: Callable[[Array], Array]) -> None:
-        self.names, self.start = free.names, free.unconstrain(free.start)
+        self.names, self.start = free.names, free.transform.unconstrain(free.start)
         self._free, self._function = free, jax.jit(function)
 
     def __call__(self, vector: Any) -> Array:
@@ -34,11 +34,13 @@ class Objective:
     def to_params(self, vector: Any) -> dict[str, Any]:
         """The parameters, inside their bounds. Leading axes, such as a chain's draws, are kept."""
         return self._free.as_dict(
-            jnp.apply_along_axis(self._free.constrain, -1, jnp.asarray(vector))
+            jnp.apply_along_axis(self._free.transform.constrain, -1, jnp.asarray(vector))
         )
 
     def from_params(self, params: Mapping[str, Any]) -> Array:
         """The inverse of `to_params`."""
         if missing := [name for name in self.names if name not in params]:
             raise InputError(f"There is no value for {listing(missing)}.")
-        return self._free.unconstrain(jnp.array([params[name] for name in self.names], float))
+        return self._free.transform.unconstrain(
+            jnp.array([params[name] for name in self.names], float)
+        )

@@ -5,10 +5,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jdsge.errors import InputError
 from jdsge.estimate.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
+from jdsge.estimate.transform import Transform
 from jdsge.report.progress import Progress
+from jdsge.solvers.jit import jit
 
 _CHECK_EVERY = 20
 _PATIENCE = 15  # checks without a better point
@@ -16,28 +19,40 @@ _MOST_RETREATS = 30
 _FAILED = 1e10
 
 
+@jit(0)
+def _update(
+    optimizer: Any,
+    objective: Any,
+    transform: Transform,
+    scale: Array,
+    u: Array,
+    state: Any,
+    at: Quadratic,
+) -> Any:
+    import optax
+
+    def value_fn(u: Array) -> Array:  # traced only if there is a line search
+        found = objective(transform.constrain(u)) / scale
+        return jnp.where(jnp.isfinite(found), found, _FAILED)
+
+    (slope,) = jax.vjp(transform.constrain, u)[1](at.gradient[0] / scale)
+    return optax.with_extra_args_support(optimizer).update(
+        slope, state, u, value=at.value[0] / scale, grad=slope, value_fn=value_fn
+    )
+
+
+_constrain = jax.jit(Transform.constrain)
+
+
 def follow(
     problem: Problem, starts: np.ndarray, optimizer: Any, max_steps: int, progress: Progress
 ) -> Search:
     """From each start in turn. A step to where the model fails is halved until it does not."""
-    import optax
-
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError(
             f"`optimizer` must be an optax optimiser, such as optax.adam(0.01), not {optimizer!r}."
         )
-    optimizer, free = optax.with_extra_args_support(optimizer), problem.free
-
-    @jax.jit
-    def update(u: jax.Array, state: Any, value: Any, gradient: Any, scale: Any) -> Any:
-        def value_fn(u: jax.Array) -> jax.Array:  # traced only if there is a line search
-            found = problem.value(free.constrain(u)) / scale
-            return jnp.where(jnp.isfinite(found), found, _FAILED)
-
-        (slope,) = jax.vjp(free.constrain, u)[1](gradient / scale)
-        return optimizer.update(slope, state, u, value=value / scale, grad=slope, value_fn=value_fn)
-
-    constrain = jax.jit(free.constrain)
+    transform, objective = problem.free.transform, problem.value
     search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
 
     def distance(row: int) -> float:
@@ -46,15 +61,22 @@ def follow(
         return fall_left(problem, point, at)[0]
 
     def run(row: int) -> None:
-        u, at = np.asarray(free.unconstrain(starts[row])), problem.evaluate(starts[row : row + 1])
+        u, at = (
+            np.asarray(transform.unconstrain(starts[row])),
+            problem.evaluate(starts[row : row + 1]),
+        )
         search.values[row] = at.value[0]
         if not np.isfinite(at.value[0]):
             return
         # Scaled so that learning rates mean the same whatever the objective's units.
-        scale, state, last_gain = max(abs(at.value[0]), 1e-300), optimizer.init(jnp.asarray(u)), 0
+        scale, last_gain = np.float64(max(abs(at.value[0]), 1e-300)), 0
+        # Strong types, as later states have, or the second step would compile again.
+        state = jax.tree.map(
+            lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), optimizer.init(jnp.asarray(u))
+        )
         for step in range(1, max_steps + 1):
-            change, state = update(u, state, at.value[0], at.gradient[0], scale)
-            if (moved := _retreat(problem, constrain, u, np.asarray(change))) is None:
+            change, state = _update(optimizer, objective, transform, scale, u, state, at)
+            if (moved := _retreat(problem, transform, u, np.asarray(change))) is None:
                 break
             u, point, at = moved
             if at.value[0] < search.values[row]:
@@ -77,11 +99,11 @@ def follow(
 
 
 def _retreat(
-    problem: Problem, constrain: Any, u: np.ndarray, change: np.ndarray
+    problem: Problem, transform: Transform, u: np.ndarray, change: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, Quadratic] | None:
     for halvings in range(_MOST_RETREATS):
         trial = u + change / 2**halvings
-        point = np.asarray(constrain(trial))
+        point = np.asarray(_constrain(transform, trial))
         inside = (point > problem.free.low).all() and (point < problem.free.high).all()
         if inside and np.isfinite((at := problem.evaluate(point[None])).value[0]):
             return trial, point, at

@@ -176,7 +176,7 @@ def sample(
                     for z in offsets
                     if np.isfinite(
                         problem.evaluate(
-                            np.asarray(problem.free.constrain(centre + root @ z))[None]
+                            np.asarray(problem.free.transform.constrain(centre + root @ z))[None]
                         ).value[0]
                     )
                 ),
@@ -196,9 +196,11 @@ def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
     free = problem.free
     point = np.array(list(mode._estimates.values()))
     margin = 1e-2 * np.minimum(free.size, free.high - free.low) * free.on_bound(point)
-    centre = np.asarray(free.unconstrain(np.clip(point, free.low + margin, free.high - margin)))
+    centre = np.asarray(
+        free.transform.unconstrain(np.clip(point, free.low + margin, free.high - margin))
+    )
     slopes = np.asarray(
-        jax.jvp(free.constrain, (jnp.asarray(centre),), (jnp.ones(len(centre)),))[1]
+        jax.jvp(free.transform.constrain, (jnp.asarray(centre),), (jnp.ones(len(centre)),))[1]
     )
     covariance = np.asarray(mode.covariance.values) / np.outer(slopes, slopes)
     sizes, directions = np.linalg.eigh(

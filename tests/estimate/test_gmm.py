@@ -11,7 +11,7 @@ import pytest
 import scipy.optimize
 
 import jdsge
-from jdsge.estimate import distance
+from jdsge.estimate import distance, optax_search
 
 FREE = {"rho": (-1, 1), "sd_e": (0, None)}
 EXACT = ["std(y)", "corr(y, y[-1])"]
@@ -85,6 +85,11 @@ def test_optax_optimisers(ar, draw, optimizer, request):
         )
     assert fit.converged != wild
     assert wild or fit.params == pytest.approx(closed_form(draw(0)), 1e-5)
+    if not wild:
+        compiled = optax_search._update.outermost._cache_size()
+        again = jdsge.gmm(ar, draw(1), EXACT, FREE, optimizer=optimizer, start={"rho": 0.3})
+        assert again.params == pytest.approx(closed_form(draw(1)), 1e-5)
+        assert optax_search._update.outermost._cache_size() == compiled
 
 
 def test_the_search_recovers_from_points_with_no_solution(ar, monkeypatch):
