@@ -298,8 +298,7 @@ def why_undefined(solution: Solved, given: Observations) -> InputError:
     if dependent.any():
         return InputError(
             f"Stochastic singularity: in this model {names[dependent][0]} is constant, or an exact "
-            "function of "
-            f"the other observables and their lags. Is a shock's size zero? {_SINGULAR}"
+            f"function of the other observables and their lags. Is a shock's size zero? {_SINGULAR}"
         )
     if drifting.any() and given.plan.initial == "stationary":
         return InputError(

@@ -142,7 +142,6 @@ def _sample(
     )
     step.messages.append(
         f"NUTS (NumPyro) stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in "
-        "each chain, "
-        f"in place of {replications}, since each is nearly independent."
+        f"each chain, in place of {replications}, since each is nearly independent."
     )
     return np.asarray(posterior.summary.values)[:, 0]

@@ -44,8 +44,7 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
     if found or blind:
         raise source.error(
             f"This MATLAB steady-state file sets the parameters {listing(found) or 'at large'}, "
-            "and jdsge never "
-            f"runs it. {_ADVICE}, and their values with parameters={{...}}.",
+            f"and jdsge never runs it. {_ADVICE}, and their values with parameters={{...}}.",
             blind.start() if blind else min(found.values()),
         )
 

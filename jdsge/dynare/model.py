@@ -56,8 +56,8 @@ class FileModel(Model):
             )
             warnings.warn(
                 f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
-                "Dynare, it stays as "
-                "it is when that changes. To make it follow, load the file with follow=True (--follow).",
+                "Dynare, it stays as it is when that changes. To make it follow, load the file "
+                "with follow=True (--follow).",
                 Warning,
                 stacklevel=4,
             )

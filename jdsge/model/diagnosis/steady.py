@@ -202,8 +202,7 @@ def _drift(here: _Place) -> list[str]:
 def _drifts(equations: list[str], variable: str, amount: str) -> list[str]:
     return [
         f"No steady state: the equation {listing(map(short, equations))} drifts. It makes "
-        f"{variable} change by "
-        f"{amount} every period, so no constant value satisfies it.",
+        f"{variable} change by {amount} every period, so no constant value satisfies it.",
         f"Detrend the model: write it in the growth of {variable}, and in ratios to {variable}.",
     ]
 
