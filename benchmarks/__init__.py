@@ -1,0 +1,1 @@
+"""Speed beside Dynare and other peers. Run `python -m benchmarks --help`."""

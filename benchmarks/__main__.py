@@ -1,0 +1,105 @@
+"""Run jdsge beside Dynare and other peers, check that the answers agree, and print the tables.
+
+It needs Octave and Dynare: set DYNARE_MATLAB if Dynare's matlab folder is not Debian's. Run it from
+the top of the repository, on a machine that is doing nothing else.
+"""
+
+import argparse
+import re
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks import estimation, likelihood, models, peers, scaling, solving
+from benchmarks.measure import ROOT, machine
+
+SECTIONS = ("solving", "likelihood", "cold", "growth", "busy", "peers", "optimisers", "monte-carlo")
+_SOLVE = "\nstoch_simul(order=1, irf=0, nomoments, nograph);\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"any of {', '.join(SECTIONS)}; by default all",
+    )
+    parser.add_argument(
+        "--smets-wouters",
+        type=Path,
+        metavar="FILE",
+        help="Smets_Wouters_2007.mod of the DSGE_mod collection, beside its data and mode",
+    )
+    parser.add_argument(
+        "--large", type=Path, metavar="FILE", help="a further .mod file for the cold starts"
+    )
+    parser.add_argument("--peers", metavar="PYTHON", help="a Python that has gEconpy or dsgelab")
+    parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        tasks = _tasks(Path(scratch), arguments)
+        for name in ("machine", *(arguments.sections or SECTIONS)):
+            if name not in tasks:
+                print(f"{name}: skipped, since it needs an option. See --help.\n")
+                continue
+            print(f"{name}:\n\n{(text := tasks[name]())}\n", flush=True)
+            if arguments.write:
+                _write(name, text)
+
+
+def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[], str]]:
+    def file(name: str, text: str) -> Path:
+        (folder / f"{name}.mod").write_text(text + _SOLVE)
+        return folder / f"{name}.mod"
+
+    def copied(source: Path) -> Path:
+        """Dynare writes beside a file, so it gets a copy."""
+        return shutil.copytree(source.parent, folder / f"copy_{source.stem}") / source.name
+
+    hansen = file("hansen", models.HANSEN)
+    cases = [solving.Case("Hansen", hansen, "rho", list("ckynriz"), 100_000, (20, 100, 500))]
+    cold = {"Hansen": hansen, "231 nonlinear equations": file("regions", models.regions_file(33))}
+    tasks: dict[str, Callable[[], str]] = {
+        "machine": machine,
+        "solving": lambda: solving.beside_dynare(cases),
+        "cold": lambda: scaling.cold_starts(cold),
+        "growth": scaling.growth,
+        "busy": scaling.busy_core,
+        "optimisers": estimation.optimisers,
+        "monte-carlo": estimation.monte_carlo,
+    }
+    if arguments.smets_wouters:
+        original = copied(arguments.smets_wouters)
+        text = original.read_text(errors="replace")
+        # Dynare's last command draws, which Octave cannot do without a display.
+        original.write_text(text.replace("shock_decomposition y;", ""))
+        model = text.partition("estimated_params;")[0]
+        # The file leaves these three to its estimation.
+        calibrated = file(
+            "smets_wouters", model + "constepinf = 0.7; constebeta = 0.742; ctrend = 0.3982;"
+        )
+        observed = ["dy", "dc", "dinve", "labobs", "pinfobs", "dw", "robs"]
+        cases.append(
+            solving.Case("Smets-Wouters", calibrated, "crhoa", observed, 5000, (20, 80, 150))
+        )
+        tasks["likelihood"] = lambda: likelihood.smets_wouters(original)
+    if arguments.large:
+        cold[arguments.large.stem] = copied(arguments.large)
+    if arguments.peers:
+        tasks["peers"] = lambda: peers.beside_peers(arguments.peers, hansen)
+    return tasks
+
+
+def _write(name: str, text: str) -> None:
+    page = ROOT / "docs" / "speed.md"
+    marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page.write_text(
+        marks.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text("utf-8")), "utf-8"
+    )
+
+
+main()

@@ -1,0 +1,70 @@
+"""Time Dynare under Octave, on the same files."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import Process, process
+
+_TIMER = """
+function seconds = median_seconds(task)
+  times = [];
+  while numel(times) < 6 || sum(times) < 2
+    start = tic; task(numel(times)); times(end + 1) = toc(start);
+  end
+  seconds = median(times(2:end));
+end
+"""
+_SOLVE = """
+function gamma = solve_once(call, place, rows, M, options, oo)
+  M.params(place) = M.params(place) * (1 - 1e-6 * call);
+  [dr, info, M, oo] = resol(0, M, options, oo);
+  assert(info(1) == 0);
+  gamma = dr;
+  if ~isempty(rows), gamma = th_autocovariances(dr, rows, M, options, true); end
+end
+"""
+
+
+def run(file: Path, then: str = "") -> Process:
+    """Dynare's whole run on a file, and then some Octave."""
+    home = os.environ.get("DYNARE_MATLAB", "/usr/lib/dynare/matlab")
+    (file.parent / "median_seconds.m").write_text(_TIMER)
+    (file.parent / "solve_once.m").write_text(_SOLVE)
+    script = f"addpath {home}; dynare {file.stem} nograph nolog; {then}"
+    return process(["octave", "-W", "-q", "--eval", script], file.parent, OPENBLAS_NUM_THREADS="1")
+
+
+def _answer(file: Path, then: str) -> Any:
+    lines = run(
+        file,
+        f"{then} out.version = dynare_version(); out.octave = version(); disp(['RESULT' jsonencode(out)]);",
+    ).output
+    return json.loads(lines.rpartition("RESULT")[2].splitlines()[0])
+
+
+def solve_and_moments(file: Path, parameter: str, variables: list[str]) -> Any:
+    """Seconds for `resol`, and for it with HP moments, and their standard deviations."""
+    names = ", ".join(f"'{name}'" for name in variables)
+    return _answer(
+        file,
+        f"place = find(strcmp(M_.param_names, '{parameter}')); [~, rows] = ismember({{{names}}}', "
+        "M_.endo_names);"
+        "options_.hp_filter = 1600; options_.ar = 5; options_.nodecomposition = true;"
+        "out.solve = median_seconds(@(n) solve_once(n, place, [], M_, options_, oo_));"
+        "out.moments = median_seconds(@(n) solve_once(n, place, rows, M_, options_, oo_));"
+        "options_.filtered_theoretical_moments_grid = 4096;"
+        "gamma = solve_once(0, place, rows, M_, options_, oo_); out.std = sqrt(diag(gamma{1}));",
+    )
+
+
+def likelihood(file: Path) -> Any:
+    """Seconds for the log posterior at the file's mode, and its value."""
+    return _answer(
+        file,
+        "load usmodel_mode; bounds = prior_bounds(bayestopt_, options_.prior_trunc);"
+        "f = @(n) dsge_likelihood(xparam1 * (1 - 1e-7 * n), dataset_, dataset_info, options_, M_, "
+        "estim_params_, bayestopt_, bounds, oo_);"
+        "out.seconds = median_seconds(f); out.log_posterior = -f(0);",
+    )

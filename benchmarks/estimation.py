@@ -1,0 +1,94 @@
+"""The choice of optimiser, and a Monte Carlo of the estimators' inference."""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import optax
+
+import jdsge
+from benchmarks.measure import duration, table
+
+HP = jdsge.hp(1600)
+TRUTH = {"sd_e": 0.01, "rho": 0.6, "alpha": 0.36}
+
+
+def optimisers() -> str:
+    """Each from the same rough starts, on a problem whose answer is known."""
+    model, targets = jdsge.load("brock_mirman"), ["std(y)", "std(z)", "corr(y, y[-1])"]
+    exact = dict(model.solve(TRUTH).evaluate(targets, HP))
+    free, rng = {"sd_e": (0, None), "rho": (0, 1), "alpha": (0, 1)}, np.random.default_rng(0)
+    starts = {
+        "sd_e": 10 ** rng.uniform(-3, -1, 10),
+        "rho": rng.uniform(0.1, 0.95, 10),
+        "alpha": rng.uniform(0.1, 0.7, 10),
+    }
+    rows = []
+    for name, optimizer in {
+        "Damped Gauss-Newton (the default)": None,
+        "`optax.lbfgs()`": optax.lbfgs(),
+        "`optax.adam(0.05)`": optax.adam(0.05),
+    }.items():
+        found, steps, times = 0, [], []
+        for row in range(10):
+            own = {key: values[row] for key, values in starts.items()}
+            start = time.perf_counter()
+            with warnings.catch_warnings(action="ignore"):
+                fit = jdsge.calibrate(model, exact, free, HP, optimizer, start=own, max_steps=2000)
+            times.append(time.perf_counter() - start)
+            found += np.allclose(list(fit.params.values()), list(TRUTH.values()), rtol=1e-3)
+            steps.append(fit.steps)
+        rows.append(
+            [
+                name,
+                f"{found} of 10",
+                f"{np.median(steps):.0f}",
+                duration(float(np.median(times))),
+                duration(times[0]),
+            ]
+        )
+    return table(["", "Found the answer", "Median steps", "Median time", "First fit"], rows)
+
+
+def monte_carlo(samples: int = 1000, periods: int = 400) -> str:
+    model = jdsge.load("brock_mirman").with_parameters(TRUTH)
+    moments, free = (
+        ["std(y)", "corr(y, y[-1])", "corr(y, y[-2])"],
+        {"sd_e": (0, None), "rho": (-1, 1)},
+    )
+    solution, rows = model.solve(), []
+    for name in ("GMM", "SMM"):
+        start, fits = time.perf_counter(), []
+        for number in range(samples):
+            data = {"y": solution.simulate(number, periods, burn_in=200)["y"]}
+            own: Any = {"key": 10**6 + number} if name == "SMM" else {}
+            fits.append(getattr(jdsge, name.lower())(model, data, moments, free, HP, **own))
+        covered = [
+            np.mean([abs(f.params[p] - TRUTH[p]) < 1.96 * f.std_errors[p] for f in fits])
+            for p in free
+        ]
+        rejected = np.mean([fit.j_pvalue < 0.05 for fit in fits])
+        converged = sum(fit.converged for fit in fits)
+        rows.append(
+            [
+                name,
+                converged,
+                *(f"{each:.1%}" for each in (*covered, rejected)),
+                duration(time.perf_counter() - start),
+            ]
+        )
+    header = [
+        "",
+        "Converged",
+        "`sd_e` covered",
+        "`rho` covered",
+        "J rejects at 5%",
+        "All fits, with compilation",
+    ]
+    return (
+        f"{samples} samples of {periods} periods from `brock_mirman`, each fitted to the standard "
+        "deviation and two "
+        "autocorrelations of HP-filtered output, with the default options. Intervals are "
+        f"95%.\n\n{table(header, rows)}"
+    )
