@@ -163,6 +163,11 @@ def sample(
         jax.jit(advance),
         np.random.default_rng(np.asarray(jax.random.key_data(as_key(key)))),
     )
+
+    def has_density(z: np.ndarray) -> bool:
+        point = np.asarray(problem.free.transform.constrain(centre + root @ z))
+        return np.isfinite(problem.evaluate(point[None]).value[0])
+
     kept, divergences = np.empty((chains, draws, len(centre))), 0
     with (
         few_threads(len(problem.model.variables)),
@@ -170,18 +175,7 @@ def sample(
     ):
         for chain, own in enumerate(jax.random.split(as_key(key), chains)):
             offsets = (rng.normal(size=len(centre)) / 2**halvings for halvings in range(60))
-            state = first(
-                next(
-                    z
-                    for z in offsets
-                    if np.isfinite(
-                        problem.evaluate(
-                            np.asarray(problem.free.transform.constrain(centre + root @ z))[None]
-                        ).value[0]
-                    )
-                ),
-                own,
-            )
+            state = first(next(filter(has_density, offsets)), own)
             for number in range(-warmup, draws):
                 state = step(state)
                 if number >= 0:
