@@ -10,10 +10,6 @@ from jdsge.graph.operations import OPERATIONS
 Node = int | float  # a place in the graph, or, if it is a float, that constant
 
 
-def is_constant(node: Node) -> bool:
-    return isinstance(node, float)
-
-
 class Graph:
     """Nodes come after their arguments, so no method needs recursion."""
 
