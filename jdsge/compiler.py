@@ -1,30 +1,13 @@
-"""Settings that shorten XLA's compilation."""
+"""The command line's settings for XLA's compiler. All are documented options of JAX."""
 
 import contextlib
-import importlib.metadata
 import os
 from pathlib import Path
 
-# It halves compilation at no cost in speed. Later versions of XLA refuse the option.
-QUICK_OPTIONS = (
-    {"xla_cpu_use_fusion_emitters": False}
-    if importlib.metadata.version("jaxlib").startswith("0.9.")
-    else {}
-)
 
-
-def prefer_quick_compiles() -> None:
-    """Use those options throughout a process that jdsge owns. Call it before JAX is imported."""
-    os.environ.setdefault(
-        "TF_CPP_MIN_LOG_LEVEL", "2"
-    )  # or each hit of the disk cache logs a warning
-    flags = os.environ.get("XLA_FLAGS", "")
-    added = [
-        f"--{name}={str(value).lower()}"
-        for name, value in QUICK_OPTIONS.items()
-        if name not in flags
-    ]
-    os.environ["XLA_FLAGS"] = " ".join([flags, *added]).strip()
+def quieten_compiler() -> None:
+    """Keep each hit of the disk cache from logging a warning. Call it before JAX is imported."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 
 
 def use_disk_cache() -> None:

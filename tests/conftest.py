@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from jdsge.compiler import prefer_quick_compiles
+from jdsge.compiler import quieten_compiler
 
-prefer_quick_compiles()
+quieten_compiler()
 
 import jax  # noqa: E402
 

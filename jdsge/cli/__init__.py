@@ -10,7 +10,7 @@ import typer
 
 import jdsge
 from jdsge.cli import demo, estimate, inspect, run, sweep
-from jdsge.compiler import prefer_quick_compiles
+from jdsge.compiler import quieten_compiler
 
 app = typer.Typer(
     add_completion=False,
@@ -54,7 +54,7 @@ def _top(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    prefer_quick_compiles()
+    quieten_compiler()
     for stream in (
         sys.stdout,
         sys.stderr,

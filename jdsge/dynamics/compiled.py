@@ -7,11 +7,10 @@ import jax
 from jax import Array
 
 from jdsge.solvers.control import blank
-from jdsge.solvers.jit import jit
 from jdsge.solvers.status import Status
 
 
-@jit(0, 1)
+@jax.jit(static_argnums=(0, 1))
 def compiled(
     function: Callable[..., Any], settings: tuple, status: Array, each: tuple, shared: tuple = ()
 ) -> Any:

@@ -21,7 +21,6 @@ from jdsge.model.family import Family
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.solvers.control import gate
-from jdsge.solvers.jit import jit
 
 Penalty = Callable[[Mapping[str, Any]], Any]
 
@@ -35,7 +34,7 @@ class Measure(Hashable, Protocol):
     def __call__(self, solution: Solution, inputs: Any, /) -> Array: ...
 
 
-@jit(0)
+@jax.jit(static_argnums=0)
 def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tuple[Array, Array]:
     """The moments and their Jacobian at each point."""
 
@@ -66,7 +65,7 @@ class _Beliefs:
         return self.penalty is not None or any(self.priors)
 
 
-@jit(0)
+@jax.jit(static_argnums=0)
 def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
     def one(point: Array) -> tuple[Array, Array, Array]:
         sizes, directions = jnp.linalg.eigh(jax.hessian(beliefs)(point))

@@ -24,7 +24,6 @@ from jdsge.estimate.search import Effort, Found, minimum
 from jdsge.model.family import Family, checked
 from jdsge.model.model import Model
 from jdsge.solvers.control import gate
-from jdsge.solvers.jit import jit
 
 Params = Mapping[str, Any] | None
 
@@ -62,7 +61,7 @@ def _minus(density: _Density, point: Array) -> Array:
     return -density(point)
 
 
-@jit()
+@jax.jit
 def _with_derivatives(
     density: _Density, point: Array, direction: Array
 ) -> tuple[Array, Array, Array]:

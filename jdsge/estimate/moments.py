@@ -22,7 +22,6 @@ from jdsge.estimate.search import Effort, minimum
 from jdsge.estimate.targets import MomentsLike, Population, Simulated, Targets, observed
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
-from jdsge.solvers.jit import jit
 
 Params = Mapping[str, Any] | None
 
@@ -220,7 +219,7 @@ def _evidence(
     )
 
 
-@jit(0)
+@jax.jit(static_argnums=0)
 def _drawn(source: Simulated, solution: Solution, normals: Array) -> tuple[Array, Array | None]:
     return jax.vmap(lambda each: observed(source.on_sample, source.draw(solution, each)))(normals)
 

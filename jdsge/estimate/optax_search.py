@@ -11,7 +11,6 @@ from jdsge.errors import InputError
 from jdsge.estimate.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
 from jdsge.estimate.transform import Transform
 from jdsge.report.progress import Progress
-from jdsge.solvers.jit import jit
 
 _CHECK_EVERY = 20
 _PATIENCE = 15  # checks without a better point
@@ -19,7 +18,7 @@ _MOST_RETREATS = 30
 _FAILED = 1e10
 
 
-@jit(0)
+@jax.jit(static_argnums=0)
 def _update(
     optimizer: Any,
     objective: Any,

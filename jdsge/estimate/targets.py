@@ -19,7 +19,6 @@ from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
-from jdsge.solvers.jit import jit
 
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
@@ -86,7 +85,7 @@ class Simulated:
         return jnp.where(solution.ok, self.each(solution, normals).mean(axis=0), jnp.nan)
 
 
-@jit(0)
+@jax.jit(static_argnums=0)
 def observed(on_sample: OnSample, data: Sample) -> tuple[Array, Array | None]:
     """The sample moments, and each period's influence on them if they are all expressions."""
     if on_sample.functions or on_sample.statistics is None:

@@ -21,7 +21,6 @@ from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers import dense
 from jdsge.solvers.control import blank, is_traced
 from jdsge.solvers.information import Unseen, solve_with_information
-from jdsge.solvers.jit import jit
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing, balance
@@ -184,7 +183,7 @@ def _foreseen(system: System, forcing: Array, start: Array, form: Form) -> Array
     return _announced(system, forcing + before @ system.C[-k:, -k:].T, start, form, lasting=True)
 
 
-@jit(2, 3)
+@jax.jit(static_argnums=(2, 3))
 def _solve(
     system: System, Sigma: Array, form: Form, method: str | Callable[[System], Rule]
 ) -> tuple[Rule, StateSpace]:

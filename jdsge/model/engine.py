@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,7 +19,6 @@ from jdsge.model.steady_search import Outcome, Start, search
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.solvers.information import solve_with_information
-from jdsge.solvers.jit import Jit
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
 
@@ -66,11 +66,11 @@ class Engine:
             tuple(LOG if log else LEVEL for log in structure.log[: structure.shown]),
             structure.name,
         )
-        self.search = Jit(functools.partial(search, self.conditions))
-        self.locate = Jit(self._locate)
-        self.solve = Jit(self._solve, (3,))
-        self.inspect = Jit(self._inspect)
-        self.coefficients = Jit(functools.partial(linearise, structure))
+        self.search = jax.jit(functools.partial(search, self.conditions))
+        self.locate = jax.jit(self._locate)
+        self.solve = jax.jit(self._solve, static_argnums=3)
+        self.inspect = jax.jit(self._inspect)
+        self.coefficients = jax.jit(functools.partial(linearise, structure))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.structure,)
@@ -157,6 +157,6 @@ def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:
     return jnp.select(failed, [jnp.int32(each) for each in statuses], jnp.int32(Status.OK))
 
 
-def _outside_traces(function: Jit, *example: Any) -> Callable[..., Any]:
+def _outside_traces(function: jax.stages.Wrapped, *example: Any) -> Callable[..., Any]:
     """A jitted function as one that runs at once, even while its caller is being traced."""
-    return function.outermost.trace(*example).lower().compile()
+    return function.trace(*example).lower().compile()

@@ -20,7 +20,6 @@ from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
-from jdsge.solvers.jit import jit
 
 _BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
 
@@ -66,7 +65,7 @@ def _array(result: Any) -> Array:
     return jnp.asarray(getattr(result, "values", result), float)
 
 
-@jit(0, 1, 2)
+@jax.jit(static_argnums=(0, 1, 2))
 def _chunk(
     outputs: _Outputs, batch: int, devices: tuple[Any, ...], family: Family, points: Array
 ) -> tuple[Array, Array]:

@@ -52,13 +52,13 @@ def test_hansen_on_us_data(moments, estimates, errors, j):
 
 def test_new_data_and_values_do_not_recompile(ar, draw):
     jdsge.gmm(ar, draw(0), EXACT, FREE)
-    compiled = distance._moments.outermost._cache_size()
+    compiled = distance._moments._cache_size()
     for seed in range(1, 6):
         fit = jdsge.gmm(
             ar.with_parameters({"rho": 0.1 * seed}), draw(seed), EXACT, FREE, weighting="identity"
         )
         assert fit.params == pytest.approx(closed_form(draw(seed)), 1e-8)
-    assert distance._moments.outermost._cache_size() == compiled
+    assert distance._moments._cache_size() == compiled
 
 
 @pytest.mark.parametrize(
@@ -86,10 +86,10 @@ def test_optax_optimisers(ar, draw, optimizer, request):
     assert fit.converged != wild
     assert wild or fit.params == pytest.approx(closed_form(draw(0)), 1e-5)
     if not wild:
-        compiled = optax_search._update.outermost._cache_size()
+        compiled = optax_search._update._cache_size()
         again = jdsge.gmm(ar, draw(1), EXACT, FREE, optimizer=optimizer, start={"rho": 0.3})
         assert again.params == pytest.approx(closed_form(draw(1)), 1e-5)
-        assert optax_search._update.outermost._cache_size() == compiled
+        assert optax_search._update._cache_size() == compiled
 
 
 def test_the_search_recovers_from_points_with_no_solution(ar, monkeypatch):

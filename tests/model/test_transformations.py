@@ -111,11 +111,11 @@ def test_new_values_and_new_names_trace_nothing_again():
 
     model = jdsge.Model(counted, {"c": 1, "k": 1, "z": 0}, {"e": 1}, {"alpha": 0.36, "rho": 0.9})
     model.solve()
-    before = len(calls), model._engine.solve.outermost._cache_size()
+    before = len(calls), model._engine.solve._cache_size()
     for params in ({"rho": 0.5}, {"alpha": 0.2, "sd_e": 2}, {"rho": 0}):
         assert model.solve(params).ok
     assert model.with_parameters({"alpha": 0.4}).solve().ok
-    assert (len(calls), model._engine.solve.outermost._cache_size()) == before
+    assert (len(calls), model._engine.solve._cache_size()) == before
 
 
 def test_the_default_path_has_no_callback_and_lowers_for_cuda(hansen):

@@ -33,11 +33,11 @@ with np.errstate(invalid="ignore"):
 
 
 def test_outputs_gradients_and_one_compilation():
-    before = job._chunk.outermost._cache_size()
+    before = job._chunk._cache_size()
     result = jdsge.sweep(
         AR, POINTS, ["std(y)", {"path": lambda s: s.irf(2)["y", "e"]}], gradients=["rho"], chunk=7
     )
-    assert job._chunk.outermost._cache_size() == before + 1
+    assert job._chunk._cache_size() == before + 1
     table = result.to_pandas()
     assert list(table)[:6] == ["rho", "sd_e", "status", "std(y)", "path.0", "path.1"]
     assert table["status"].tolist() == ["ok" if rho < 1 else "explosive" for rho in POINTS["rho"]]
