@@ -81,7 +81,8 @@ class Dynamics:
     @property
     def P(self) -> Array:
         """The response of each variable to each state."""
-        return self._checked._space.P
+        space = self._checked._space
+        return space.P / space.units[..., None, :]
 
     @property
     def Q(self) -> Array:
@@ -384,7 +385,7 @@ def _warn_if_unresolved(std: Array, selection: Selection) -> None:
 
 
 def _policy(space: StateSpace) -> Array:
-    return jnp.concatenate([space.P, space.Q], axis=1)
+    return jnp.concatenate([space.P / space.units[None, :], space.Q], axis=1)
 
 
 def _irf(
@@ -396,7 +397,7 @@ def _irf(
     shocks: tuple[int, ...],
 ) -> Array:
     impulses = space.factor if size is None else size * jnp.eye(len(space.factor))
-    chosen = space._replace(factor=impulses[:, np.array(shocks, dtype=int)])
+    chosen = space.driven_by(impulses[:, np.array(shocks, dtype=int)])
     return variances.responses(chosen, variables, selection, periods)
 
 

@@ -192,8 +192,15 @@ class Filtering(NamedTuple):
     independent: Array  # see kalman.independent_rows
 
 
+def in_model_units(space: StateSpace) -> StateSpace:
+    up, down = space.units[:, None], space.units[None, :]
+    return space._replace(
+        T=up * space.T / down, R=up * space.R, P=space.P / down, units=jnp.ones(len(up))
+    )
+
+
 def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
-    plan, rows, space = given.plan, np.array(given.plan.rows), standardise(space)
+    plan, rows, space = given.plan, np.array(given.plan.rows), standardise(in_model_units(space))
 
     def observed(space: StateSpace) -> Observed:
         return Observed(space.T, space.R, space.P[rows], space.Q[rows], given.noise)
@@ -225,7 +232,10 @@ def _with_first_period(space: StateSpace, plan: Plan, variance: Array) -> tuple[
         shown[row, state if state >= 0 else states + others.index(row)] = 1
     T = jnp.pad(jnp.hstack([space.T, np.eye(states, extra)]), ((0, extra), (0, 0)))
     wider = space._replace(
-        T=T, R=jnp.pad(space.R, ((0, extra), (0, 0))), P=jnp.hstack([space.P, shown])
+        T=T,
+        R=jnp.pad(space.R, ((0, extra), (0, 0))),
+        P=jnp.hstack([space.P, shown]),
+        units=jnp.ones(states + extra),
     )
     return wider, variance * np.diag(np.arange(states + extra) >= states)
 

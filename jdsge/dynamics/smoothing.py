@@ -141,6 +141,7 @@ def _forecast(
     periods: int,
     coverage: float,
 ) -> Array:
+    space = likelihood.in_model_units(space)
     loadings = orbit(space.T.T, space.P.T, periods)[0]
     variance = jnp.cumsum(jnp.sum(responses(space, periods) ** 2, axis=2), axis=0)
     variance += jnp.sum((loadings @ covariance) * loadings, axis=2)

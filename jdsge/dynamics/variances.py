@@ -45,7 +45,7 @@ def by_shock(
         own = Request(0, tuple((place, place) for place in range(signals.count)))
 
         def alone(column: Array) -> Array:
-            result = covariances(space._replace(factor=column[:, None]), signals, [own])
+            result = covariances(space.driven_by(column[:, None]), signals, [own])
             variance = jnp.where(result.infinite, jnp.inf, jnp.maximum(result.values[0][0], 0))
             return jnp.where(result.unresolved, jnp.nan, variance)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -61,9 +61,15 @@ def qz_step(
     if method not in ("qz", "eigen"):
         raise unknown_name("method", method, ("qz", "eigen"))
     system = System(*map(jnp.asarray, Shapes().check_all("nn nn nn nk", A=A, B=B, C=C, D=D)))
-    return solve_on_host(
-        system, _everything(len(system.B)), method, positive_number("cutoff", cutoff, 1e6)
-    )
+    cutoff = positive_number("cutoff", cutoff, 1e6)
+    rule = solve_on_host(system, _everything(len(system.B)), method, cutoff)
+    return _Step(rule.P, rule.Q, rule.status)
+
+
+class _Step(NamedTuple):
+    P: Array
+    Q: Array
+    status: Array
 
 
 def _everything(size: int) -> Timing:
@@ -111,4 +117,4 @@ class _Chosen:
 
         found = X * units[:, None] / units[None, :]
         P = lax.custom_root(lambda P: (A @ P + B) @ P + C, found, lambda _, P: P, inverse)
-        return Rule(P, -jnp.linalg.solve(A @ P + B, D), status)
+        return Rule(P, -jnp.linalg.solve(A @ P + B, D), status, units)

@@ -90,7 +90,7 @@ class LinearSolution(Dynamics):
 
     @property
     def P(self) -> Array:
-        return self._checked._matrices.get("P", self._space.P)
+        return self._checked._matrices["P"] if "P" in self._matrices else super().P
 
     @property
     def Q(self) -> Array:
@@ -189,19 +189,19 @@ def _solve(
 ) -> tuple[Rule, StateSpace]:
     factor, valid = dense.cholesky(Sigma)
     if callable(method):
-        P, Q, status = method(system)
+        rule = method(system)
     else:
-        P, Q, status = solve_with_information(
-            system, form.timing, form.unseen, factor, method, form.cutoff
-        )
-    status = jnp.where(valid, status, jnp.int32(Status.BAD_PARAMETERS))
+        rule = solve_with_information(system, form.timing, form.unseen, factor, method, form.cutoff)
+    P, Q = rule.P, rule.Q
+    status = jnp.where(valid, rule.status, jnp.int32(Status.BAD_PARAMETERS))
     s, ahead = form.timing.s, form.ahead
     shown = (
         P[: form.shown].at[:ahead].set(jnp.eye(ahead, len(s))),
         Q[: form.shown].at[:ahead].set(0.0),
     )
-    P, Q, space = blank(status == Status.OK, (P, Q, StateSpace(P[s], Q[s], *shown, factor)))
-    return Rule(P, Q, status), space
+    space = StateSpace.of(rule, form.timing, *shown, factor, Sigma)
+    P, Q, space = blank(status == Status.OK, (P, Q, space))
+    return rule._replace(P=P, Q=Q, status=status), space
 
 
 def solution(

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jdsge.dynamics.labels import LEVEL, LOG, Labels
 from jdsge.model import steady_anchor
 from jdsge.model.dating import Dating, linearise, steady_terms
-from jdsge.model.parameters import Setting, are_finite, shock_factor
+from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
 from jdsge.model.steady_anchor import Anchor
 from jdsge.model.steady_conditions import Conditions, Local, row_weights
 from jdsge.model.steady_search import Outcome, Start, search
@@ -141,15 +141,17 @@ class Engine:
         structure, timing = self.structure, self.dating.timing
         steady, parameters, located = self._locate(setting, outcome, held)
         factor = shock_factor(structure, parameters)[0]
+        covariance = shock_covariance(structure, parameters)
         system = self.dating.system(linearise(structure, steady, parameters))
-        P, Q, solved = solve_with_information(system, timing, structure.unseen, factor, method)
+        rule = solve_with_information(system, timing, structure.unseen, factor, method)
+        solved = rule.status
         failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
         status = _first_failure(failures, [Status.SINGULAR, located, solved])
 
         ok, n = status == Status.OK, structure.shown
         steady, parameters = gate(ok, (steady, parameters))
         mean = jnp.where(structure.log, jnp.log(jnp.where(structure.log, steady, 1.0)), steady)
-        space = StateSpace(P[timing.s], Q[timing.s], P[:n], Q[:n], factor)
+        space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance)
         return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
 
 

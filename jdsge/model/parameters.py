@@ -80,10 +80,22 @@ def shock_factor(structure: Structure, parameters: Array) -> tuple[Array, Array]
     valid = jnp.all(sizes >= 0)
     if not structure.correlations:
         return jnp.diag(sizes), valid
-    a, b, places = np.array(structure.correlations).T
-    half = jnp.zeros((len(sizes),) * 2).at[a, b].set(parameters[places])
-    factor, semidefinite = cholesky(jnp.eye(len(sizes)) + half + half.T)
+    factor, semidefinite = cholesky(_correlations(structure, parameters))
     return sizes[:, None] * factor, valid & semidefinite
+
+
+def shock_covariance(structure: Structure, parameters: Array) -> Array | None:
+    """The shocks' covariance, or None if they are independent: see `StateSpace.covariance`."""
+    if not structure.correlations:
+        return None
+    sizes = parameters[np.array(structure.sizes, dtype=int)]
+    return jnp.outer(sizes, sizes) * _correlations(structure, parameters)
+
+
+def _correlations(structure: Structure, parameters: Array) -> Array:
+    a, b, places = np.array(structure.correlations).T
+    half = jnp.zeros((len(structure.sizes),) * 2).at[a, b].set(parameters[places])
+    return jnp.eye(len(half)) + half + half.T
 
 
 def are_finite(structure: Structure, parameters: Array | np.ndarray) -> Array:

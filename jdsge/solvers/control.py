@@ -39,6 +39,21 @@ def gate(ok: Array, tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jnp.where(ok, leaf, lax.stop_gradient(leaf)), tree)
 
 
+@jax.custom_jvp
+def with_value(value: Array, formula: Array) -> Array:
+    """`value`, with the derivatives, of any order, of a `formula` that equals it but for rounding.
+
+    It joins an accurate computation to one that is smooth. Without derivatives the formula is dead
+    code, which the compiler drops.
+    """
+    return value
+
+
+@with_value.defjvp
+def _with_value_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple:
+    return with_value(*primals), tangents[1]
+
+
 def blank(ok: Array, tree: Tree) -> Tree:
     """NaN, with zero derivative, where `ok` is false."""
     return jax.tree.map(lambda leaf: jnp.where(ok, leaf, jnp.nan), tree)

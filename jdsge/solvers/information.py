@@ -30,13 +30,13 @@ def solve_with_information(
         return solve_system(system, timing, method, cutoff)
     # For these extra columns of D, the solver returns M^-1 times a unit residual.
     slack = -np.eye(len(system.B))[:, [equation for _, equation, _ in unseen]]
-    P, Q, status = solve_system(
+    P, Q, status, units = solve_system(
         system._replace(D=jnp.hstack([system.D, slack])), timing, method, cutoff
     )
     exists = _impact(unseen, Q, factor)[1]
     status = jnp.where((status == Status.OK) & ~exists, jnp.int32(Status.RANK_FAILURE), status)
     Q = _impact(unseen, *gate(status == Status.OK, (Q, factor)))[0]
-    return Rule(*blank(status == Status.OK, (P, Q)), status)
+    return Rule(*blank(status == Status.OK, (P, Q)), status, units)
 
 
 def _impact(unseen: Unseen, solved: Array, factor: Array) -> tuple[Array, Array]:

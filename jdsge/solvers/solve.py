@@ -50,7 +50,7 @@ def _solve_system_jvp(
     (system,), (change,) = primals, tangents
     rule = solve_system(system, timing, method, cutoff)
     dP, dQ = derivative.tangent(gate(rule.status == Status.OK, system), timing, rule, change)
-    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0))
+    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0), jnp.zeros_like(rule.units))
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1, 2, 3))
@@ -103,4 +103,4 @@ def _finish(
     Q = attempt.Q * units[:, None]
     checked = attempt.unique & attempt.accurate & jnp.isfinite(P).all() & jnp.isfinite(Q).all()
     status = jnp.where((status == Status.OK) & ~checked, jnp.int32(Status.INACCURATE), status)
-    return Rule(*blank(status == Status.OK, (P, Q)), status)
+    return Rule(*blank(status == Status.OK, (P, Q)), status, units)

@@ -42,6 +42,7 @@ class Rule(NamedTuple):
     P: Array
     Q: Array
     status: Any
+    units: Array  # of x, in which the system is balanced
 
 
 def spread(columns: Array, places: tuple[int, ...], width: int) -> Array:

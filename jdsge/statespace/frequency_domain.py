@@ -35,7 +35,7 @@ class _Grid(NamedTuple):
 
 def spectrum(space: StateSpace, signals: Signals, frequencies: np.ndarray) -> Array:
     """G(w) of shape (frequencies, signals, shocks), where the spectral density is G G^H."""
-    T, R, P, Q, _ = standardise(space)
+    T, R, P, Q = standardise(space).matrices
     P, Q = P[signals.variables], Q[signals.variables]
 
     def transfer(z: Array) -> Array:
@@ -133,9 +133,9 @@ def _transfer(space: StateSpace, w: Array) -> Array:
 
     so the transfer function is one FFT of n impulse responses.
     """
-    T, R, P, Q, _ = space
+    T, R, P, Q = space.matrices
     if R.shape[1] > len(P):  # the orbit of the narrower matrix is cheaper
-        return _transfer(StateSpace(T.T, P.T, R.T, Q.T, space.factor), w).swapaxes(0, 1)
+        return _transfer(space._replace(T=T.T, R=P.T, P=R.T, Q=Q.T), w).swapaxes(0, 1)
     xp = np if isinstance(w, np.ndarray) else jnp
     states, power = orbit(T, R, len(w))
     cos, sin = xp.cos(len(w) * w[0]), xp.sin(len(w) * w[0])

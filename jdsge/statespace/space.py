@@ -7,31 +7,64 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.solvers.solve import solve_system
-from jdsge.solvers.system import CUTOFF, System, Timing
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 
 
 class StateSpace(NamedTuple):
-    """s_t = T s_{t-1} + R e_t and x_t = P s_{t-1} + Q e_t, with Var e = factor factor'."""
+    """s_t = T s_{t-1} + R e_t and x_t = P s_{t-1} + Q e_t, with Var e = factor factor'.
+
+    s is the model's states divided by `units`, so that the entries of T, and those within a row of
+    P or a column of R, compare whatever units the model is in. x and e keep the model's units.
+    """
 
     T: Array  # (states, states)
     R: Array  # (states, shocks)
     P: Array  # (variables, states)
     Q: Array  # (variables, shocks)
     factor: Array  # (shocks, shocks), lower triangular
+    units: Array  # (states,), powers of two, with no derivative
+    # Var e, where the factor can be singular and so lose derivatives. None for independent shocks.
+    covariance: Array | None = None
+
+    @staticmethod
+    def of(
+        rule: Rule, timing: Timing, P: Array, Q: Array, factor: Array, covariance: Array | None
+    ) -> "StateSpace":
+        """From a rule, and the rows P and Q of the variables that are shown."""
+        units = rule.units[timing.s]
+        return StateSpace(
+            T=rule.P[timing.s] * (units[None, :] / units[:, None]),
+            R=rule.Q[timing.s] / units[:, None],
+            P=P * units[None, :],
+            Q=Q,
+            factor=factor,
+            units=units,
+            covariance=covariance,
+        )
+
+    @property
+    def matrices(self) -> tuple[Array, Array, Array, Array]:
+        return self.T, self.R, self.P, self.Q
+
+    def driven_by(self, factor: Array) -> "StateSpace":
+        """The same law of motion, with other shocks."""
+        return self._replace(factor=factor, covariance=None)
 
 
 def standardise(space: StateSpace) -> StateSpace:
     """The same process, driven by independent shocks of unit variance."""
-    T, R, P, Q, factor = space
-    return StateSpace(T, R @ factor, P, Q @ factor, jnp.eye(factor.shape[1]))
+    factor = space.factor
+    scaled = space._replace(R=space.R @ factor, Q=space.Q @ factor)
+    return scaled.driven_by(jnp.eye(factor.shape[1]))
 
 
 def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
     """Append the running sums of some variables, both as states and as variables."""
-    T, R, P, Q, factor = space
+    T, R, P, Q = space.matrices
     sums = jnp.concatenate([P[rows], jnp.eye(len(rows))], axis=1)
     T, P = (jnp.concatenate([jnp.pad(m, ((0, 0), (0, len(rows)))), sums]) for m in (T, P))
-    return StateSpace(T, jnp.concatenate([R, Q[rows]]), P, jnp.concatenate([Q, Q[rows]]), factor)
+    R, Q = (jnp.concatenate([m, Q[rows]]) for m in (R, Q))
+    return space._replace(T=T, R=R, P=P, Q=Q, units=jnp.append(space.units, jnp.ones(len(rows))))
 
 
 def orbit(T: Array, start: Array, count: int) -> tuple[Array, Array]:
@@ -48,7 +81,7 @@ def orbit(T: Array, start: Array, count: int) -> tuple[Array, Array]:
 
 def responses(space: StateSpace, periods: int) -> Array:
     """Responses to each column of `factor`, impact first: (periods, variables, shocks)."""
-    T, R, P, Q, _ = standardise(space)
+    T, R, P, Q = standardise(space).matrices
     later = orbit(T, R, periods - 1)[0] @ P.T
     return jnp.concatenate([Q[None], later.swapaxes(1, 2)])
 
@@ -59,9 +92,12 @@ def states_before(T: Array, pushes: Array, start: Array) -> Array:
 
 
 def path(space: StateSpace, innovations: Array, start: Array) -> Array:
-    """x_t from s_{-1} = start, for innovations (periods, shocks) that each come as a surprise."""
-    T, R, P, Q, _ = space
-    return states_before(T, innovations @ R.T, start) @ P.T + innovations @ Q.T
+    """x_t for innovations (periods, shocks) that each come as a surprise.
+
+    `start` is s_{-1} in the model's units.
+    """
+    T, R, P, Q = space.matrices
+    return states_before(T, innovations @ R.T, start / space.units) @ P.T + innovations @ Q.T
 
 
 def simulate(space: StateSpace, normals: Array, burn_in: int = 0) -> Array:
@@ -83,7 +119,7 @@ def announced(
     innovation, and lead = -(B + A X)^-1 A. If that one is `lasting`, it repeats for ever.
     """
     with_lead = system._replace(D=jnp.hstack([system.D, system.A]))
-    P, both, _ = solve_system(with_lead, timing, "doubling", cutoff)
+    P, both = solve_system(with_lead, timing, "doubling", cutoff)[:2]
     Q, lead = jnp.split(both, [system.D.shape[1]], axis=1)
     f, s, pushes = timing.f, timing.s, innovations @ Q.T
 

@@ -33,7 +33,7 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     Unit roots are projected out of s first. A signal that shocks move through one is `infinite`.
     """
     space = standardise(_one_row_per_part(space, signals))
-    T, R, P, _, _ = space
+    T, R, P, _ = space.matrices
     weights = signals.lag_weights(min(part.delay for part in signals.parts))
     length, lags = weights.shape[1], max(request.lags for request in requests)
     M = _convolved(signals, weights, responses(space, length + lags))
