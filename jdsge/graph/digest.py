@@ -1,0 +1,63 @@
+"""A digest of plain content that is the same in every process."""
+
+import dataclasses
+import enum
+import hashlib
+from collections.abc import Iterator, Mapping
+from inspect import isfunction
+from typing import Any
+
+import jax
+import numpy as np
+
+
+class Digest(str):
+    """SHA-256 in hexadecimal. `unread` holds the objects of which only the type went into it."""
+
+    unread: tuple[Any, ...] = ()
+
+
+def digest(*content: Any) -> Digest:
+    """Of numbers, text, arrays, containers, dataclasses, and whatever has a `digest` itself."""
+    unread: list[Any] = []
+    state = hashlib.sha256()
+    for piece in _pieces(content, unread):
+        state.update(b"%d:%b" % (len(piece), piece))
+    found = Digest(state.hexdigest())
+    found.unread = tuple(unread)
+    return found
+
+
+def _pieces(value: Any, unread: list[Any]) -> Iterator[bytes]:
+    if isinstance(value, Digest):
+        unread += value.unread
+    if value is None or isinstance(value, str | bytes | bool | int | enum.Enum | np.dtype):
+        yield repr(value).encode()
+    elif isinstance(value, tuple | list):
+        yield b"sequence %d" % len(value)
+        for each in value:
+            yield from _pieces(each, unread)
+    elif isinstance(value, float | complex | np.generic | np.ndarray):
+        array = np.asarray(value)
+        yield f"{array.dtype.name}{array.shape}".encode()
+        yield array.astype(array.dtype.newbyteorder("<")).tobytes()
+    elif isinstance(value, Mapping):
+        yield from _pieces(("mapping", *value.items()), unread)
+    elif isinstance(value, set | frozenset):
+        yield from _pieces(("set", *sorted(map(digest, value))), unread)
+    elif isinstance(value, jax.Array) and not isinstance(value, jax.core.Tracer):
+        is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+        array = np.asarray(jax.random.key_data(value) if is_key else value)
+        yield from _pieces((str(value.dtype), array), unread)
+    elif isinstance(value, type | jax.sharding.Sharding):
+        yield str(value).encode()
+    elif isfunction(value) and value.__module__.startswith("jax.") and not value.__closure__:
+        yield value.__qualname__.encode()
+    elif isinstance(own := getattr(value, "digest", None), Digest):
+        yield from _pieces(own, unread)
+    elif dataclasses.is_dataclass(value):
+        fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
+        yield from _pieces(fields, unread)
+    else:
+        unread.append(value)
+        yield type(value).__name__.encode()
