@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-DATE_HEADERS = re.compile(
-    r"(observation_?)?date|datum|time|period|quarter|qtr|month|year|yq|obs|t|", re.I
-)
+PARTS_OF_YEARS = ("quarter", "qtr", "month")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ROMAN = ["i", "ii", "iii", "iv"]
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
@@ -112,6 +110,12 @@ def readings(cells: Sequence[Any]) -> list[pd.Index]:
         for number, index in enumerate(regular)
         if not any(map(index.equals, regular[:number]))
     ]
+
+
+def with_years(years: Sequence[Any], parts: Sequence[Any], part: str) -> list[str]:
+    """Dates from a column of years, and one of quarters or months by number or by name."""
+    texts = ((_text(year), _text(each)) for year, each in zip(years, parts, strict=True))
+    return [f"{year} {part[0] * each.isdigit()}{each}" for year, each in texts]
 
 
 def first_stray(cells: Sequence[Any]) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jdsge.data import cells, dates
+from jdsge.data import DATE_COLUMNS, cells, dates
 from jdsge.data.grids import Grid
 from jdsge.errors import InputError, Warning, listing
 
@@ -130,20 +130,14 @@ class Sheet:
     def _take_dates(self) -> pd.Index | None:
         """Find the calendar, and take its columns out of the series."""
         named = {self._header[place].lower(): place for place in self._columns}
-        within = next((name for name in ("quarter", "qtr", "month") if name in named), None)
+        within = next((name for name in dates.PARTS_OF_YEARS if name in named), None)
         if "year" in named and within and not dates.is_date(self._columns[named[within]][0]):
             years, parts = self._columns.pop(named["year"]), self._columns.pop(named[within])
-            whole = [
-                [str(cell).lower().removesuffix(".0").lstrip("q") for cell in each]
-                for each in (years, parts)
-            ]
-            return self._calendar(
-                [f"{y}{within[0]}{p}" for y, p in zip(*whole, strict=True)], within
-            )
+            return self._calendar(dates.with_years(years, parts, within), within)
         for place, column in self._columns.items():
             name = self._header[place]
             spelled = 2 * sum(map(dates.is_date, column[:20])) > len(column[:20])
-            labelled = dates.DATE_HEADERS.fullmatch(name.replace(" ", "_")) and len(name) != 1
+            labelled = not name or DATE_COLUMNS.fullmatch(name.replace(" ", "_"))
             if spelled or (labelled and dates.readings(column)):
                 return self._calendar(self._columns.pop(place), name or "1")
             if (

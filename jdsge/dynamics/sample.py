@@ -2,19 +2,24 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.data import DATE_COLUMNS
 from jdsge.dynamics import language
 from jdsge.dynamics.language import Combination, Cumulated, Series, Shifted, Statistic, Variable
 from jdsge.dynamics.parser import Statistics
-from jdsge.errors import InputError, unknown_name
+from jdsge.errors import InputError, Warning, count, listing, unknown_name
 from jdsge.report.labelled import Labelled
+
+if TYPE_CHECKING:
+    from jdsge.data.timeline import Timeline
 
 
 @functools.partial(
@@ -37,8 +42,11 @@ class Sample:
     @staticmethod
     def of_data(data: Any, names: Sequence[str]) -> "Sample":
         """Some columns of a DataFrame, a dict of arrays or a simulation, checked."""
-        whole = data_columns(data, names)
-        spans = {name: _span(name, column, data) for name, column in whole.items()}
+        data, timeline = _dated(data)
+        timeline = _without_holidays(timeline)
+        whole = _columns(data, timeline, names)
+        periods = getattr(data, "index", None) if timeline is None else timeline.labels
+        spans = {name: _span(name, column, periods) for name, column in whole.items()}
         columns = {name: whole[name][span] for name, span in spans.items()}
         starts = tuple((name, span.start) for name, span in spans.items())
         return Sample(columns, starts, len(whole[names[0]]))
@@ -54,18 +62,67 @@ def column_names(data: Any) -> list[Any]:
 
 
 def data_columns(data: Any, names: Sequence[str]) -> dict[str, Any]:
-    """Some columns as arrays of one length, in the order of their dates."""
-    whole = {name: _column(data, name) for name in names}
-    if len({len(column) for column in whole.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(column)}" for name, column in whole.items())
+    """Some columns as arrays of one length, oldest first, with NaN where the dates have a gap."""
+    return _columns(*_dated(data), names)
+
+
+def periods_of(data: Any) -> tuple[Any, ...]:
+    """Labels for the rows of `data_columns`: the data's own index, or their dates if those skip."""
+    data, timeline = _dated(data)
+    if timeline is not None and len(timeline.gaps):
+        return tuple(timeline.labels)
+    if hasattr(data, "columns"):
+        return tuple(data.index)
+    return tuple(range(len(data[column_names(data)[0]])))
+
+
+def _dated(data: Any) -> tuple[Any, "Timeline | None"]:
+    """The data with their series joined by date, and their calendar if they have dates."""
+    names = column_names(data)
+    if not any(hasattr(data[name], "iloc") or DATE_COLUMNS.fullmatch(str(name)) for name in names):
+        return data, None
+    from jdsge.data.timeline import aligned, timeline_of
+
+    data = aligned(data)
+    return data, timeline_of(data)
+
+
+def _columns(data: Any, timeline: "Timeline | None", names: Sequence[str]) -> dict[str, Any]:
+    given = {name: _column(data, name) for name in names}
+    lengths = {name: len(column) for name, column in given.items()}
+    if timeline is not None and not set(lengths.values()) <= {len(timeline.rows)}:
+        lengths["the calendar"] = len(timeline.rows)
+    if len(set(lengths.values())) > 1:
+        each = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(
-            f"The series differ in length ({lengths}), so their dates are unclear. Pad the "
+            f"The series differ in length ({each}), so their dates are unclear. Pad the "
             "shorter ones with NaN, or give a DataFrame."
         )
-    index: Any = getattr(data, "index", ())
-    if hasattr(index, "year") and not index.is_monotonic_increasing:
-        raise InputError("The data's dates are not in order, oldest first. Use data.sort_index().")
-    return whole
+    if timeline is None or not len(timeline.gaps):
+        return given
+    source = np.full(len(timeline.labels), -1)
+    source[timeline.rows] = np.arange(len(timeline.rows))
+    return {
+        name: (np if isinstance(column, np.ndarray) else jnp).where(
+            source < 0, np.nan, column[source]
+        )
+        for name, column in given.items()
+    }
+
+
+def _without_holidays(timeline: "Timeline | None") -> "Timeline | None":
+    """Moments need whole series, and data on trading days would never be."""
+    if timeline is None:
+        return None
+    trading = timeline.without_holidays()
+    if len(holidays := timeline.gaps.difference(trading.gaps)):
+        warnings.warn(
+            f"The data skip {count(len(holidays), 'working day')} ({listing(holidays.astype(str), 3)}). "
+            "Moments take these for holidays, and the rows on either side for consecutive periods.",
+            Warning,
+            stacklevel=2,
+        )
+    return trading
 
 
 def _column(data: Any, name: str) -> Any:
@@ -81,7 +138,7 @@ def _column(data: Any, name: str) -> Any:
     return column
 
 
-def _span(name: str, column: Any, data: Any) -> slice:
+def _span(name: str, column: Any, periods: Any) -> slice:
     """The rows from a column's first value to its last."""
     if isinstance(column, jax.core.Tracer):
         return slice(0, len(column))
@@ -91,7 +148,7 @@ def _span(name: str, column: Any, data: Any) -> slice:
     span = slice(int(present[0]), int(present[-1]) + 1)
     if len(bad := np.flatnonzero(~np.isfinite(column[span]))):
         row = span.start + bad[0]
-        place = f"at {data.index[row]}" if hasattr(data, "index") else f"in row {row + 1}"
+        place = f"in row {row + 1}" if periods is None else f"at {periods[row]}"
         problem = "a gap" if np.isnan(column[row]) else "an infinite value"
         raise InputError(f"Data column {name!r} has {problem} {place}. Moments need whole series.")
     return span
