@@ -23,8 +23,8 @@ class Formula:
         if len(text) > _MOST_CHARACTERS:
             raise self.error(f"it has more than {_MOST_CHARACTERS:,} characters.")
         # Stand-ins let names be Python keywords, or elements such as k.0.
-        self._names = [name.strip("`") for name in _NAME.findall(text)]
-        numbers = iter(range(len(self._names)))
+        self.names = [name.strip("`") for name in _NAME.findall(text)]
+        numbers = iter(range(len(self.names)))
         source = _NAME.sub(lambda _: f"_{next(numbers)}", text).replace("^", "**")
         if stray := re.search(r"[^\w\s.,=()\[\]*/+-]", source):
             raise self.error(f"{stray.group()!r} has no meaning here.")
@@ -47,7 +47,7 @@ class Formula:
     def source(self, node: ast.AST | str) -> str:
         """A node as the user wrote it."""
         text = node if isinstance(node, str) else ast.unparse(node)
-        return re.sub(r"\b_(\d+)\b", lambda match: self._names[int(match[1])], text)
+        return re.sub(r"\b_(\d+)\b", lambda match: self.names[int(match[1])], text)
 
     def shift(self, node: ast.expr) -> int:
         value = self.number(node)

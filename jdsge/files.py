@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# How the files begin that Octave saves as text, and with -binary, -zip and -hdf5.
+_OCTAVE_FORMATS = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b\x08", b"\x89HDF")
 
 
 def read_bytes(path: PathLike, most: int) -> bytes:
@@ -63,6 +65,9 @@ def read_mat(path: PathLike) -> dict[str, Any]:
     from scipy.io import loadmat
 
     content = read_bytes(path, 2**28)
+    if content.startswith(_OCTAVE_FORMATS):
+        kind = "text format" if content.startswith(b"#") else "own format"
+        raise InputError(f"{path} is in Octave's {kind}. Save it with the option -v7.")
     try:
         pending = list(loadmat(io.BytesIO(content)).items())
     except NotImplementedError:

@@ -157,6 +157,10 @@ def estimate(
     encoding: Annotated[
         str | None, option("--encoding", metavar="NAME", help="The data's, if it is unusual.")
     ] = None,
+    names: Annotated[
+        Many,
+        option("--names", metavar="A,B,...", help="The columns of a table that has no header."),
+    ] = None,
     settings: Set = None,
     starts: Starts = 1,
     max_steps: MaxSteps = None,
@@ -197,7 +201,10 @@ def estimate(
         options.load(source, settings, define, follow, skip_line, sunspot),
         _priors(prior),
     )
-    reading = {"start": start, "end": end, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    columns = [name.strip() for each in names for name in each.split(",")] if names else None
+    reading = _given(
+        start=start, end=end, sheet=sheet, decimal=decimal, encoding=encoding, names=columns
+    )
     table = jdsge.read_data(data, _observed(model, observe, moment, data, reading), **reading)
 
     effort = _given(starts=starts, max_steps=max_steps)

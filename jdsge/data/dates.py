@@ -1,9 +1,10 @@
 """Dates in their many spellings. A column is read as a whole, since one cell can be ambiguous."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,17 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _ROMAN = ["i", "ii", "iii", "iv"]
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
-Day = tuple[int, int, int]
-Reading = Callable[[re.Match[str]], Day]
+Day = tuple[int, ...]  # year, month and day
+Fields = Callable[[re.Match[str]], Day]
+
+
+class Spelling(NamedTuple):
+    """One way of writing a date, with one meaning."""
+
+    pattern: str
+    names: str  # the period that it names: "Y", "Q", "M" or "D"
+    fields: Fields
+    numeric: bool = False  # whether a plain number could look like it
 
 
 def _month(name: str) -> int:
@@ -29,47 +39,61 @@ def _serial(days: str) -> Day:
     return (_EXCEL_EPOCH + datetime.timedelta(int(days))).timetuple()[:3]
 
 
+def _year_month(m: re.Match[str]) -> Day:
+    return int(m[1]), int(m[2]), 1
+
+
+def _year_quarter(m: re.Match[str]) -> Day:
+    return _quarter(m[1], m[2])
+
+
+def _year_month_day(m: re.Match[str]) -> Day:
+    return int(m[1]), int(m[2]), int(m[3])
+
+
 _Y, _S, _NAME = r"(\d{4}|\d\d)", r"[-/. :_,']*", "((?:" + "|".join(_MONTHS) + ")[a-z]*)"
-# Each spelling, the ways in which it might be meant, and whether a bare number could look like it.
-_SPELLINGS: list[tuple[str, list[Reading], bool]] = [
-    (rf"{_Y}{_S}q(?:tr|uarter)? ?0?([1-4])", [lambda m: _quarter(m[1], m[2])], False),
-    (rf"(\d{{4}}){_S}([1-4])q", [lambda m: _quarter(m[1], m[2])], False),
-    (rf"(?:q([1-4])|([1-4])q){_S}{_Y}", [lambda m: _quarter(m[3], m[1] or m[2])], False),
-    (rf"(\d{{4}}){_S}(iv|i{{1,3}})", [lambda m: _quarter(m[1], _ROMAN.index(m[2]) + 1)], False),
-    (rf"(\d{{4}}){_S}m(\d\d?)", [lambda m: (int(m[1]), int(m[2]), 1)], False),
-    (
-        r"(\d{4})[-/: ](\d\d?)",
-        [lambda m: (int(m[1]), int(m[2]), 1), lambda m: _quarter(m[1], m[2])],
-        False,
+_YEAR_FIRST, _YEAR_LAST = r"(\d{4})[-/: ](\d\d?)", r"(\d\d?)[-/](\d{4})"
+_DAY_OR_MONTH_FIRST = rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}"
+_SIX_DIGITS = r"([12]\d{3})([01]\d)"
+# A column has the first pattern that fits all its cells. Those with two meanings come twice.
+_SPELLINGS = [
+    Spelling(rf"{_Y}{_S}q(?:tr|uarter)? ?0?([1-4])", "Q", _year_quarter),
+    Spelling(rf"(\d{{4}}){_S}([1-4])q", "Q", _year_quarter),
+    Spelling(rf"(?:q([1-4])|([1-4])q){_S}{_Y}", "Q", lambda m: _quarter(m[3], m[1] or m[2])),
+    Spelling(rf"(\d{{4}}){_S}(iv|i{{1,3}})", "Q", lambda m: _quarter(m[1], _ROMAN.index(m[2]) + 1)),
+    Spelling(rf"(\d{{4}}){_S}m(\d\d?)", "M", _year_month),
+    Spelling(r"(\d{4})[ya]1?", "Y", lambda m: (int(m[1]), 1, 1)),
+    Spelling(_YEAR_FIRST, "M", _year_month),
+    Spelling(_YEAR_FIRST, "Q", _year_quarter),
+    Spelling(_YEAR_LAST, "M", lambda m: (int(m[2]), int(m[1]), 1)),
+    Spelling(_YEAR_LAST, "Q", lambda m: _quarter(m[2], m[1])),
+    Spelling(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", "D", _year_month_day),
+    Spelling(_DAY_OR_MONTH_FIRST, "D", lambda m: (int(m[3]), int(m[1]), int(m[2]))),
+    Spelling(_DAY_OR_MONTH_FIRST, "D", lambda m: (int(m[3]), int(m[2]), int(m[1]))),
+    Spelling(rf"{_NAME}{_S}{_Y}", "M", lambda m: (int(m[2]), _month(m[1]), 1)),
+    Spelling(rf"(\d{{4}}){_S}{_NAME}", "M", lambda m: (int(m[1]), _month(m[2]), 1)),
+    Spelling(rf"(\d\d?){_S}{_NAME}{_S}{_Y}", "D", lambda m: (int(m[3]), _month(m[2]), int(m[1]))),
+    Spelling(
+        rf"{_NAME}{_S}(\d\d?)[-, /]+{_Y}", "D", lambda m: (int(m[3]), _month(m[1]), int(m[2]))
     ),
-    (
-        r"(\d\d?)[-/](\d{4})",
-        [lambda m: (int(m[2]), int(m[1]), 1), lambda m: _quarter(m[2], m[1])],
-        False,
+    Spelling(r"([12]\d{3})([01]\d)([0-3]\d)", "D", _year_month_day, numeric=True),
+    Spelling(_SIX_DIGITS, "M", _year_month, numeric=True),
+    Spelling(_SIX_DIGITS, "Q", _year_quarter, numeric=True),
+    Spelling(r"([12]\d{3})", "Y", lambda m: (int(m[1]), 1, 1), numeric=True),
+    Spelling(r"([12]\d{3})[.,]([1-4])", "Q", _year_quarter, numeric=True),
+    Spelling(  # a workbook holds 1959.10 as 1959.1
+        r"([12]\d{3})[.,](0[1-9]|1[0-2]?)",
+        "M",
+        lambda m: (int(m[1]), int(m[2].ljust(2, "0")), 1),
+        numeric=True,
     ),
-    (r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", [lambda m: (int(m[1]), int(m[2]), int(m[3]))], False),
-    (
-        rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}",
-        [lambda m: (int(m[3]), int(m[1]), int(m[2])), lambda m: (int(m[3]), int(m[2]), int(m[1]))],
-        False,
-    ),
-    (rf"{_NAME}{_S}{_Y}", [lambda m: (int(m[2]), _month(m[1]), 1)], False),
-    (rf"(\d{{4}}){_S}{_NAME}", [lambda m: (int(m[1]), _month(m[2]), 1)], False),
-    (rf"(\d\d?){_S}{_NAME}{_S}{_Y}", [lambda m: (int(m[3]), _month(m[2]), int(m[1]))], False),
-    (rf"{_NAME}{_S}(\d\d?)[-, /]+{_Y}", [lambda m: (int(m[3]), _month(m[1]), int(m[2]))], False),
-    (r"([12]\d{3})([01]\d)([0-3]\d)", [lambda m: (int(m[1]), int(m[2]), int(m[3]))], True),
-    (
-        r"([12]\d{3})([01]\d)",
-        [lambda m: (int(m[1]), int(m[2]), 1), lambda m: _quarter(m[1], m[2])],
-        True,
-    ),
-    (r"([12]\d{3})[.,]([1-4])", [lambda m: _quarter(m[1], m[2])], True),
-    (
+    Spelling(
         r"([12]\d{3})(?:[.,](\d*))?",
-        [lambda m: (int(m[1]), 1 + round(12 * float(f"0.{m[2] or 0}")), 1)],
-        True,
+        "M",
+        lambda m: (int(m[1]), 1 + round(12 * float(f"0.{m[2] or 0}")), 1),
+        numeric=True,
     ),
-    (r"([1-6]\d{4})", [lambda m: _serial(m[1])], True),
+    Spelling(r"([1-6]\d{4})", "D", lambda m: _serial(m[1]), numeric=True),
 ]
 
 
@@ -81,9 +105,8 @@ def _text(cell: Any) -> str:
 
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date on its face, and could not be a plain number."""
-    return any(
-        re.fullmatch(pattern, _text(cell)) for pattern, _, numeric in _SPELLINGS if not numeric
-    )
+    text = _text(cell)
+    return any(re.fullmatch(each.pattern, text) for each in _SPELLINGS if not each.numeric)
 
 
 def readings(cells: Sequence[Any]) -> list[pd.Index]:
@@ -91,25 +114,60 @@ def readings(cells: Sequence[Any]) -> list[pd.Index]:
 
     Of the readings of 01/04/1959, say, only those that make the most regular calendar count.
     """
-    texts, found = [_text(cell) for cell in cells], []
-    for pattern, meanings, _ in _SPELLINGS:
-        if not all(matches := [re.fullmatch(pattern, text) for text in texts]):
-            continue
-        for meaning in meanings:
-            try:
-                days = _with_centuries([meaning(match) for match in matches if match])
-                found.append(_calendar(days, quarterly="q" in texts[0]))
-            except ValueError:
-                continue
-        if found:
+    found = list(_calendars(cells).values())
+    return [index for n, index in enumerate(found) if not any(map(index.equals, found[:n]))]
+
+
+def spelling(cells: Sequence[Any]) -> Spelling:
+    """Of a column that has a reading."""
+    return next(iter(_calendars(cells)))
+
+
+def periods_named(given: Any, known: pd.Index, spelled: Sequence[Spelling]) -> list[pd.Period]:
+    """What one date could mean, the likeliest first, beside a calendar and the spellings it came in."""
+    if isinstance(given, pd.Period):
+        return [given]
+    # The float 2005.0 is the start of a year, where 2005 is all of it.
+    text = str(given) if isinstance(given, float) and given < 3000 else _text(given)
+    found = {}
+    for each in _SPELLINGS:
+        if match := re.fullmatch(each.pattern, text):
+            year, *rest = each.fields(match)
+            if year < 100:  # in the century that brings it nearest to the data
+                year += 100 * round((known[len(known) // 2].year - year) / 100)
+            with contextlib.suppress(ValueError):
+                found[each] = pd.Period(datetime.date(year, *rest), each.names)
+    if not found:
+        return _in_words(text)
+    first = next(iter(found))
+    rivals = [each for each in found if each.pattern == first.pattern]
+    if first.names == "Y" or re.fullmatch(r"\d{4}-\d\d", text):  # ISO's, whatever the file's is
+        rivals, found = [first], {first: found[first]}
+    own = [each for each in found if each in spelled]
+    alike = [each for each in rivals if each.names == known.freqstr[0] != "D"]
+    return list(dict.fromkeys(found[each] for each in own or alike or rivals))
+
+
+def _in_words(text: str) -> list[pd.Period]:
+    """Such as "1st of March 2005". pandas finds some date in nearly any text, so it sees no other."""
+    with contextlib.suppress(ValueError):
+        if re.search(_NAME, text) and re.search(r"\d{4}", text):
+            return [pd.Period(text)]
+    return []
+
+
+def _calendars(cells: Sequence[Any]) -> dict[Spelling, pd.Index]:
+    texts = [_text(cell) for cell in cells]
+    found: dict[Spelling, pd.Index] = {}
+    for each in _SPELLINGS:
+        if found and each.pattern != next(iter(found)).pattern:
             break
-    best = min(map(_irregularity, found), default=0)
-    regular = [index for index in found if _irregularity(index) == best]
-    return [
-        index
-        for number, index in enumerate(regular)
-        if not any(map(index.equals, regular[:number]))
-    ]
+        if all(matches := [re.fullmatch(each.pattern, text) for text in texts]):
+            with contextlib.suppress(ValueError):
+                days = _with_centuries([each.fields(match) for match in matches if match])
+                found[each] = _calendar(days, quarterly="q" in texts[0])
+    best = min(map(_irregularity, found.values()), default=0)
+    return {each: index for each, index in found.items() if _irregularity(index) == best}
 
 
 def with_years(years: Sequence[Any], parts: Sequence[Any], part: str) -> list[str]:
@@ -121,7 +179,7 @@ def with_years(years: Sequence[Any], parts: Sequence[Any], part: str) -> list[st
 def first_stray(cells: Sequence[Any]) -> int:
     """The first cell that is not spelled as most of the others are."""
     texts = [_text(cell) for cell in cells]
-    fits = max(([bool(re.fullmatch(p, text)) for text in texts] for p, _, _ in _SPELLINGS), key=sum)
+    fits = max(([bool(re.fullmatch(s.pattern, t)) for t in texts] for s in _SPELLINGS), key=sum)
     return (
         fits.index(False)
         if not all(fits)

@@ -3,54 +3,83 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jdsge.errors import InputError, listing, unknown_name
+from jdsge.data import scripts
+from jdsge.data.extent import Extent, cell_name, extents
+from jdsge.errors import InputError, Warning, listing, unknown_name
 from jdsge.files import decode, read_bytes, read_mat
 
 _MOST_BYTES = 2**28
 _MOST_CELLS = 20_000_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MOST_EMPTY_CELLS = 4_000_000  # and then only if they far outnumber the others
+_ZIPPED, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+
+Row = tuple[int, list[Any]]  # its number in the file, and its cells
+
+
+class Reading(NamedTuple):
+    """What the user says of a file."""
+
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    names: Sequence[str] | None = None
 
 
 class Grid(NamedTuple):
     name: str  # for messages: the file, and the sheet if there are several
-    rows: list[tuple[int, list[Any]]]  # each with its number in the file; blank ones left out
+    rows: list[Row]  # those that hold anything
     separator: str = ""
+    empty: Sequence[int] = ()  # the numbers of rows whose cells are all empty
+    blank: Sequence[int] = ()  # and of lines with no cells at all
+    header: Sequence[str] | None = None  # if the format itself names the columns
 
 
-def grids(path: Path, sheet: str | int | None, encoding: str | None) -> list[Grid]:
-    """One grid, or one for each sheet of a workbook."""
+def grids(path: Path, reading: Reading, used: Collection[str] | None) -> list[Grid]:
+    """One grid, or one for each sheet of a workbook. `used` are the columns that will be read."""
     content = read_bytes(path, _MOST_BYTES)
-    if content.startswith(_WORKBOOKS):
-        return _sheets(path, content, sheet)
+    if content.startswith((_ZIPPED, _OLD_EXCEL)):
+        return _sheets(path, content, reading.sheet)
     if path.suffix.lower() == ".mat":
-        return [_columns(path, read_mat(path))]
-    text = decode(content, encoding)
+        return [_of_arrays(path, read_mat(path), reading.names, used)]
+    text = decode(content, reading.encoding)
     if "\x00" in text:
         raise InputError(f"{path} is not text, a workbook or a .mat file.")
-    return [
-        _columns(path, _assignments(path, text))
-        if path.suffix.lower() == ".m"
-        else _delimited(path, text)
-    ]
+    if path.suffix.lower() == ".m":
+        return [_of_arrays(path, scripts.arrays(path, text), reading.names, used)]
+    return [_delimited(path, text)]
 
 
-def _grid(name: object, rows: Any, separator: str = "") -> Grid:
-    tidy = ((n, [c.strip() if isinstance(c, str) else c for c in row]) for n, row in rows)
-    return Grid(str(name), [(n, row) for n, row in tidy if any(c != "" for c in row)], separator)
+def _grid(name: object, rows: Iterable[tuple[int, Sequence[Any]]], separator: str = "") -> Grid:
+    filled, empty = [], []
+    for number, row in rows:
+        cells = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+        if cells.count("") < len(cells):
+            filled.append((number, cells))
+        else:
+            empty.append(number)
+    return Grid(str(name), filled, separator, empty)
 
 
 def _delimited(path: Path, text: str) -> Grid:
-    lines = ["" if line.lstrip().startswith("# ") else line for line in text.split("\n")]
+    lines = text.rstrip("\n ").split("\n")
+    double_spaced = len(lines) > 4 and not any(line.strip(" ") for line in lines[1::2])
+    blank = {number for number, line in enumerate(lines, 1) if not line.strip(" ")}
+    ignored = {number for number, line in enumerate(lines, 1) if line.lstrip().startswith("# ")}
+    ignored |= set(range(2, len(lines), 2) if double_spaced else ())
     separators: tuple[str, ...] = _SEPARATORS
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        lines[0], separators = "", (declared[1],)
+        ignored, separators = ignored | {1}, (declared[1],)
+    lines = ["" if number in ignored else line for number, line in enumerate(lines, 1)]
+
     for separator in separators:
         source = [" ".join(line.split()) for line in lines] if separator == " " else lines
         try:
@@ -62,15 +91,30 @@ def _delimited(path: Path, text: str) -> Grid:
             raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
         widths = Counter(len(row) > 1 for _, row in grid.rows)
         if widths[True] > widths[False]:
-            return grid
-    return _grid(
-        path, ((number, [line.strip().strip('"')]) for number, line in enumerate(lines, 1))
+            break
+    else:  # with one column, a blank line is how an empty cell is saved
+        grid = _grid(path, ((n, [line.strip().strip('"')]) for n, line in enumerate(lines, 1)))
+        blank = set()
+        if double_spaced:
+            warnings.warn(
+                f"{path}: every second line is blank, and is taken for spacing. If those are missing "
+                "periods, write NaN on them.",
+                Warning,
+                stacklevel=2,
+            )
+    unused = [number for number in grid.empty if number not in ignored]
+    return grid._replace(
+        empty=[n for n in unused if n not in blank], blank=[n for n in unused if n in blank]
     )
 
 
 def _sheets(path: Path, content: bytes, wanted: str | int | None) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    reach = extents(path, content) if content.startswith(_ZIPPED) else {}
+    if b"opendocument" in content[:200]:  # all its sheets are loaded as it is opened
+        for name, extent in reach.items():
+            _check_size(f"{path}, sheet {name}", extent)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
@@ -80,45 +124,60 @@ def _sheets(path: Path, content: bytes, wanted: str | int | None) -> list[Grid]:
             raise unknown_name("sheet", wanted, names)
         found = []
         for name in names if wanted is None else [str(wanted)]:
-            sheet = book.get_sheet_by_name(name)
-            if (sheet.total_height + 1) * (sheet.total_width + 1) > _MOST_CELLS:
-                raise InputError(f"{path}, sheet {name} has more than {_MOST_CELLS:,} cells.")
-            label = f"{path}, sheet {name}" if len(names) > 1 else path
-            found.append(_grid(label, enumerate(sheet.to_python(skip_empty_area=False), 1)))
+            label = f"{path}, sheet {name}" if len(names) > 1 else str(path)
+            _check_size(label, reach.get(name, Extent()))
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            found.append(_grid(label, enumerate(rows, 1)))
         return found
     except CalamineError as error:
         raise InputError(f"{path} is not a workbook that can be read: {error}") from None
 
 
-def _assignments(path: Path, text: str) -> dict[str, np.ndarray]:
-    """A MATLAB script that only lists numbers, as `y = [1; 2; 3];`. It is read, and never run."""
-    text = re.sub(r"[%#].*|\.\.\..*", "", text)
-    pattern = re.compile(r"[\s;]*(\w+)\s*=\s*\[([^\]]*)\]'?")
-    found, place = {}, 0
-    try:
-        while match := pattern.match(text, place):
-            rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", match[2])]
-            found[match[1]], place = np.array([row for row in rows if row], float), match.end()
-    except ValueError:
-        pass
-    if rest := text[place:].lstrip("; \t\n"):
-        line = text.count("\n", 0, len(text) - len(rest)) + 1
+def _check_size(label: str, extent: Extent) -> None:
+    cells = extent.rows * extent.columns
+    if cells > max(_MOST_EMPTY_CELLS, 100 * extent.filled):
         raise InputError(
-            f"{path}, line {line}: a data script may only list numbers, as in y = [1; 2; 3];. "
-            "It is never run, so save its results as CSV or .mat."
+            f"{label} reaches to row {extent.rows:,} and column {extent.columns:,}, but is nearly "
+            f"empty. Delete the stray cells far from the table, such as {cell_name(*extent.farthest)}."
         )
-    return found
+    if cells > _MOST_CELLS:
+        raise InputError(f"{label} has more than {_MOST_CELLS:,} cells.")
 
 
-def _columns(path: Path, arrays: dict[str, np.ndarray]) -> Grid:
-    series = {
-        name: array.ravel() for name, array in arrays.items() if 1 < array.size == max(array.shape)
-    }
+def _of_arrays(
+    path: Path,
+    arrays: dict[str, np.ndarray],
+    names: Sequence[str] | None,
+    used: Collection[str] | None,
+) -> Grid:
+    """The vectors side by side or, given `names`, the columns of the only matrix."""
+    series = {n: array.ravel() for n, array in arrays.items() if 1 < array.size == max(array.shape)}
+    matrices = {n: array for n, array in arrays.items() if array.ndim == 2 and min(array.shape) > 1}
+    if names is not None:
+        if len(tables := matrices or series) != 1:
+            raise InputError(
+                f"`names` are for the columns of one matrix, but {path} has {listing(tables) or 'none'}."
+            )
+        (table,) = tables.values()
+        return _grid(path, enumerate(table.reshape(len(table), -1).tolist(), 1))
+
+    for name in set(used or ()) & (arrays.keys() - series.keys()):
+        raise InputError(f"{path}: {name} has shape {arrays[name].shape}, so it is not one series.")
     if not series:
-        raise InputError(f"{path} has no vectors of numbers. Save each series under its own name.")
-    if len({len(column) for column in series.values()}) > 1:
-        lengths = listing(f"{name} has {len(column)}" for name, column in series.items())
         raise InputError(
-            f"{path}: the series differ in length ({lengths}), so their dates are unclear. Pad them with NaN."
+            f"{path} has no vectors of numbers. Save each series under its own name, or give the "
+            "`names` of a matrix's columns."
         )
-    return _grid(path, enumerate([list(series), *np.column_stack(list(series.values())).tolist()]))
+    if used is None and matrices:
+        warnings.warn(f"{path}: the matrix {listing(matrices)} is left out.", Warning, stacklevel=2)
+    wanted = {name if name in series else name.casefold() for name in used or ()}
+    lengths = {n: len(column) for n, column in series.items() if wanted & {n, n.casefold()}}
+    lengths = lengths or {name: len(column) for name, column in series.items()}
+    if len(set(lengths.values())) > 1:
+        raise InputError(
+            f"{path}: the series differ in length ({listing(f'{n} has {k}' for n, k in lengths.items())}), "
+            "so their dates are unclear. Pad them with NaN, or observe only some."
+        )
+    series = {name: column for name, column in series.items() if len(column) in lengths.values()}
+    rows = np.column_stack(list(series.values())).tolist()
+    return _grid(path, enumerate(rows, 1))._replace(header=list(series))

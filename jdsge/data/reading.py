@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from jdsge.data import dates
-from jdsge.data.grids import grids
-from jdsge.data.sheet import NoTableError, Sheet
+from jdsge.data.grids import Reading, grids
+from jdsge.data.layout import NoTableError
+from jdsge.data.sheet import Sheet
+from jdsge.data.timeline import spaced
 from jdsge.errors import InputError, Warning, listing, unknown_name
 from jdsge.expressions import SYMBOLS, Formula, sign
 
@@ -43,6 +45,7 @@ def read_data(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    names: Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, Excel, .mat or FRED files into a DataFrame, oldest period first.
 
@@ -51,12 +54,14 @@ def read_data(
         observe: For each series to return, a formula of the columns, such as "log(gdp/pop)". It
             may use arithmetic, log, exp, sqrt, abs, diff, mean and lags (`gdp[-1]`). Letter case
             is free, and a name with spaces goes in backticks. By default, every numeric column.
-        start, end: The first and last date of the sample, such as "1984Q1".
+        start, end: The first and last date of the sample, such as "1984Q1", spelled as files may.
         sheet: Which one, if a workbook has several tables.
         decimal: "." or ",", if the file's numbers leave it unclear.
         encoding: If the file's is not UTF-8, UTF-16 or Western European.
+        names: Of the columns, for a table with no header. A first column of dates needs none.
 
-    Series that start late or end early have NaN there. No period with a value is dropped.
+    Series that start late or end early have NaN there. No period with a value is dropped. In a
+    table without dates, an empty row is a missing period.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal is "." or ",", not {decimal!r}.')
@@ -65,7 +70,7 @@ def read_data(
         raise InputError(
             f"read_data takes the path of a file, or a list of them, not {type(path).__name__}."
         )
-    frame = read_table(paths, observe, start, end, sheet, decimal, encoding)
+    frame = read_table(paths, observe, start, end, sheet, decimal, encoding, names)
     return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
 
 
@@ -77,18 +82,18 @@ def read_table(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    names: Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """`read_data`, but with any empty rows at the ends, for those who count rows."""
-    columns = _Columns([_open(Path(each), sheet, decimal, encoding) for each in paths], start, end)
-    if observe is None:
+    reading = Reading(sheet, decimal, encoding, _checked_names(names, len(paths)))
+    formulas = _formulas(observe)
+    used = None if formulas is None else {n for each in formulas.values() for n in each.names}
+    columns = _Columns([_open(Path(each), reading, used) for each in paths], start, end)
+    if formulas is None:
         series = {name: columns.get(name) for name in columns.numeric()}
     else:
-        names = [observe] if isinstance(observe, str) else observe
-        formulas = (
-            observe if isinstance(observe, Mapping) else {name: f"`{name}`" for name in names}
-        )
         series = {
-            name: _Observation(str(text), columns).series() for name, text in formulas.items()
+            name: _Observation(each.text, columns).series() for name, each in formulas.items()
         }
     frame = pd.DataFrame(series, columns.index).loc[columns.chosen]
     if empty := [name for name in frame if frame[name].isna().all()]:
@@ -100,11 +105,34 @@ def read_table(
     return frame
 
 
-def _open(path: Path, sheet: str | int | None, decimal: str | None, encoding: str | None) -> Sheet:
+def _checked_names(names: Iterable[str] | None, files: int) -> list[str] | None:
+    if names is None:
+        return None
+    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not found or not all(isinstance(name, str) and name.strip() for name in found):
+        raise InputError(f'`names` is a list such as ["y", "c"], not {names!r}.')
+    if len(set(found)) < len(found):
+        raise InputError(f"`names` has {max(found, key=found.count)!r} twice.")
+    if files > 1:
+        raise InputError(
+            "`names` are for one file. Read the files one by one, and join the results."
+        )
+    return found
+
+
+def _formulas(observe: Mapping[str, str] | Iterable[str] | None) -> dict[str, Formula] | None:
+    if observe is None:
+        return None
+    if isinstance(observe, Mapping):
+        return {name: Formula(str(text)) for name, text in observe.items()}
+    return {n: Formula(f"`{n}`") for n in ([observe] if isinstance(observe, str) else observe)}
+
+
+def _open(path: Path, reading: Reading, used: set[str] | None) -> Sheet:
     found, errors = [], []
-    for grid in grids(path, sheet, encoding):
+    for grid in grids(path, reading, used):
         try:
-            found.append(Sheet(grid, decimal))
+            found.append(Sheet(grid, reading))
         except InputError as error:
             errors.append(error)
     if not found:
@@ -138,8 +166,13 @@ class _Columns:
             raise InputError(f"The files differ in frequency: {kinds}.")
         known = calendars[0].append(calendars[1:]).unique().sort_values()
         daily = known.freqstr == "D"
-        self.index = known if daily else pd.period_range(known[0], known[-1], name="date")
-        first, last = self._date(start, known[0], "start"), self._date(end, known[-1], "end")
+        self.index = (
+            spaced(known).without_holidays().labels
+            if daily
+            else pd.period_range(known[0], known[-1], name="date")
+        )
+        first = known[0] if start is None else self._date(start, "start")
+        last = known[-1] if end is None else self._date(end, "end")
         self.chosen = (self.index >= first) & (self.index <= last)
         if not self.chosen.any():
             raise InputError(
@@ -152,18 +185,21 @@ class _Columns:
         for sheet in sheets:
             sheet.check_gaps(first, last)
 
-    def _date(self, given: Any, otherwise: pd.Period, side: str) -> pd.Period:
-        if given is None:
-            return otherwise
-        try:
-            period = pd.Period(str(given))  # a year or a quarter reaches to its own end
-        except ValueError:
-            if len(found := dates.readings([given])) != 1:
-                raise InputError(
-                    f"The sample's {side}, {given!r}, is not a date such as 1984Q1."
-                ) from None
-            period = found[0][0]
-        return period.asfreq(otherwise.freq, side)
+    def _date(self, given: Any, side: str) -> pd.Period:
+        """A year or a quarter reaches to its own end."""
+        spelled = [sheet.spelling for sheet in self.sheets if sheet.spelling]
+        named = dates.periods_named(given, self.index, spelled)
+        found = list(dict.fromkeys(each.asfreq(self.index.freq, side) for each in named))
+        if not found:
+            raise InputError(f"The sample's {side}, {given!r}, is not a date such as 1984Q1.")
+        if len(found) > 1:
+            warnings.warn(
+                f"The sample's {side}, {given!r}, is taken to be {found[0]} and not {found[1]}. Write "
+                "it as 1984Q1 or 1984-01-31 to be sure.",
+                Warning,
+                stacklevel=4,
+            )
+        return found[0]
 
     def numeric(self) -> list[str]:
         if text := [name for sheet in self.sheets for name in sheet.names if sheet.is_text(name)]:

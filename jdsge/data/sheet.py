@@ -1,9 +1,7 @@
-"""Find the table in a grid: its header, its dates and its columns of numbers."""
+"""A table's dates and its columns of numbers."""
 
 import functools
 import itertools
-import re
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -11,36 +9,27 @@ import numpy as np
 import pandas as pd
 
 from jdsge.data import DATE_COLUMNS, cells, dates
-from jdsge.data.grids import Grid
-from jdsge.errors import InputError, Warning, listing
-
-
-class NoTableError(InputError):
-    """A sheet of notes, say."""
-
-
-def _has_values(row: list[Any]) -> bool:
-    filled = [cell for cell in row if cell != ""]
-    values = sum(
-        cells.is_number(cell) or cells.is_missing(cell) or dates.is_date(cell) for cell in filled
-    )
-    return dates.is_date(filled[0]) or 2 * values >= len(filled)
+from jdsge.data.grids import Grid, Reading, Row
+from jdsge.data.layout import find_table, with_empty_rows
+from jdsge.errors import InputError, listing
 
 
 class Sheet:
     """Columns are turned into numbers only when asked for, so the unused ones may hold anything."""
 
-    def __init__(self, grid: Grid, decimal: str | None) -> None:
-        self.name, self._separator, self._decimal = grid.name, grid.separator, decimal
-        header, rows = self._split(grid.rows)
-        used = [c for c, name in enumerate(header) if name or any(row[c] != "" for _, row in rows)]
-        self._columns = {c: [row[c] for _, row in rows] for c in used}
-        self._header, self.rows = header, np.array([number for number, _ in rows])
+    def __init__(self, grid: Grid, reading: Reading) -> None:
+        self.name, self._separator, self._decimal = grid.name, grid.separator, reading.decimal
+        layout = find_table(grid, reading.names)
+        self._header = header = layout.header
+        self._take_rows(layout.body)
+        self.spelling: dates.Spelling | None = None
         self.index = self._take_dates()
+        if self.index is None:
+            self._take_rows(with_empty_rows(grid, layout))
         for place in self._columns:
             if header[place] and header.index(header[place]) != place:
                 raise InputError(
-                    f"{self.name}, row {self._header_row}: the header {header[place]!r} is on both "
+                    f"{self.name}, row {layout.header_row}: the header {header[place]!r} is on both "
                     f"column {header.index(header[place]) + 1} and column {place + 1}."
                 )
         self.names = [header[place] for place in self._columns if header[place]]
@@ -60,72 +49,10 @@ class Sheet:
     def place(self, row: int, name: str) -> str:
         return f"{self.name}, row {self.rows[row]}, column {name}"
 
-    def _split(
-        self, rows: list[tuple[int, list[Any]]]
-    ) -> tuple[list[str], list[tuple[int, list[Any]]]]:
-        """The header, and the rows of values. Titles above and notes below are left out."""
-        filled = [sum(cell != "" for cell in row) for _, row in rows]
-        valued = [_has_values(row) for _, row in rows]
-        usual = Counter(n for n, has in zip(filled, valued, strict=True) if has).most_common(1)
-        # The header is the line of text above the values: one as wide as they are, if there is one.
-        starts = [
-            n
-            for n in range(1, len(rows))
-            if valued[n]
-            and not valued[n - 1]
-            and (all(valued[n : n + 2]) or 2 * sum(valued[n:]) > len(rows))
-        ]
-        wide = [n for n in starts if filled[n - 1] >= max(usual[0][0] - 1, min(usual[0][0], 2))]
-        first = next(iter(wide or [n for n in starts if filled[n - 1] > 1]), None)
-        if first is None:
-            raise NoTableError(
-                f"{self.name} has no table: a row of names is needed, with numbers below it."
-            )
-        top = first - 1
-        if (
-            top
-            and filled[top] > 1
-            and not valued[top - 1]
-            and filled[top - 1] >= filled[top]
-            and _are_units(rows[top][1])
-        ):
-            top -= 1
-        last = len(rows)
-        while not valued[last - 1] and filled[last - 1] < usual[0][0]:
-            last -= 1
-
-        self._header_row = rows[top][0]
-        header = [" ".join(str(cell).split()) for cell in rows[top][1]]
-        body = [row for row in rows[first:last] if row[1] != rows[top][1]]
-        if dates.is_date(body[len(body) // 2][1][0]):
-            body = [row for row in body if not all(map(cells.is_missing, row[1]))]
-            if re.fullmatch("total|sum|average|mean", str(body[-1][1][0]), re.IGNORECASE):
-                warnings.warn(
-                    f"{self.name}: row {body.pop()[0]} is a summary, and is left out.",
-                    Warning,
-                    stacklevel=2,
-                )
-        if (
-            all(len(row) == len(header) + 1 and row[-1] != "" for _, row in body)
-            and self._separator != ","
-        ):
-            header.insert(0, "")  # as R writes a table with row names
-        for number, row in body:
-            extra = any(cell != "" for cell in row[len(header) :])
-            if extra or (self._separator == " " and len(row) < len(header)):
-                raise InputError(
-                    f"{self.name}, row {number} has {len(row)} cells, but the header has {len(header)}. "
-                    "Is a separator also used inside numbers?"
-                )
-            if (
-                len(row) < len(header)
-                and any(header[len(row) :])
-                and len(row) < min(len(r) for _, r in body[:3])
-            ):
-                raise InputError(
-                    f"{self.name}, row {number} has only {len(row)} of {len(header)} cells. Is it cut short?"
-                )
-        return header, [(n, row + [""] * (len(header) - len(row))) for n, row in body]
+    def _take_rows(self, rows: list[Row]) -> None:
+        self.rows = np.array([number for number, _ in rows])
+        columns = enumerate(map(list, zip(*(row for _, row in rows), strict=True)))
+        self._columns = {c: each for c, each in columns if self._header[c] or set(each) != {""}}
 
     def _take_dates(self) -> pd.Index | None:
         """Find the calendar, and take its columns out of the series."""
@@ -167,7 +94,7 @@ class Sheet:
             raise InputError(
                 f"{self.place(row, name)}: the date {found[0][row]} comes a second time."
             )
-        self._date_name = name
+        self._date_name, self.spelling = name, dates.spelling(column)
         return found[0]
 
     def check_gaps(self, first: Any, last: Any) -> None:
@@ -207,16 +134,3 @@ class Sheet:
                 'separator. Give decimal="." or decimal=",".'
             )
         return "."
-
-
-def _are_units(row: list[Any]) -> bool:
-    """A second header row, such as "(billions)" or "%", rather than names."""
-    texts = [str(cell) for cell in row if cell != ""]
-    odd = sum(not text.isidentifier() for text in texts)
-    if found := len(set(texts)) < len(texts) or 2 * odd > len(texts):
-        warnings.warn(
-            f"The row of {listing(texts, 3)} is taken to be units, and left out.",
-            Warning,
-            stacklevel=2,
-        )
-    return found
