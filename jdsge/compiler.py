@@ -2,7 +2,11 @@
 
 import contextlib
 import os
+import re
 from pathlib import Path
+
+# JAX's warning, which it gives before it compiles the function again.
+UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
 
 
 def quieten_compiler() -> None:
@@ -17,8 +21,28 @@ def use_disk_cache() -> None:
     if jax.config.values["jax_compilation_cache_dir"]:
         return
     with contextlib.suppress(OSError, RuntimeError):
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jdsge")
+        folder = _cache_folder()
         folder.mkdir(parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.03)
+
+
+def discard_unreadable(warning: str) -> bool:
+    """If this warns of a damaged entry in jdsge's cache, delete it: JAX never overwrites one."""
+    if not (damaged := re.match(UNREADABLE_ENTRY, warning)):
+        return False
+    import jax
+
+    try:
+        if jax.config.values["jax_compilation_cache_dir"] != str(_cache_folder()):
+            return False
+        for entry in _cache_folder().glob(f"{damaged[1]}-*"):
+            entry.unlink(missing_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return True
+
+
+def _cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jdsge")

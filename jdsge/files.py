@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import io
 import os
+import stat
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -91,21 +92,43 @@ def read_mat(path: PathLike) -> dict[str, Any]:
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path that takes the place of `path` once it has been written in full."""
     path = Path(path).expanduser()
-    if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # a pipe or a terminal, such as /dev/stdout
-        return
-    target = path.resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
+        if path.exists() and not path.is_file() and not path.is_dir():
+            yield path  # a pipe or a device, such as /dev/stdout
+        else:
+            with _scratch_for(path.resolve()) as scratch:
+                yield scratch
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+@contextlib.contextmanager
+def _scratch_for(target: Path) -> Iterator[Path]:
+    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
+    old = target.stat() if target.is_file() else None
+    try:
+        if old is not None:
+            scratch.touch(0o600)  # so that a private file is never open to others
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if old is not None:
+            _inherit(scratch, old)
         scratch.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    """The group, owner and mode of the file it replaces, as far as the system allows."""
+    for owner, group in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
+        with contextlib.suppress(OSError):
+            os.chown(path, owner, group)
+    with contextlib.suppress(OSError):
+        path.chmod(stat.S_IMODE(old.st_mode))
 
 
 def write_text(text: str, path: PathLike | None) -> str:

@@ -1,5 +1,6 @@
 """The command line. Commands import the engine only when they run, so that --help is quick."""
 
+import contextlib
 import os
 import sys
 import warnings
@@ -10,7 +11,7 @@ import typer
 
 import jdsge
 from jdsge.cli import demo, estimate, inspect, run, sweep
-from jdsge.compiler import quieten_compiler
+from jdsge.compiler import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
 
 app = typer.Typer(
     add_completion=False,
@@ -61,25 +62,57 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ):  # a name that the terminal cannot show is no reason to crash
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
+        status = _run(arguments)
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        _abandon(sys.stdout)
+        return 0
+    except OSError as error:
+        place = f"Cannot use {error.filename}" if error.filename else "Cannot write the output"
+        _say(f"Error: {place}: {error.strerror or error}.")
+        _abandon(sys.stdout)
+        return 2
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", jdsge.Warning)
+            warnings.filterwarnings("always", UNREADABLE_ENTRY)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="jdsge")
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else 1
     except jdsge.Error as error:
-        print(f"Error: {error}", file=sys.stderr)
+        _say(f"Error: {error}")
         return 1 if isinstance(error, jdsge.SolveError) else 2
     except MemoryError:
-        print(
-            "Error: there is not enough memory for this. Ask for fewer periods, points or variables.",
-            file=sys.stderr,
+        _say(
+            "Error: there is not enough memory for this. Ask for fewer periods, points or variables."
         )
         return 2
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    if not discard_unreadable(str(message)):
+        _say(f"Warning: {message}")
+
+
+def _say(text: str) -> None:
+    try:
+        print(text, file=sys.stderr, flush=True)
+    except OSError:
+        _abandon(sys.stderr)
+
+
+def _abandon(stream: Any) -> None:
+    """Drop what cannot be written, or Python would try again at exit and print a traceback."""
+    try:
+        if stream is not None:
+            stream.flush()
+    except OSError:
+        with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
