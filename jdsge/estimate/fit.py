@@ -160,20 +160,7 @@ class Fit(Tabular):
     @staticmethod
     def load(path: PathLike, model: Model | None = None) -> "Fit":
         """Read a saved fit. Given its model too, it has its `solution` again."""
-        fields = storage.load(path)
-        try:
-            fit = Fit(**fields, _origin=Origin(model))
-            fit._tables()
-        except (
-            TypeError,
-            ValueError,
-            AttributeError,
-            AssertionError,
-            KeyError,
-            IndexError,
-        ) as error:
-            raise InputError(f"{path} is damaged: {error}") from None
-        return fit
+        return Fit(**storage.load(path), _origin=Origin(model))
 
     @property
     def _estimates(self) -> dict[str, float]:
