@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-slow lint notebooks
 
 demo: .venv/installed
 	$(BIN)/jdsge demo
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-for-tests
+	$(BIN)/pytest -q -n auto --maxprocesses 8 -m slow
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -19,11 +19,12 @@ from jdsge.errors import InputError, count, listing, positive_number, unknown_na
 from jdsge.linear.matrices import Shapes
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers import dense
+from jdsge.solvers.balancing import balance
 from jdsge.solvers.control import blank, is_traced
 from jdsge.solvers.information import Unseen, solve_with_information
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
-from jdsge.solvers.system import CUTOFF, Rule, System, Timing, balance
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 from jdsge.statespace.space import StateSpace, announced
 from jdsge.statespace.unit_roots import spectral_radius
 

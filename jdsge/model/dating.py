@@ -4,10 +4,15 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jdsge.model.structure import Equations, Structure, Term
+from jdsge.solvers.control import only_if, with_value
 from jdsge.solvers.system import System, Timing
+
+_SUSPECT = 1e-9  # of the largest slope: with none below this, there is no noise worth looking for
+_NUDGES = np.array([1e-11, 1e-8])  # relative
+_GROWTH = 100.0
 
 
 def steady_terms(equations: Equations, steady: Array) -> Array:
@@ -21,7 +26,33 @@ def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
     equations = structure.dynamic
     at = steady_terms(equations, steady)
     in_logs = np.array([t.kind != "shock" and structure.log[t.position] for t in equations.terms])
-    return equations.jacobian(at, parameters)[1] * jnp.where(in_logs, at, 1.0)[None, :]
+    slopes = equations.jacobian(at, parameters)[1]
+    noise = _is_noise(equations, *lax.stop_gradient((slopes, at, parameters)))
+    slopes = with_value(jnp.where(noise, 0.0, slopes), slopes)
+    return slopes * jnp.where(in_logs, at, 1.0)[None, :]
+
+
+def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array) -> Array:
+    """Which slopes are zero but for rounding, as 1 - beta * R may be.
+
+    Their size cannot tell, since it depends on units. But they grow in step with a tiny nudge to
+    what the equations read, which true slopes ignore, and which moves a kink's only once.
+    """
+    rng = np.random.default_rng(0)
+    directions = [rng.uniform(-1, 1, len(each)) for each in (at, parameters)]
+
+    def nudged(size: Array) -> Array:
+        moved = (x * (1 + size * d) for x, d in zip((at, parameters), directions, strict=True))
+        return abs(equations.jacobian(*moved)[1])
+
+    def probe() -> Array:
+        near, far = lax.map(nudged, _NUDGES)
+        return (_GROWTH * abs(slopes) < near) & (_GROWTH * near < far)
+
+    bar = _SUSPECT * jnp.max(abs(slopes), initial=1.0)
+    return only_if(
+        jnp.any((slopes != 0) & (abs(slopes) < bar)), probe, np.zeros(slopes.shape, bool)
+    )
 
 
 class Dating:

@@ -25,7 +25,7 @@ def tangent(system: System, timing: Timing, rule: Rule, change: System) -> tuple
     response, both, X = _pieces(system, timing, rule)
     a = response @ system.A
     c = response @ (dA @ (X @ both[s]) + dB @ both + jnp.concatenate([dC, dD], axis=1))
-    dX = stein(a[f], rule.P[s], c[f, : len(s)])
+    dX = _balanced_stein(a[f], rule.P[s], c[f, : len(s)], rule.units[f], rule.units[s])
     dP, dQ = jnp.split(c + a @ (dX @ both[s]), [len(s)], axis=1)
     return dP, dQ
 
@@ -36,7 +36,8 @@ def adjoint(system: System, timing: Timing, rule: Rule, P_bar: Array, Q_bar: Arr
     response, both, X = _pieces(system, timing, rule)
     a = response @ system.A
     both_bar = jnp.concatenate([P_bar, Q_bar], axis=1)
-    multiplier = stein(a[f].T, rule.P[s].T, a.T @ both_bar @ both[s].T)
+    X_bar, inverse_units = a.T @ both_bar @ both[s].T, 1 / rule.units
+    multiplier = _balanced_stein(a[f].T, rule.P[s].T, X_bar, inverse_units[f], inverse_units[s])
     right_bar = response.T @ both_bar.at[f, : len(s)].add(multiplier)
     C_bar, D_bar = jnp.split(right_bar, [len(s)], axis=1)
     bar = System(right_bar @ (X @ both[s]).T, right_bar @ both.T, C_bar, D_bar)
@@ -46,10 +47,20 @@ def adjoint(system: System, timing: Timing, rule: Rule, P_bar: Array, Q_bar: Arr
 def _pieces(system: System, timing: Timing, rule: Rule) -> tuple[Array, Array, Array]:
     """-M^-1, [P Q] and X."""
     X = rule.P[timing.f]
-    M = contemporaneous(system, timing, X)
+    M = contemporaneous(system, timing, X) * rule.units[None, :]
     size = jnp.max(abs(M), axis=1)  # partial pivoting needs rows of one size
-    response = -dense.solve(M / size[:, None], jnp.diag(1 / size))[0]
+    response = -rule.units[:, None] * dense.solve(M / size[:, None], jnp.diag(1 / size))[0]
     return response, jnp.concatenate([rule.P, rule.Q], axis=1), X
+
+
+def _balanced_stein(a: Array, b: Array, c: Array, rows: Array, columns: Array) -> Array:
+    """`stein` in units that let it judge when its sum is complete. Those of X are rows / columns."""
+
+    def ratios(above: Array, below: Array) -> Array:
+        return above[:, None] / below[None, :]
+
+    units = ratios(rows, columns)
+    return units * stein(a / ratios(rows, rows), b / ratios(columns, columns), c / units)
 
 
 def _zeros_like(system: System) -> System:

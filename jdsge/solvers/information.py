@@ -6,7 +6,7 @@ expectation. P is unchanged. The equation is left with a residual F e_t, so Q ga
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jdsge.solvers import dense
 from jdsge.solvers.control import blank, gate
@@ -33,15 +33,18 @@ def solve_with_information(
     P, Q, status, units = solve_system(
         system._replace(D=jnp.hstack([system.D, slack])), timing, method, cutoff
     )
-    exists = _impact(unseen, Q, factor)[1]
+    exists = _impact(unseen, Q, factor, units)[1]
     status = jnp.where((status == Status.OK) & ~exists, jnp.int32(Status.RANK_FAILURE), status)
-    Q = _impact(unseen, *gate(status == Status.OK, (Q, factor)))[0]
+    Q = _impact(unseen, *gate(status == Status.OK, (Q, factor)), units)[0]
     return Rule(*blank(status == Status.OK, (P, Q)), status, units)
 
 
-def _impact(unseen: Unseen, solved: Array, factor: Array) -> tuple[Array, Array]:
+def _impact(unseen: Unseen, solved: Array, factor: Array, units: Array) -> tuple[Array, Array]:
     """Q from the solver's [full-information Q, M^-1 columns], and whether it exists."""
-    Q, responses = jnp.split(solved, [len(factor)], axis=1)
+    Q, responses = jnp.split(solved / units[:, None], [len(factor)], axis=1)
+    sizes = lax.stop_gradient(abs(factor).max(axis=1))
+    sizes = jnp.where(sizes > 0, sizes, 1.0)
+    Q, factor = Q * sizes[None, :], factor / sizes[:, None]
     variables, equations, shocks = np.array(unseen).T
     covariance = factor @ factor.T
     surprises = []
@@ -57,4 +60,5 @@ def _impact(unseen: Unseen, solved: Array, factor: Array) -> tuple[Array, Array]
     scale = abs(responses).max(axis=0)
     weights, pivots = dense.solve(matrix / scale[None, :], -Q[variables, shocks][:, None])
     Q = Q + (responses / scale[None, :]) @ (weights * basis)
+    Q = Q * (units[:, None] / sizes[None, :])
     return Q.at[variables, shocks].set(0.0), dense.is_regular(pivots)

@@ -10,11 +10,15 @@ from jax import Array
 
 from jdsge.errors import unknown_name
 from jdsge.solvers import derivative, doubling
+from jdsge.solvers.balancing import balance
 from jdsge.solvers.control import blank, gate, only_if
 from jdsge.solvers.status import Status
-from jdsge.solvers.system import CUTOFF, Rule, System, Timing, balance
+from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 
 METHODS = ("auto", "doubling", "qz", "eigen")
+
+_NOISE = 1e-13  # of the largest response to a state or shock, in balanced units
+_MOST_AMPLIFIED = 32.0
 
 
 def resolve_method(method: str) -> str:
@@ -40,7 +44,7 @@ def solve_system(
     status = only_if(
         ~attempt.unique, lambda: doubling.why_not_unique(scaled, timing), jnp.int32(Status.OK)
     )
-    return _finish(attempt, status, units, timing, cutoff)
+    return _finish(attempt, status, scaled, units, timing, cutoff)
 
 
 @solve_system.defjvp
@@ -71,7 +75,7 @@ def solve_on_host(system: System, timing: Timing, method: str, cutoff: float) ->
     )
     X, status = jax.pure_callback(on_host, shapes, scaled, vmap_method="sequential")
     attempt = doubling.converge(scaled, timing, X, trusted=True)
-    return _finish(attempt, status, units, timing, cutoff)
+    return _finish(attempt, status, scaled, units, timing, cutoff)
 
 
 def _host_forward(system: System, timing: Timing, method: str, cutoff: float) -> tuple[Rule, Any]:
@@ -96,11 +100,26 @@ def _prepare(system: System, timing: Timing, cutoff: float) -> tuple[System, Arr
 
 
 def _finish(
-    attempt: doubling.Attempt, status: Array, units: Array, timing: Timing, cutoff: float
+    attempt: doubling.Attempt,
+    status: Array,
+    scaled: System,
+    units: Array,
+    timing: Timing,
+    cutoff: float,
 ) -> Rule:
     """Undo `_prepare`, and let no answer through that failed its check."""
-    P = attempt.P * (cutoff * units[:, None] / units[None, timing.s])
-    Q = attempt.Q * units[:, None]
+    P = _without_noise(attempt.P, scaled.C) * (cutoff * units[:, None] / units[None, timing.s])
+    Q = _without_noise(attempt.Q, scaled.D) * units[:, None]
     checked = attempt.unique & attempt.accurate & jnp.isfinite(P).all() & jnp.isfinite(Q).all()
     status = jnp.where((status == Status.OK) & ~checked, jnp.int32(Status.INACCURATE), status)
     return Rule(*blank(status == Status.OK, (P, Q)), status, units)
+
+
+def _without_noise(responses: Array, impulses: Array) -> Array:
+    """Exact zeros for rounding errors, which other units could make look large.
+
+    A response that is far above its impulse, such as a present value, does not raise the bar.
+    """
+    largest = functools.partial(jnp.max, axis=0, keepdims=True, initial=0.0)
+    size = jnp.minimum(largest(abs(responses)), _MOST_AMPLIFIED * largest(abs(impulses)))
+    return jnp.where(abs(responses) < _NOISE * size, 0.0, responses)

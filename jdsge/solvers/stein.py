@@ -12,7 +12,7 @@ def stein(a: Array, b: Array, c: Array) -> Array:
     """Solve X = a X b + c, where the spectral radii of a and b have a product below one.
 
     With b = a' it is the discrete Lyapunov equation. Derivatives of any order, in both modes, solve
-    the same equation or its transpose.
+    the same equation or its transpose. a and b must be in balanced units.
     """
     if c.size == 0:
         return c

@@ -53,7 +53,7 @@ def test_units_do_not_matter(method):
     rng = np.random.default_rng(1)
     for seed in range(30):
         (A, B, C, D), P, _ = with_rule(RULES["complex"], seed)
-        rows, units = 10.0 ** rng.uniform(-9, 9, (2, 3, 1))
+        rows, units = 10.0 ** rng.uniform(-12, 12, (2, 3, 1))
         rule = solver(method)(System(*(rows * m * units.T for m in (A, B, C)), rows * D))
         np.testing.assert_allclose(np.asarray(rule.P) * units / units.T, P, atol=1e-9)
 
@@ -78,6 +78,32 @@ def test_status_follows_the_root_count(method):
             assert abs(residual).max() < 1e-10 * (1 + abs(P).max()) ** 2
     assert len(set(expected)) == 3
     np.testing.assert_array_equal(rules.status, expected)
+
+
+def chain(faint):
+    """z1 and z2 drive y1 and y2, which the last two follow. y2 hardly feels z2."""
+    B = np.eye(6)
+    B[2, :2], B[3, :2], B[4, 2], B[5, 4] = -1, (-1, -faint), -1, -1
+    A, C = np.zeros((6, 1)), np.zeros((6, 2))
+    A[4], C[0, 0], C[1, 1] = -0.5, -0.9, -0.5
+    Q = np.array([[1, 0], [0, 1], [1, 1], [1, 0], [1 / 0.55, 1 / 0.75], [1 / 0.55, 1 / 0.75]])
+    return System(A, B, C, -np.eye(6, 2)), Q * [0.9, 0.5], Q
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("faint", [0, 1e-17, 1e-200])
+def test_sparse_systems_rescale_entry_by_entry(method, faint):
+    (A, B, C, D), P, Q = chain(faint)
+    timing, rng = Timing((4,), (0, 1)), np.random.default_rng(5)
+    # A zero with rounding error is told from a true entry in other units by its size alone.
+    reach = 3 if faint == 1e-17 else 12
+    for _ in range(30):
+        rows, units = 10.0 ** rng.uniform(-reach, reach, (2, 6, 1))
+        shocks = 10.0 ** rng.uniform(-reach, reach, 2)
+        scaled = A * units[4], B * units.T, C * units[:2].T, D * shocks
+        rule = solver(method, timing)(System(*(rows * m for m in scaled)))
+        np.testing.assert_allclose(np.asarray(rule.P) * units / units[:2].T, P, rtol=1e-12)
+        np.testing.assert_allclose(np.asarray(rule.Q) * units / shocks, Q, rtol=1e-12)
 
 
 def diagonal(lead, now, lag):

@@ -12,8 +12,9 @@ from jdsge.model import steady_anchor
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.solvers import pencil
+from jdsge.solvers.balancing import balance
 from jdsge.solvers.status import Status
-from jdsge.solvers.system import System, balance
+from jdsge.solvers.system import System
 
 _MOST_NAMES = 3
 _LEAST_SHARE = 0.1
