@@ -18,6 +18,9 @@ from jdsge.dynare.state import (
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Node
 
+_ROUNDING = 1e-12  # of a correlation
+_KEPT = " As in Dynare, a covariance stays when a later shocks block changes a size."
+
 
 def starting_value(row: Estimated) -> float:
     """A row's initial value, or else its prior's mean."""
@@ -73,14 +76,27 @@ class Calibration:
                 return size
             if not size.number:
                 raise InputError(
-                    f"{state.path}: {pair[0]} and {pair[1]} have a covariance, but one has no variance."
+                    f"{state.path}: {pair[0]} and {pair[1]} have a covariance, but one has no "
+                    f"variance.{_KEPT}"
                 )
             held = Value(held.number / size.number, g("div", held.formula, size.formula))
-        return (
-            held._replace(number=math.copysign(1, held.number))
-            if 1 < abs(held.number) < 1 + 1e-12
-            else held
-        )
+        if abs(held.number) > 1 + _ROUNDING:
+            raise InputError(
+                f"{state.path}: the covariance of {pair[0]} and {pair[1]} is too large for their "
+                f"sizes: it makes their correlation {held.number:g}.{_KEPT}"
+            )
+        return held._replace(number=float(np.clip(held.number, -1, 1)))
+
+    def fixed_covariances(self) -> dict[int, Node]:
+        """The correlations that move with an estimated size, so that a covariance stays as it is."""
+        state, g, found = self._state, self._state.graph, {}
+        for pair, (kind, held) in state.comovements.items():
+            moves = pair in self.pairs and any((shock,) in state.estimated for shock in pair)
+            if kind == "var" and isinstance(held, Value) and held.number and moves:
+                one, other = (g.input(self.positions[state.size_name(shock)]) for shock in pair)
+                place = self.positions[state.correlation_name(pair)]
+                found[place] = g("div", held.number, g("mul", one, other))
+        return found
 
     def require(self, place: int) -> None:
         """Refuse a parameter that the model needs, if it has no value."""

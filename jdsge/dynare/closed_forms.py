@@ -61,6 +61,9 @@ def closed_forms(
             values[name.text] = (
                 written(name.text, node) if state.kinds.get(name.text) == "parameters" else node
             )
+    for name, log in state.logs.items():
+        if name in values:
+            values[log] = state.graph("log", values[name])
     return {
         name: node
         for name, node in values.items()
@@ -68,15 +71,11 @@ def closed_forms(
     }
 
 
-def apply_closed_forms(state: State) -> None:
-    """Keep what the block sets, as Dynare does whenever it computes the steady state."""
+def apply_closed_forms(state: State, *, variables: bool) -> None:
+    """Keep the parameters that the block sets, and perhaps its variables."""
 
     def read(name: str) -> Node:
-        held = (
-            state.parameter(name)
-            if state.kinds[name] == "parameters"
-            else state.initial.get(name, constant(0))
-        )
+        held = state.present(name)
         return state.graph.input(held) if isinstance(held, UnknownValueError) else held.number
 
     for name, node in closed_forms(
@@ -94,5 +93,5 @@ def apply_closed_forms(state: State) -> None:
         )
         if state.kinds[name] == "parameters":
             state.assign(name, value)
-        else:
-            state.initial[name] = value
+        elif variables:
+            state.set_level(name, value)

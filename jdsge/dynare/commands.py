@@ -6,12 +6,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jdsge.dynare import simulation
+from jdsge.dynare import matlab_steady_state, options, simulation, steady
 from jdsge.dynare.loading import FileOptions, open_file
 from jdsge.dynare.model import Builder
+from jdsge.dynare.reader import ESTIMATORS
 from jdsge.dynare.state import State
 from jdsge.dynare.step import Step
-from jdsge.dynare.syntax import Command, Statement
+from jdsge.dynare.syntax import Command
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
 from jdsge.model.dating import steady_terms
@@ -20,19 +21,19 @@ from jdsge.report.labelled import Axis, Labelled
 
 
 def run(
-    path: PathLike, *, progress: bool | None = None, **options: Unpack[FileOptions]
+    path: PathLike, *, progress: bool | None = None, **chosen: Unpack[FileOptions]
 ) -> list[Step]:
     """Perform a .mod file's commands, with the options of `load`.
 
     Each step has its `command`, its `results` by name, its `messages` and `warnings`, and `ok`.
     Steps called "not performed" list what was passed over.
     """
-    return list(steps(Path(path), options, progress))
+    return list(steps(Path(path), chosen, progress))
 
 
-def steps(path: Path, options: FileOptions, progress: bool | None) -> Iterator[Step]:
-    reader, builder = open_file(path, options)
-    state, reported = reader.state, 0
+def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[Step]:
+    reader, builder = open_file(path, chosen)
+    state, reported, performed = reader.state, 0, False
     if reader.echoes:
         yield Step("macros", "", messages=reader.echoes)
 
@@ -49,72 +50,67 @@ def steps(path: Path, options: FileOptions, progress: bool | None) -> Iterator[S
             step.warnings.append(
                 "This command is inside a MATLAB loop or condition. It is performed once, regardless."
             )
-        model = builder.model()
         try:
-            used = _perform(step, state, builder, model, statement, command, progress)
+            _review(step, state, command.options)
+            _perform(step, state, builder, command, progress)
         except SolveError as error:
             raise SolveError(f"{step.place}, {step.command}: {error}") from None
         except InputError as error:
-            raise (
-                error if str(error).startswith(str(path)) else statement.error(str(error))
-            ) from None
-        if ignored := [name for name in command.options if name not in used]:
+            placed = str(error).startswith(str(path)) or ", column " in str(error)
+            raise (error if placed else statement.error(str(error))) from None
+        if ignored := options.harmless(step.command, command.options):
             step.messages.append(f"Options not performed: {listing(ignored, 100)}.")
+        performed = True
         yield step
-    if not builder.used:
+    if not performed:
         builder.model()  # a file with no command is still checked
         state.skipped.append("The file has no command that jdsge performs. Try `jdsge solve`.")
     yield from passed_over()
 
 
+def _review(step: Step, state: State, own: dict[str, Any]) -> None:
+    """Refuse, or warn, if anything that is passed over bears on this command's numbers."""
+    kind = "estimation" if step.command in ESTIMATORS else step.command
+    for obstacle in state.obstacles + state.obstacles_to.get(kind, []):
+        raise obstacle
+    options.refuse_unsupported(step.command, state.options)
+    step.warnings += state.warnings + state.warnings_to.get(kind, [])
+    step.warnings += options.warnings(step.command, own, state.options)
+
+
 def _perform(
-    step: Step,
-    state: State,
-    builder: Builder,
-    model: Model,
-    statement: Statement,
-    command: Command,
-    progress: bool | None,
-) -> set[str]:
-    """Fill in a step, and return the options that were heeded."""
-    word, names, options = (
-        statement.word,
-        list(dict.fromkeys(name.text for name in command.symbols)),
-        command.options,
-    )
+    step: Step, state: State, builder: Builder, command: Command, progress: bool | None
+) -> None:
+    word, names = step.command, list(dict.fromkeys(name.text for name in command.symbols))
     if word == "estimation":
-        from jdsge.dynare import estimation
+        from jdsge.dynare.estimation import estimation
 
-        estimation.estimation(step, state, model, options, progress)
-        return estimation.OPTIONS
-    if word == "method_of_moments":
-        from jdsge.dynare import method_of_moments
+        estimation(step, state, builder, names, command.options, progress)
+    elif word == "method_of_moments":
+        from jdsge.dynare.method_of_moments import method_of_moments
 
-        method_of_moments.method_of_moments(step, state, model, options, progress)
-        return method_of_moments.OPTIONS
-    if word == "resid":
-        step.results["residuals"] = _residuals(model, solved=state.solved_at is not None)
-        return set()
-    solution = model.solve()
-    if word == "steady":
-        step.results["steady_state"] = solution.steady_state
-        return {
-            "nocheck",
-            "noprint",
-            "tolf",
-            "tolx",
-        }  # the steady state is solved to rounding error
-    if word == "stoch_simul":
-        simulation.stoch_simul(step, state, solution, names, options)
-        return simulation.STOCH_SIMUL_OPTIONS
-    if word == "forecast":
-        simulation.forecast(step, state, solution, names, options)
-        return simulation.FORECAST_OPTIONS
-    if word == "check" and (not solution._has_steady_state or len(solution.roots.values)):
-        step.results["roots"] = solution.roots
-    step.messages.append(solution.explain())
-    step.ok = bool(solution.ok)
-    return set()
+        method_of_moments(step, state, builder, progress)
+    elif word == "resid":
+        by_matlab = matlab_steady_state.is_needed(state)
+        model = builder.model(afresh=not by_matlab)
+        step.results["residuals"] = _residuals(model, solved=by_matlab)
+    elif word == "steady":
+        steady.settle(state, builder)
+        step.results["steady_state"] = builder.model().solve().steady_state
+        if state.homotopy and "homotopy_mode" not in state.options:
+            step.warnings.append(
+                "homotopy_setup IS NOT USED, since steady has no homotopy_mode, as in Dynare 5."
+            )
+    elif word == "stoch_simul":
+        simulation.stoch_simul(step, state, builder.model().solve(), names, command.options)
+    elif word == "forecast":
+        simulation.forecast(step, state, builder.model().solve(), names)
+    else:
+        solution = builder.model().solve()
+        if word == "check" and (not solution._has_steady_state or len(solution.roots.values)):
+            step.results["roots"] = solution.roots
+        step.messages.append(solution.explain())
+        step.ok = bool(solution.ok)
 
 
 def _residuals(model: Model, *, solved: bool) -> Labelled:

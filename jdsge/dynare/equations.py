@@ -56,6 +56,9 @@ def translate_model(
                 )
                 own[name if name not in own else f"{name} ({len(own) + 1})"] = residual
 
+    for name, log in state.logs.items():
+        dynamic[log] = static[log] = builder.log_residual(name)
+
     variables = state.names("var")
     for own, kind in ((dynamic, ""), (static, " static")):
         if len(own) != len(variables) or not variables:
@@ -117,6 +120,17 @@ class _Builder:
             self._graph("sub", self._translate(statement, left), self._translate(statement, right))
         )
 
+    def log_residual(self, name: str) -> Node:
+        """That of x = exp(LOG_x), which is the only equation to read a var(log) x itself."""
+        return self._graph(
+            "sub", self._graph.input(Term("variable", self._places[name])), self._level(name, 0)
+        )
+
+    def _level(self, name: str, shift: int) -> Node:
+        log = self._state.logs.get(name)
+        node = self._graph.input(Term("variable", self._places[log or name], shift))
+        return self._graph("exp", node) if log else node
+
     def _translate(self, statement: Statement, tree: Tree) -> Node:
         def call(tree: Call, translate: Translator) -> Node | None:
             if len(self._graph.nodes) > _MOST_NODES:
@@ -141,9 +155,7 @@ class _Builder:
             case "trend_var" | "log_trend_var":
                 return g.input(Trend(text, shift))
             case "var":
-                node = g.input(
-                    Term("variable", self._places[text], shift - (text in state.predetermined))
-                )
+                node = self._level(text, shift - (text in state.predetermined))
                 if text not in state.trends:
                     return node
                 return g(

@@ -1,54 +1,136 @@
 """What the two estimation commands share: the file's data, free parameters and priors."""
 
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jdsge.dynare.calibration import starting_value
+from jdsge.dynare.mode_file import read_mode
+from jdsge.dynare.model import Builder
+from jdsge.dynare.options import count_option
 from jdsge.dynare.source import find_file
-from jdsge.dynare.state import Estimated, State, constant, known
-from jdsge.dynare.step import count_option
-from jdsge.errors import InputError
+from jdsge.dynare.state import Comovement, Estimated, State, constant, known
+from jdsge.dynare.step import Step
+from jdsge.dynare.syntax import Name
+from jdsge.errors import InputError, listing
+from jdsge.estimate.free import Free
 from jdsge.estimate.priors import Prior, prior
+from jdsge.model.model import Model
 
-DATA_OPTIONS = {
-    "datafile",
-    "first_obs",
-    "nobs",
-    "prefilter",
-    "loglinear",
-    "logdata",
-    "xls_sheet",
-    "order",
-    "nograph",
-    "nodisplay",
-    "noprint",
-}
+_DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
+_MODE_ORDER = ("stderr varexo", "stderr var", "corr varexo", "parameter parameters")
 
 
 class Unknowns(NamedTuple):
     bounds: dict[str, tuple[float, float]]
     start: dict[str, float]
     priors: dict[str, Prior]
-    in_dynare_order: list[str]  # as a mode file lists them
+    labels: dict[str, str]  # as a mode file names them, in its order
 
 
-def unknowns(state: State) -> Unknowns:
-    if not state.estimated:
-        raise InputError("The file has no estimated_params block before this command.")
+def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tuple[Model, Unknowns]:
+    """The model to estimate, and what is free in it."""
+    if "dsge_prior_weight" in state.kinds:
+        raise InputError("DSGE-VAR estimation, which dsge_prior_weight asks for, is not supported.")
+    if path := find_file(state.path.parent, f"{state.path.stem}_prior_restrictions.m"):
+        raise InputError(f"{path} restricts the parameters, and jdsge never runs MATLAB.")
     rows = {_name(state, row): row for row in state.estimated.values()}
+    if state.options.get("use_calibration"):
+        rows = {name: _calibrated(state, row) for name, row in rows.items()}
+    if step.command == "estimation":  # Dynare keeps them as the initial values from now on
+        state.estimated = {row.names: row for row in rows.values()}
     starts = {name: starting_value(row) for name, row in rows.items()}
-    order = ["stderr varexo", "stderr var", "corr varexo", "parameter parameters"]
-    return Unknowns(
-        {name: (row.low, row.high) for name, row in rows.items()},
-        {name: value for name, value in starts.items() if not math.isnan(value)},
-        {name: _prior(row) for name, row in rows.items() if row.prior},
-        sorted(
-            rows,
-            key=lambda name: order.index(f"{rows[name].kind} {state.kinds[rows[name].names[0]]}"),
-        ),
-    )
+    starts = {name: value for name, value in starts.items() if not math.isnan(value)}
+    ordered = sorted(rows.items(), key=lambda each: _MODE_ORDER.index(_kind(state, each[1])))
+    labels = {name: _label(row) for name, row in ordered}
+    starts |= _mode(step, state, labels, searching) if rows else {}
+
+    _warn_if_overwritten(step, state)
+    _start_shocks(state, rows, starts)
+    state.estimated_used = True
+    builder.settle()
+    bounds = {name: (row.low, row.high) for name, row in rows.items()}
+    priors = {name: _prior(row) for name, row in rows.items() if row.prior}
+    return builder.model(estimating=True), Unknowns(bounds, starts, priors, labels)
+
+
+def exact_start(free: Free, start: dict[str, float]) -> np.ndarray:
+    """The file's own start. A search moves one that is on a bound a little inside."""
+    return np.array([start.get(*each) for each in zip(free.names, free.start, strict=True)])
+
+
+def _kind(state: State, row: Estimated) -> str:
+    return f"{row.kind} {state.kinds[row.names[0]]}"
+
+
+def _label(row: Estimated) -> str:
+    return f"corr {', '.join(row.names)}" if row.kind == "corr" else row.names[0]
+
+
+def _calibrated(state: State, row: Estimated) -> Estimated:
+    """Under use_calibration, a row with no initial value starts from the present one."""
+    if not math.isnan(row.start):
+        return row
+    if row.kind == "corr":
+        held = state.correlations.get((row.names[0], row.names[1]), constant(0.0))
+    else:
+        held = state.size(row.names[0]) if row.kind == "stderr" else state.parameter(row.names[0])
+    value = state.given.get(_name(state, row), known(held).number)
+    impossible = row.kind == "stderr" and not value and row.prior and row.prior[0] == "inv_gamma"
+    return row if impossible else row._replace(start=value)
+
+
+def _mode(step: Step, state: State, labels: dict[str, str], searching: bool) -> dict[str, float]:
+    if not isinstance(name := state.options.get("mode_file"), str):
+        return {}
+    own = Path(name.replace("\\", "/")).stem == f"{state.path.stem}_mode"
+    path = find_file(state.path.parent, name, (".mat", ""))
+    if own and state.mode and (path is None or path.parent.name == "Output"):
+        step.messages.append(
+            f"The mode found above stands in for {name}, which Dynare would write."
+        )
+        if not searching and (missing := labels.keys() - state.mode.keys()):
+            raise InputError(f"The mode found above has no value of {listing(sorted(missing))}.")
+        return {each: value for each, value in state.mode.items() if each in labels}
+    if path is None:
+        raise InputError(f"There is no mode file {name} beside {state.path}.")
+    _warn_if_unwritten(step, state, path)
+    return read_mode(path, labels, complete=not searching)
+
+
+def _warn_if_unwritten(step: Step, state: State, path: Path) -> None:
+    if line := state.unwritten.get(path.stem.lower()):
+        step.warnings.append(
+            f"{path.name} IS READ AS IT STANDS. jdsge writes no files, so it skips {line.brief()}."
+        )
+
+
+def _warn_if_overwritten(step: Step, state: State) -> None:
+    targets = [target for _, (target, _) in state.closed_forms or []]
+    names = [each.text for each in targets if isinstance(each, Name)]
+    if both := [name for name in dict.fromkeys(names) if (name,) in state.estimated]:
+        step.warnings.append(
+            f"steady_state_model sets {listing(both)}, which is also estimated. HERE THE ESTIMATE "
+            "COUNTS, but in Dynare the block overwrites it."
+        )
+
+
+def _start_shocks(state: State, rows: dict[str, Estimated], starts: dict[str, float]) -> None:
+    """Once any of the shocks' covariance is estimated, a pair keeps its last `corr`, if it had one."""
+    if not any(_kind(state, row).endswith("varexo") for row in rows.values()):
+        return
+    for pair, value in state.correlations.items():
+        if getattr(value, "number", math.nan):
+            state.comovements[pair] = Comovement("corr", value)
+    for name, row in rows.items():
+        if row.kind == "stderr" and starts.get(name, 0) > 0:
+            state.sizes[row.names[0]] = constant(starts[name])
+        elif row.kind == "corr" and name in starts:
+            state.comovements[row.names[0], row.names[1]] = Comovement(
+                "corr", constant(starts[name])
+            )
 
 
 def _name(state: State, row: Estimated) -> str:
@@ -86,31 +168,40 @@ def measurement_errors(state: State) -> dict[str, float]:
     }
 
 
-def observed_data(state: State) -> Any:
+def observed_data(step: Step, state: State) -> Any:
     """The rows first_obs to first_obs + nobs - 1 of the varobs, in logs under loglinear."""
     from jdsge.data.reading import read_table
 
-    options = state.options
+    options, folder = state.options, state.path.parent
     if not state.observed or not isinstance(name := options.get("datafile"), str):
         raise InputError("This command needs a varobs statement and the option datafile.")
-    if "xls_range" in options:
-        raise InputError("The option xls_range is not supported. Put the data alone on a sheet.")
-    if (
-        path := find_file(state.path.parent, name, ("", ".m", ".mat", ".csv", ".xlsx", ".xls"))
-    ) is None:
+    if isinstance(options.get("nobs"), list) or isinstance(options.get("first_obs"), list):
+        raise InputError("Recursive and rolling estimation is not supported: give one sample.")
+    paths = [path for end in ("", *_DATA_SUFFIXES) if (path := find_file(folder, name, (end,)))]
+    if not paths:
         raise InputError(f"There is no data file {name} beside {state.path}.")
+    _warn_if_unwritten(step, state, path := paths[0])
+    if len(paths) > 1:
+        step.warnings.append(
+            f"datafile={name} could be {listing([each.name for each in paths])}. THE DATA ARE FROM "
+            f"{path.name}. Dynare would ask for the file's extension."
+        )
     logs = options.get("loglinear") and not options.get("logdata")
     observe = {each: f"log(`{each}`)" if logs else f"`{each}`" for each in state.observed}
     data = read_table([path], observe, sheet=options.get("xls_sheet"))
     first = count_option(options, "first_obs", 1, 1) - 1
     last = first + count_option(options, "nobs", max(len(data) - first, 1), 1)
     if last > len(data):
-        raise InputError(f"first_obs and nobs reach row {last}, but {path} has {len(data)} rows.")
+        raise InputError(
+            f"first_obs and nobs reach row {last}, but {path} has {len(data)} rows. As in Dynare, "
+            "an estimation leaves its first_obs and nobs for the next."
+        )
     return data.iloc[first:last]
 
 
 def keep(state: State, values: dict[str, float]) -> None:
-    """Later commands use the estimates, as in Dynare."""
+    """Later commands use the estimates, as in Dynare, even where the caller gave a value."""
+    state.given = {name: value for name, value in state.given.items() if name not in values}
     for row in state.estimated.values():
         value = constant(float(np.asarray(values[_name(state, row)])))
         if row.kind == "parameter":
@@ -118,4 +209,5 @@ def keep(state: State, values: dict[str, float]) -> None:
         elif row.kind == "stderr":
             state.sizes[row.names[0]] = value
         else:
-            state.comovements[row.names[0], row.names[1]] = "corr", value
+            pair = row.names[0], row.names[1]
+            state.comovements[pair], state.correlations[pair] = Comovement("corr", value), value

@@ -1,133 +1,157 @@
 """The command estimation."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from jdsge.dynamics.likelihood import KalmanOptions
 from jdsge.dynare import estimated
-from jdsge.dynare.source import find_file
+from jdsge.dynare.model import Builder
+from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
-from jdsge.dynare.step import Step, count_option
-from jdsge.errors import Error, InputError, SolveError
+from jdsge.dynare.step import Step
+from jdsge.errors import Error, InputError, SolveError, listing
 from jdsge.estimate import sampling
 from jdsge.estimate.free import log_prior
 from jdsge.estimate.likelihood import Likelihood
 from jdsge.estimate.search import Effort
-from jdsge.files import read_mat
-from jdsge.model.model import Model
+from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 
-OPTIONS = estimated.DATA_OPTIONS | {
-    "mode_file",
-    "mode_compute",
-    "presample",
-    "lik_init",
-    "diffuse_filter",
-    "mh_replic",
-    "mh_nblocks",
-    "smoother",
-    "forecast",
-}
-_STARTS = {1: "stationary", 2: 10.0, 3: "diffuse"}
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
+_INITIAL_VARIANCE = 10.0  # under lik_init=2
+_ZERO_MEAN = 1e-9  # Dynare's test of an observable's steady state under prefilter
 
 
 def estimation(
-    step: Step, state: State, model: Model, own: dict[str, Any], progress: bool | None
+    step: Step,
+    state: State,
+    builder: Builder,
+    names: list[str],
+    own: Options,
+    progress: bool | None,
 ) -> None:
-    options, unknowns = state.options, estimated.unknowns(state)
-    if count_option(own, "order", 1) > 1:
+    options = state.options
+    if count_option(options, "order", 1) > 1:
         step.warnings.append(
             "THIS ANSWER IS FIRST ORDER. The file asks for a particle filter at a higher order."
         )
-    if (
-        start := count_option(options, "lik_init", 3 if options.get("diffuse_filter") else 1)
-    ) not in _STARTS:
+    if not state.estimated and not options.get("smoother"):
+        raise InputError(
+            "The file has no estimated_params block before this command, nor the option smoother."
+        )
+    searching = bool(state.estimated) and options.get("mode_compute", 4) != 0
+    model, unknowns = estimated.begin(step, state, builder, searching=searching)
+    kalman, data = _kalman(state), estimated.observed_data(step, state)
+    if "nobs" in options and "nobs" not in own:
+        step.messages.append(f"As in Dynare, nobs={len(data)} lasts from an earlier line.")
+    options["nobs"] = float(len(data))
+
+    values: dict[str, float] = {}
+    params: dict[str, float] = {}
+    if state.estimated:
+        problem = Likelihood.of(
+            model, data, unknowns.bounds, unknowns.priors, unknowns.start, kalman
+        )
+        point, fit = estimated.exact_start(problem.free, unknowns.start), None
+        if searching:
+            fit = step.results["fit"] = problem.maximise(Effort(progress=progress))
+            step.messages.append(
+                "The mode was found by jdsge's own optimiser, with exact gradients."
+            )
+            point, step.ok = np.array(list(fit._estimates.values())), fit.converged
+            state.mode = problem.free.as_dict(point)
+        else:
+            step.results |= _at_given_values(problem, point, data, kalman)
+        if unknowns.priors and count_option(options, "mh_replic", 20_000):
+            # In Dynare the bounds hold only in the search for the mode.
+            start, free = problem.free.as_dict(point), list(unknowns.bounds)
+            unbounded = Likelihood.of(model, data, free, unknowns.priors, start, kalman)
+            point = _sample(step, unbounded, fit, options, progress, point)
+        values = problem.free.as_dict(point)
+        params, kalman["measurement_error"] = problem.split(point)
+
+    solution = model.solve(params)
+    if not state.estimated:
+        step.results["density"] = _densities({"log likelihood": solution.loglik(data, **kalman)})
+    smoothed = step.results["smoothed"] = _smooth(step, solution, data, kalman)
+    if periods := count_option(options, "forecast", 0):
+        every = options.get("consider_all_endogenous")
+        shown = solution.variables if every else list(dict.fromkeys([*names, *state.observed]))
+        coverage = number_option(options, "conf_sig", 0.9)
+        step.results["forecast"] = smoothed.forecast(periods, coverage=coverage).only(shown)
+    estimated.keep(state, values)
+
+
+def _kalman(state: State) -> KalmanOptions:
+    options = state.options
+    start = count_option(options, "lik_init", 1)
+    if options.get("diffuse_filter") or count_option(options, "kalman_algo", 0) > 2:
+        if start == 2:
+            raise InputError("lik_init=2 contradicts diffuse_filter, or a kalman_algo of 3 or 4.")
+        start = options["lik_init"] = 3
+    variance = number_option(options, "initial_variance", _INITIAL_VARIANCE)
+    if start not in (starts := {1: "stationary", 2: variance, 3: "diffuse"}):
         raise InputError(f"lik_init={start} is not supported. Use 1, 2 or 3.")
-    if "dsge_var" in options:
-        raise InputError("DSGE-VAR estimation is not supported.")
-    kalman: KalmanOptions = {
+    return {
         "presample": count_option(options, "presample", 0),
-        "initial": _STARTS[start],
+        "initial": starts[start],
         "demean": bool(options.get("prefilter")),
         "measurement_error": estimated.measurement_errors(state),
     }
-    data = estimated.observed_data(state)
-    values = unknowns.start | _mode(state, unknowns.in_dynare_order)
-    problem = Likelihood.of(model, data, unknowns.bounds, unknowns.priors, values, kalman)
-    point, fit = problem.free.start, None
-    replications = count_option(options, "mh_replic", 20_000) if unknowns.priors else 0
 
-    if options.get("mode_compute", 4) != 0:
-        fit = step.results["fit"] = problem.maximise(Effort(progress=progress))
-        step.messages.append("The mode was found by jdsge's own optimiser, with exact gradients.")
-        point, step.ok = np.array(list(fit._estimates.values())), fit.converged
-    else:
-        step.results |= _at_given_values(problem, data, kalman)
-    if replications:
-        point = _sample(
-            step,
-            problem,
-            fit,
-            replications,
-            count_option(options, "mh_nblocks", 2, 1),
-            progress,
-            point,
+
+def _smooth(step: Step, solution: Solution, data: Any, kalman: KalmanOptions) -> Any:
+    """Under prefilter, observables get the data's means back, and the rest their steady states."""
+    smoothed = solution.smooth(data, **kalman)
+    if not kalman["demean"]:
+        return smoothed
+    mean, rows = np.array(solution._mean), [solution.variables.index(name) for name in data]
+    if off := [name for name, row in zip(data, rows, strict=True) if abs(mean[row]) > _ZERO_MEAN]:
+        step.warnings.append(
+            f"prefilter TAKES THE MODEL'S MEAN OF {listing(off)} TO BE ZERO, though its steady state "
+            "is not. Dynare would refuse."
         )
-
-    params, errors = problem.split(point)
-    kalman["measurement_error"] = errors
-    smoothed = step.results["smoothed"] = model.solve(params).smooth(data, **kalman)
-    if periods := count_option(own, "forecast", 0):
-        step.results["forecast"] = smoothed.forecast(periods).only(state.observed)
-    estimated.keep(state, problem.free.as_dict(point))
+    mean[rows] = data.mean()
+    arrays = smoothed._arrays
+    moved = {"mean": mean, "variables": arrays["deviations"] + mean[None, :]}
+    return dataclasses.replace(smoothed, _arrays=arrays | moved)
 
 
-def _mode(state: State, names: list[str]) -> dict[str, float]:
-    if not isinstance(name := state.options.get("mode_file"), str):
-        return {}
-    if (path := find_file(state.path.parent, name, (".mat", ""))) is None:
-        raise InputError(f"There is no mode file {name} beside {state.path}.")
-    values = read_mat(path).get("xparam1", np.zeros(0)).ravel()
-    if len(values) != len(names):
-        raise InputError(
-            f"{path} has {len(values)} values in xparam1, but {len(names)} parameters are estimated."
-        )
-    return dict(zip(names, values.tolist(), strict=True))
-
-
-def _at_given_values(problem: Likelihood, data: Any, kalman: KalmanOptions) -> dict[str, Labelled]:
+def _at_given_values(
+    problem: Likelihood, point: np.ndarray, data: Any, kalman: KalmanOptions
+) -> dict[str, Labelled]:
     free = problem.free
-    params, errors = problem.split(free.start)
-    kalman["measurement_error"] = errors
-    logs = {"log likelihood": problem.model.solve(params).loglik(data, **kalman)}
+    params, errors = problem.split(point)
+    with_errors: KalmanOptions = {**kalman, "measurement_error": errors}
+    logs = {"log likelihood": problem.model.solve(params).loglik(data, **with_errors)}
     if any(free.priors):
-        logs["log prior"] = float(log_prior(free.priors, free.start))
+        logs["log prior"] = float(log_prior(free.priors, point))
         logs["log posterior"] = sum(logs.values())
+    title = "Parameters as given (mode_compute=0)"
     return {
-        "parameters": Labelled(
-            free.start, (Axis("parameter", free.names),), "Parameters as given (mode_compute=0)"
-        ),
-        "density": Labelled(
-            np.array(list(logs.values())),
-            (Axis("measure", tuple(logs)),),
-            "At these values",
-            "precise",
-        ),
+        "parameters": Labelled(point, (Axis("parameter", free.names),), title),
+        "density": _densities(logs),
     }
+
+
+def _densities(logs: dict[str, float]) -> Labelled:
+    axes = (Axis("measure", tuple(logs)),)
+    return Labelled(np.array(list(logs.values())), axes, "At these values", "precise")
 
 
 def _sample(
     step: Step,
     problem: Likelihood,
     mode: Any,
-    replications: int,
-    chains: int,
+    options: Options,
     progress: bool | None,
     otherwise: np.ndarray,
 ) -> np.ndarray:
     """Run the sampler if it is installed, and return the posterior mean."""
+    replications = count_option(options, "mh_replic", 20_000)
+    chains = count_option(options, "mh_nblocks", 2, 1)
     try:
         sampling.require_numpyro()
     except Error as error:

@@ -1,13 +1,15 @@
 """Open a .mod file with the user's options."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from jdsge.dynamics.labels import numbers
+from jdsge.dynare import steady
 from jdsge.dynare.model import Builder, FileModel
 from jdsge.dynare.reader import ESTIMATORS, Reader
-from jdsge.errors import InputError, unknown_name
+from jdsge.errors import InputError, Warning, unknown_name
 
 
 class FileOptions(TypedDict, total=False):
@@ -34,7 +36,12 @@ def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
     for statement, _ in reader.commands():
         if statement.word in ("stoch_simul", *ESTIMATORS):
             break
-    return builder.model()
+        if statement.word == "steady":
+            steady.settle(reader.state, builder)
+    model = builder.model()
+    for text in reader.state.warnings:
+        warnings.warn(text, Warning, stacklevel=3)
+    return model
 
 
 def _scalars(option: str, given: Any) -> dict[str, float]:

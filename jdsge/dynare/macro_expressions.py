@@ -2,14 +2,14 @@
 
 import functools
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
 import lark
 
 from jdsge.dynare import macro_values
-from jdsge.dynare.macro_values import FUNCTIONS, MacroError, show, truth
+from jdsge.dynare.macro_values import FUNCTIONS, MacroError, equal, show, truth
 from jdsge.errors import count, unknown_name
 
 _MOST_WORK = 2_000_000  # operations, lines and elements in all
@@ -39,6 +39,7 @@ class Evaluator:
     def __init__(self) -> None:
         self.variables: dict[str, Any] = {}
         self.functions: dict[str, tuple[list[str], Any]] = {}
+        self.miscalled: list[str] = []  # see `_bind`
         self._work = 0
 
     def spend(self, work: int) -> None:
@@ -46,9 +47,9 @@ class Evaluator:
         if self._work > _MOST_WORK:
             raise MacroError(f"The macros run away: they take more than {_MOST_WORK:,} steps.")
 
-    def value(self, tree: Any, local: Mapping[str, Any] | None = None) -> Any:
+    def value(self, tree: Any) -> Any:
         try:
-            return self._value(tree, ChainMap(dict(local or {}), self.variables))
+            return self._value(tree, ChainMap(self.variables))
         except RecursionError:
             raise MacroError(
                 "This macro expression is nested too deeply, or calls itself for ever."
@@ -56,21 +57,25 @@ class Evaluator:
         except (ArithmeticError, TypeError, ValueError) as error:
             raise MacroError(f"This macro expression has no value: {error}.") from None
 
-    def bindings(
-        self, loop: Any, local: Mapping[str, Any] | None = None
+    def passes(self, loop: Any) -> list[dict[str, Any]]:
+        """The variables of each pass of a @#for. Its condition is settled before the first."""
+        return [*self._bindings(loop, self.value, self.variables)]
+
+    def _bindings(
+        self, loop: Any, value: Callable[[Any], Any], scope: MutableMapping[str, Any]
     ) -> Iterator[dict[str, Any]]:
-        """The loop's variables on each pass that its condition lets through."""
+        """Set a loop's variables in `scope`, where they stay, and yield if the condition holds."""
         target, source, condition = loop.children
         names = [str(each) for each in getattr(target, "children", [target])]
-        if not isinstance(items := self.value(source, local), list):
+        if not isinstance(items := value(source), list):
             raise MacroError(f"A loop runs over an array, not over {show(items)[:40]!r}.")
         for item in items:
             values = item if len(names) > 1 and isinstance(item, tuple) else (item,)
             if len(values) != len(names):
                 raise MacroError(f"{show(item)[:40]} does not have {count(len(names), 'part')}.")
             self.spend(1)
-            bound = dict(zip(names, values, strict=True))
-            if condition is None or truth(self.value(condition, {**(local or {}), **bound})):
+            scope.update(bound := dict(zip(names, values, strict=True)))
+            if condition is None or truth(value(condition)):
                 yield bound
 
     def _value(self, tree: Any, scope: ChainMap[str, Any]) -> Any:
@@ -111,7 +116,7 @@ class Evaluator:
                 return macro_values.cast(parts[0].strip("( )"), value(parts[1]))
             case "member":
                 self.spend(len(among := value(parts[1])) // 20)
-                return value(parts[0]) in among
+                return macro_values.contains(among, value(parts[0]))
             case "range":
                 first, *step, last = (value(each) for each in parts if each is not None)
                 return macro_values.span(first, step[0] if step else 1.0, last)
@@ -120,20 +125,15 @@ class Evaluator:
             case "tuple":
                 return value(parts[0]), *values(parts[1])
             case "array":
-                found = values(parts[0])
-                return (
-                    found[0] if len(found) == 1 and parts[0].children[0].data == "range" else found
-                )
+                return values(parts[0])
             case "comprehension":
-                return [
-                    self._value(parts[0], scope.new_child(b))
-                    for b in self.bindings(parts[1], _local(scope))
-                ]
+                return [value(parts[0]) for _ in self._bindings(parts[1], value, scope)]
             case "filtered":
-                return self._filtered(parts[0], parts[1], scope)
+                passes = self._bindings(_as_loop(*parts), value, scope)
+                return [tuple(b.values()) if len(b) > 1 else next(iter(b.values())) for b in passes]
         if parts[0] == "defined" and parts[1] and parts[1].children[0].data == "name":
             return parts[1].children[0].children[0] in {*scope, *self.functions}
-        return self._call(str(parts[0]), values(parts[1]), scope)
+        return self._call(str(parts[0]), parts[1].children if parts[1] else [], scope)
 
     def _variable(self, name: str, scope: Mapping[str, Any]) -> Any:
         if name in scope:
@@ -150,23 +150,45 @@ class Evaluator:
                 raise MacroError(
                     f"{name} takes {count(len(names), 'argument')}, not {len(arguments)}."
                 )
-            return self._value(body, scope.new_child(dict(zip(names, arguments, strict=True))))
+            bound = self._bind(name, dict(zip(names, arguments, strict=True)), scope)
+            return self._value(body, ChainMap(bound, self.variables, *scope.maps))
         if name.lower() not in FUNCTIONS:
             raise MacroError(
                 str(unknown_name("macro function", name, [*self.functions, *FUNCTIONS]))
             )
-        return FUNCTIONS[name.lower()](*arguments)
+        return FUNCTIONS[name.lower()](*(self._value(each, scope) for each in arguments))
 
-    def _filtered(self, membership: Any, condition: Any, scope: ChainMap[str, Any]) -> list[Any]:
-        """[x in array when condition]"""
-        if membership.data != "member":
-            raise MacroError("Write [x in array when condition], or [f(x) for x in array].")
-        target, source = membership.children
-        names = list(target.scan_values(lambda each: each is not None))
-        loop = lark.Tree("loop", [lark.Tree("names", names), source, condition])
-        passes = (tuple(bound.values()) for bound in self.bindings(loop, _local(scope)))
-        return [each if len(each) > 1 else each[0] for each in passes]
+    def _bind(
+        self, function: str, arguments: Mapping[str, Any], scope: ChainMap[str, Any]
+    ) -> dict[str, Any]:
+        """A call's arguments, as Dynare evaluates them.
+
+        It looks a name up among the arguments bound so far, and then among the global variables.
+        So f(b, a) gives both of f(a, b) one value. Calls in which that matters are noted.
+        """
+        bound: dict[str, Any] = {}
+        for parameter, tree in arguments.items():
+            seen = ChainMap(bound, self.variables)
+            shadowed = {
+                name: seen[name]
+                for name in (str(each.children[0]) for each in tree.find_data("name"))
+                if name in seen and name in scope and not equal(seen[name], scope[name])
+            }
+            self.miscalled += [
+                f"In a call of the macro function {function}, Dynare takes {name} to be "
+                f"{show(value)[:40]}, not {show(scope[name])[:40]}, and so does jdsge. To avoid "
+                "that, give functions' arguments names that nothing else has."
+                for name, value in shadowed.items()
+                if not self.miscalled
+            ]
+            bound[parameter] = self._value(tree, scope.new_child(shadowed))
+        return bound
 
 
-def _local(scope: ChainMap[str, Any]) -> dict[str, Any]:
-    return dict(ChainMap(*scope.maps[:-1]))
+def _as_loop(membership: Any, condition: Any) -> Any:
+    """The loop of [x in array when condition]."""
+    if membership.data != "member":
+        raise MacroError("Write [x in array when condition], or [f(x) for x in array].")
+    target, source = membership.children
+    names = list(target.scan_values(lambda each: each is not None))
+    return lark.Tree("loop", [lark.Tree("names", names), source, condition])

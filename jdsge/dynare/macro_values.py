@@ -1,17 +1,33 @@
 """The macro processor's values (booleans, reals, strings, tuples, arrays) and operations on them."""
 
+import functools
 import itertools
 import math
 import operator
 import statistics
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 MOST_ELEMENTS = 1_000_000
 
 
 class MacroError(Exception):
     """The processor adds the place."""
+
+
+class Switch(float):
+    """On or off, from Python or a bare `@#define`. It equals both a boolean and a number."""
+
+    text: str
+
+    def __new__(cls, on: bool, text: str) -> Self:
+        switch = super().__new__(cls, on)
+        switch.text = text
+        return switch
+
+
+class Range(list[float]):
+    """An array that was written as a:b."""
 
 
 def size(value: Any) -> int:
@@ -30,6 +46,8 @@ def check_size(count: float) -> None:
 
 
 def show(value: Any) -> str:
+    if isinstance(value, Switch):
+        return value.text
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list | tuple):
@@ -43,9 +61,28 @@ def truth(value: Any) -> bool:
     return bool(value)
 
 
+def equal(left: Any, right: Any) -> bool:
+    """Values of different types are never equal, so `1 == true` is false."""
+    if isinstance(left, Switch) or isinstance(right, Switch):
+        return bool(left == right)
+    if isinstance(left, list | tuple) and left == right:
+        return all(map(equal, left, right))
+    return type(left) is type(right) and left == right
+
+
+def contains(among: Any, value: Any) -> bool:
+    if not isinstance(among, list | tuple):
+        raise MacroError(f"`in` looks in an array or a tuple, not in {show(among)[:40]!r}.")
+    return any(equal(value, each) for each in among)
+
+
 def span(first: float, step: float, last: float) -> list[float]:
-    check_size(count := (last - first) / step + 1 + 1e-10)
-    return [first + number * step for number in range(max(math.floor(count), 0))]
+    """The step is added again and again, as in Dynare, so 0:0.1:0.3 ends at 0.2."""
+    if not step:
+        return []
+    check_size(count := (last - first) / step + 1)
+    reached = itertools.accumulate(itertools.repeat(step, max(int(count), 0) + 1), initial=first)
+    return Range(float(each) for each in reached if (each <= last if step > 0 else each >= last))
 
 
 def index(value: Any, places: list[Any]) -> Any:
@@ -68,16 +105,30 @@ def _product(left: list[Any], right: list[Any]) -> list[Any]:
     return [one + other for one, other in parts]
 
 
-def _members(array: list[Any]) -> set[str]:
-    return set(map(repr, array))
+def _identity(value: Any) -> Any:
+    """A hashable stand-in, which tells types apart."""
+    if isinstance(value, list | tuple):
+        return isinstance(value, list), *map(_identity, value)
+    return isinstance(value, bool), value
 
 
+def _among(items: list[Any], others: list[Any], wanted: bool) -> list[Any]:
+    members = set(map(_identity, others))
+    return [each for each in items if (_identity(each) in members) == wanted]
+
+
+def _union(left: list[Any], right: list[Any]) -> list[Any]:
+    return left + list({_identity(each): each for each in _among(right, left, False)}.values())
+
+
+# Arrays are not sets: a union keeps the left one's repeats, and an intersection has the right
+# one's order and repeats.
 _ON_ARRAYS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "*": _product,
-    "-": lambda a, b: [each for others in [_members(b)] for each in a if repr(each) not in others],
-    "&": lambda a, b: [each for others in [_members(b)] for each in a if repr(each) in others],
-    "|": lambda a, b: list({repr(each): each for each in a + b}.values()),
+    "-": lambda left, right: _among(left, right, False),
+    "&": lambda left, right: _among(right, left, True),
+    "|": _union,
 }
 _ORDERS = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
 _ON_NUMBERS = _ORDERS | {
@@ -91,7 +142,7 @@ _ON_NUMBERS = _ORDERS | {
 
 def binary(symbol: str, left: Any, right: Any) -> Any:
     if symbol in ("==", "!="):
-        return (left == right) == (symbol == "==")
+        return equal(left, right) == (symbol == "==")
     if isinstance(left, list) and isinstance(right, list) and symbol in _ON_ARRAYS:
         return _ON_ARRAYS[symbol](left, right)
     if isinstance(left, list) and isinstance(right, float) and symbol == "^" and 1 <= right <= 64:
@@ -133,14 +184,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": lambda a, b: max(a, b),
     "mod": math.fmod,
     "sign": lambda x: (x > 0) - (x < 0),
-    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
+    "round": lambda x: math.copysign(math.floor(abs(x)) + (abs(x) % 1 >= 0.5), x),
     "normpdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).pdf(x),
     "normcdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).cdf(x),
     "length": len,
-    "sum": math.fsum,
+    "sum": lambda values: functools.reduce(operator.add, values, 0.0),
     "isempty": lambda value: not len(value),
-    "isboolean": _is(bool),
-    "isreal": _is(float),
+    "isboolean": lambda value: show(value) in ("true", "false") and not isinstance(value, str),
+    "isreal": lambda value: isinstance(value, float) and show(value) not in ("true", "false"),
     "isstring": _is(str),
     "istuple": _is(tuple),
     "isarray": _is(list),

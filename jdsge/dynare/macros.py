@@ -4,11 +4,11 @@ import contextlib
 import dataclasses
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from jdsge.dynare.macro_values import MacroError, show, truth
+from jdsge.dynare.macro_values import MacroError, Range, Switch, show, truth
 from jdsge.dynare.source import MOST_BYTES, Line, Source, find_file, read_lines
 from jdsge.errors import InputError, unknown_name
 
@@ -28,13 +28,23 @@ class _Directive:
     otherwise: "_Directive | None" = None  # the next @#elseif or @#else
 
 
-def expand(path: Path, defines: Mapping[str, Any]) -> tuple[Source, list[str]]:
-    """A file's text after macros, and what they echoed."""
+class Expanded(NamedTuple):
+    source: Source
+    echoes: list[str]
+    warnings: list[str]
+
+
+def expand(path: Path, defines: Mapping[str, Any]) -> Expanded:
+    """A file's text after macros, and what they said."""
     lines = read_lines(path)
     # Dynare also takes its command-line options from the first line.
     flags = re.match(
         r"\s*(?://|%).*--\+\s*options:(.*)\+--", next((x.text for x in lines if x.text.strip()), "")
     )
+    if flags and (dropped := re.search(r"\b(ex|in)clude_eqs\b", flags[1])):
+        raise next(line for line in lines if line.text.strip()).error(
+            f"The option {dropped[0]} changes the model, and jdsge does not perform it."
+        )
     own = {
         name: Written(value or "1")
         for name, value in re.findall(r"-D(\w+)=?([^\s,]*)", flags[1] if flags else "")
@@ -44,10 +54,10 @@ def expand(path: Path, defines: Mapping[str, Any]) -> tuple[Source, list[str]]:
         and not own
         and not any("@#" in line.text or "@{" in line.text for line in lines)
     ):
-        return Source(lines), []
+        return Expanded(Source(lines), [], [])
     processor = _Processor(path, own, defines)
     processor.run(_nest(lines), 0)
-    return Source(processor.output or lines[:1]), processor.echoes
+    return Expanded(Source(processor.output or lines[:1]), processor.echoes, processor.warnings)
 
 
 class Written(str):
@@ -76,6 +86,8 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
             argument = (
                 f"{argument[: continued.start()]} {next(remaining, line._replace(text='')).text}"
             )
+        if word == "else" and re.match(r"\s*if", argument):
+            raise line.error("Write @#elseif as one word.")
         directive = _Directive(line, word, argument)
         if word in _OPENERS or word in _SIMPLE:
             branch.body.append(directive)
@@ -108,6 +120,15 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
     return top.body
 
 
+def _texts(items: Sequence[Line | _Directive]) -> Iterator[str]:
+    for item in items:
+        if isinstance(item, Line):
+            yield item.text
+        else:
+            yield item.argument
+            yield from _texts([*item.body, *filter(None, [item.otherwise])])
+
+
 class _Processor:
     def __init__(self, path: Path, own: Mapping[str, Any], given: Mapping[str, Any]) -> None:
         from jdsge.dynare.macro_expressions import Evaluator, parse
@@ -120,6 +141,7 @@ class _Processor:
         } | self._given
         self.output: list[Line] = []
         self.echoes: list[str] = []
+        self.warnings = self._evaluator.miscalled
 
     def _convert(self, name: str, value: Any) -> Any:
         if isinstance(value, Written):
@@ -133,7 +155,9 @@ class _Processor:
             return type(value)(self._convert(name, each) for each in value)
         if not isinstance(value, numbers.Real | str):
             raise InputError(f"The macro variable {name} cannot be {value!r}.")
-        return value if isinstance(value, bool | str) else float(value)
+        if isinstance(value, bool):
+            return Switch(value, show(value))
+        return value if isinstance(value, str) else float(value)
 
     def _value(self, text: str) -> Any:
         return self._evaluator.value(self._parse(text))
@@ -178,7 +202,7 @@ class _Processor:
             case "define":
                 self._define(argument)
             case "for":
-                for bound in evaluator.bindings(self._parse(argument, "loop")):
+                for bound in self._passes(directive):
                     evaluator.variables |= bound
                     self.run(directive.body, depth)
             case "include":
@@ -199,10 +223,29 @@ class _Processor:
                     branch = branch.otherwise
                 self.run(branch.body if branch else [], depth)
 
+    def _passes(self, loop: _Directive) -> list[dict[str, Any]]:
+        """[1:3] holds one array, but before Dynare 4.6 it held three numbers.
+
+        A loop that writes its variable into the text can only mean the numbers.
+        """
+        passes = self._evaluator.passes(self._parse(loop.argument, "loop"))
+        if len(passes) != 1 or len(passes[0]) != 1:
+            return passes
+        ((name, only),) = passes[0].items()
+        body = "\n".join(_texts(loop.body))
+        written = re.search(rf"@\{{[^}}]*\b{name}\b", body)
+        as_array = re.search(rf"\b(in\s+|(length|sum)\s*\(\s*){name}\b|\b{name}\s*\[", body)
+        if not isinstance(only, Range) or as_array or not written:
+            return passes
+        self.echoes.append(f"{loop.line}: [a:b] is read as a:b, as it was before Dynare 4.6.")
+        return [{name: each} for each in only]
+
     def _holds(self, branch: _Directive) -> bool:
         with _at(branch.line):
             if branch.word in ("ifdef", "ifndef"):
-                return self._value(f"defined({branch.argument}\n)") == (branch.word == "ifdef")
+                if (tree := self._parse(branch.argument)).data != "name":
+                    raise MacroError(f"@#{branch.word} takes one name.")
+                return (tree.children[0] in self._evaluator.variables) == (branch.word == "ifdef")
             return branch.word == "else" or truth(self._value(branch.argument))
 
     def _define(self, text: str) -> None:
@@ -217,7 +260,7 @@ class _Processor:
             self._evaluator.variables[str(name)] = self._given.pop(name)
         else:
             self._evaluator.variables[str(name)] = (
-                True if body is None else self._evaluator.value(body)
+                Switch(True, "1") if body is None else self._evaluator.value(body)
             )
 
     def _path(self, argument: str) -> str:

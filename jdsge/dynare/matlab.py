@@ -1,55 +1,26 @@
 """Lines of MATLAB. None is ever run: each is understood, known to be harmless, or an obstacle."""
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from jdsge.dynare import matlab_effects as effects, matlab_literals as literals, options
 from jdsge.dynare.scanner import MATLAB_STRING, Scanner
 from jdsge.dynare.source import Source, find_file, read_lines
 from jdsge.dynare.state import Held, State, UnknownValueError, Value, constant
-from jdsge.dynare.syntax import Statement, first_word
+from jdsge.dynare.syntax import Chain, Statement, Tree, first_word
 from jdsge.errors import InputError
-from jdsge.files import read_mat
 
-_HARMLESS = re.compile(
-    """close|clc|clf|cla|home|format|more|warning|diary|echo|tic|toc|pause|beep|drawnow|global
-    |disp|display|fprintf|printf|puts|sprintf|fopen|fclose|fflush|error|assert|skipline|who|whos
-    |figure|subplot|plot3?|plotyy|bar[h3]?|area|line|fill|patch|surf|mesh|contourf?|hist|histogram
-    |scatter|stem|stairs|semilog[xy]|loglog|hold|grid|box|axis|axes|title|sgtitle|suptitle|legend
-    |[xyz]label|[xyz]lim|[xy]ticks|[xy]ticklabels|[xy]line|text|annotation|colorbar|colormap|view
-    |set|orient|print|saveas|savefig|save|csvwrite|dlmwrite|xlswrite|writetable|writematrix|mkdir
-    |addpath|rmpath|delete|pkg|rng|randn?|set_dynare_seed|dyntable|dyn_latex_table|dynare_version
-    |generate_trace_plots|trace_plot|mh_autocorrelation_function|send_\\w+_to_workspace""",
-    re.VERBOSE,
-)
-_RUNS_TEXT = re.compile(
-    r"\b(eval|evalc|evalin|feval|assignin|run|source|set_param_value|set_all_parameters)\s*\("
-)
 _READS_BY_NAME = re.compile(r"eval\(\[?'\w[\w.]*'[\w\s,(){}:]*\]?\)")  # it only builds a name
-_CHANGES_MODEL = re.compile(
-    r"\bM_\.(params|Sigma_e|H)\b[^=\n;]*=(?!=)|\bset_param_value\b|\bassignin\b"
-)
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try", "function")
-_LASTING_OPTIONS = (
-    "loglinear",
-    "hp_filter",
-    "one_sided_hp_filter",
-    "ar",
-    "irf",
-    "periods",
-    "order",
-    "drop",
-    "qz_criterium",
-    "nobs",
-    "first_obs",
-    "presample",
-    "prefilter",
-    "lik_init",
-    "mh_replic",
-    "mode_compute",
-)
+_STRUCTURES = ("M_", "oo_", "options_", "estim_params_")
+_STEP = re.compile(
+    r"(?P<before>\+\+|--)\s*(?P<x>\w.*)|(?P<y>\w.*?)\s*(?P<after>\+\+|--)"
+)  # Octave's
 _TOKENS = re.compile(rf"{MATLAB_STRING}|[][(){{}};,]|(?<![=~<>!])=(?!=)")
 # The usual loop that copies every parameter from MATLAB's workspace.
 _COPY_NAME = re.compile(r"(\w+)=(?:deblank\(|char\()*M_\.param_names[({](\w+)(?:,:)?[)}]+")
@@ -64,6 +35,7 @@ class MatlabReader:
         self._scripts, self._recent = 0, ["", "", ""]
         self._folder: Path | None = state.path.parent  # MATLAB's current one, while it is known
         self._folders: dict[str, Path | None] = {}  # those kept in variables
+        self._shared: set[str] = set()  # global variables, which any function may set
         self.open_blocks: list[Statement] = []  # the ifs and loops around the present line
 
     def read(self, line: Statement) -> None:
@@ -90,36 +62,49 @@ class MatlabReader:
         )
 
     def obstruct(self, statement: Statement, why: str = "could change the answer") -> None:
+        self._state.obstacles.append(self._refusal(statement, why))
+
+    def _refusal(self, statement: Statement, why: str) -> InputError:
         number = statement.source.line(statement.place).number
-        self._state.obstacles.append(
-            statement.error(
-                f"This MATLAB line {why}, and jdsge never runs MATLAB. If it does not matter, pass "
-                f"skip_lines=[{number}] (--skip-line {number}), with any values that it sets as "
-                "parameters (--set)."
-            )
+        return statement.error(
+            f"This MATLAB line {why}, and jdsge never runs MATLAB. If it does not matter, pass "
+            f"skip_lines=[{number}] (--skip-line {number}), with any values that it sets as "
+            "parameters (--set)."
         )
 
     def _understood(self, statement: Statement, equals: int | None) -> bool:
         word = first_word(statement.text)
-        if word in _OPENERS:
-            self.open_blocks.append(statement)
-            # `if (a) b = 1` needs no comma, so whatever is assigned on this line is unknown.
-            for name in re.findall(r"([\w.]+)(?:\([^()]*\))?\s*=(?!=)", statement.text):
-                self._store(statement, name, self.unless_conditional(statement, constant(0)))
-            if _RUNS_TEXT.search(statement.text):
-                self.obstruct(statement)
+        if word in (*_OPENERS, "elseif", "case", "catch"):
+            self.open_blocks += [statement] * (word in _OPENERS)
+            self._header(statement)
         elif re.fullmatch(r"end(if|for|while|switch|function|_try_catch)?", word):
             del self.open_blocks[-1:]
-        elif word in ("else", "otherwise", "elseif", "case", "catch"):
-            if word in ("else", "otherwise") and (rest := _after(statement, len(word))).text:
+        elif word in ("else", "otherwise"):
+            if (rest := statement.part(len(word))).text:
                 self.read(rest)
         elif word == "load" or re.match(r"\w+\s*=\s*load\s*\(", statement.text):
             return self._load(statement, word if equals else "")
         elif equals is not None:
             return self._assign(statement, equals)
+        elif step := _STEP.fullmatch(statement.text):
+            sign = (step["before"] or step["after"])[0]
+            return self._update(
+                statement, statement.part(*step.span("x" if step["x"] else "y")), sign, 1.0
+            )
         else:
             return self._command(statement, word)
         return False
+
+    def _header(self, statement: Statement) -> None:
+        """`if (a) b = 1` needs no comma, so the line may go on to do anything."""
+        code = effects.bare(statement.text)
+        for name in effects.ASSIGNED.findall(code):
+            self._store(statement, name, self.unless_conditional(statement, constant(0)))
+        words = set(re.findall(r"\w+", code)) - self._state.workspace.keys()
+        files = (find_file(self._state.path.parent, word, (".m",)) for word in words)
+        runs = "load" in words or any(path and _script_lines(path) for path in files)
+        if statement.word != "function" and (runs or self._has_effects(statement.text)):
+            self.obstruct(statement)
 
     def _command(self, statement: Statement, word: str) -> bool:
         state = self._state
@@ -128,21 +113,23 @@ class MatlabReader:
         ):
             if state.kinds.get(found[1]) != "parameters":
                 raise statement.error(f"{found[1]} is not a parameter.", found.start(1))
-            value = self._value(
-                Statement(statement.source, statement.place + found.start(2), found[2])
-            )
-            own = state.workspace.get(found[1])
-            state.assign(found[1], self.unless_conditional(statement, value))
-            state.workspace |= (
-                {} if own is None else {found[1]: own}
-            )  # MATLAB's copy is not updated
+            value = self._value(statement.part(*found.span(2)))
+            state.assign(found[1], self.unless_conditional(statement, value), copy=True)
             return True
         if self._copies_parameters():
             for name in state.names("parameters"):
                 if isinstance(held := state.workspace.get(name), Value | UnknownValueError):
                     state.assign(name, held)
             return True
-        if _RUNS_TEXT.search(_bare(statement.text)):
+        path = None if word in state.workspace else find_file(state.path.parent, word, (".m",))
+        if path and statement.text == word and (lines := _script_lines(path)) is not None:
+            return self._script(statement, lines)
+        if effects.WRITES.fullmatch(word):
+            named = re.search(r"""['"]([^'"]+)['"]|^\w+\s+(?:-\S+\s+)*([^\s(]+)""", statement.text)
+            state.unwritten[Path(named[1] or named[2]).stem.lower() if named else ""] = statement
+        if word == "global":
+            self._shared |= effects.globals_in(statement.text) - {*_STRUCTURES}
+        elif self._has_effects(statement.text):
             self.obstruct(statement)
         elif word == "cd":
             place = statement.text[2:].strip("( )")
@@ -152,14 +139,10 @@ class MatlabReader:
                 if literal and self._folder
                 else self._folders.get(place)
             )
-        elif word in ("clear", "clearvars") or _HARMLESS.fullmatch(word) or not word:
+        elif effects.HARMLESS.fullmatch(word) or not word or (path and statement.text == word):
             pass
-        elif word in state.workspace or word in state.kinds or word in ("M_", "oo_", "options_"):
+        elif word in state.workspace or word in state.kinds or word in _STRUCTURES:
             pass  # it only prints a value
-        elif (
-            script := find_file(state.path.parent, word, (".m",))
-        ) and statement.text.strip() == word:
-            return self._script(statement, script)
         else:
             self.obstruct(statement)
         return False
@@ -179,80 +162,87 @@ class MatlabReader:
             and name[1] == value[2]
         )
 
-    def _script(self, statement: Statement, path: Path) -> bool:
+    def _script(self, statement: Statement, lines: list[Statement]) -> bool:
         """A script beside the model is read as if its lines stood here."""
-        source, self._scripts = Source(read_lines(path)), self._scripts + 1
-        lines = list(Scanner(source, ()).matlab(len(source.text)))
-        if self._scripts > _MOST_SCRIPTS or (lines and lines[0].statement.word == "function"):
-            if self._scripts > _MOST_SCRIPTS or _CHANGES_MODEL.search(source.text):
-                self.obstruct(statement)
+        self._scripts += 1
+        if self._scripts > _MOST_SCRIPTS:
+            self.obstruct(statement)
             return False
         for line in lines:
-            self.read(line.statement)
+            self.read(line)
         return True
 
     def _assign(self, statement: Statement, equals: int) -> bool:
-        state, target, right = (
-            self._state,
-            statement.text[:equals].strip(),
-            _after(statement, equals + 1),
-        )
+        state, left, right = self._state, statement.part(0, equals), statement.part(equals + 1)
         if self._has_effects(right.text):
             self.obstruct(statement)
+        if operator := re.search(r"\.?([-+*/^])$", left.text):
+            return self._update(statement, left.part(0, operator.start()), operator[1], right)
         if right.text in ("cd", "pwd", "pwd()"):
-            self._folders[target] = self._folder
-        if (
-            isinstance(array := state.workspace.get(right.text.rstrip("'")), np.ndarray)
-            and target.isidentifier()
-            and not self.open_blocks
-        ):
-            return self._store(statement, target, array.T if right.text.endswith("'") else array)
-        value = self.unless_conditional(statement, self._value(right))
+            self._folders[left.text] = self._folder
+        if left.text.startswith("options_.") and not self.open_blocks:
+            written = literals.option_value(right.text)
+            if written is not None and re.fullmatch(r"[\w.]+", left.text):
+                return self._set_option(statement, left.text.partition(".")[2], written)
+        array = literals.matrix(right.text)
+        if isinstance(copied := state.workspace.get(right.text.removesuffix("'")), np.ndarray):
+            array = copied.T if right.text.endswith("'") else copied
+        if array is None or self.open_blocks:
+            return self._set(statement, left.text, self._value(right))
+        if array.size != 1 and re.fullmatch(r"[A-Za-z][\w.]*", left.text):
+            return self._store(statement, left.text, array)
+        return self._set(statement, left.text, _one(array, statement))
+
+    def _update(
+        self, statement: Statement, left: Statement, operator: str, right: Statement | float
+    ) -> bool:
+        """Octave's `x += 2`, and so on."""
+        try:
+            old, operand = (_parsed(statement, each) for each in (left, right))
+        except InputError:
+            return self._set(statement, left.text, _needs_matlab(statement))
+        value = self._state.evaluate(statement, Chain(old, ((operator, operand),)), in_matlab=True)
+        return self._set(statement, left.text, value)
+
+    def _set(self, statement: Statement, target: str, value: Held) -> bool:
+        state, value = self._state, self.unless_conditional(statement, value)
         place = re.fullmatch(r"M_\.params\(\s*(\d+)\s*\)", target)
         if place and 0 < int(place[1]) <= len(state.names("parameters")):
             state.assign(state.names("parameters")[int(place[1]) - 1], value)
         elif re.fullmatch(r"[A-Za-z][\w.]*", target):
-            listed = re.fullmatch(r"\[([-+\d.eE\s,]+|[-+\d.eE\s;]+)\]'?", right.text.strip())
-            return self._store(
-                statement,
-                target,
-                _vector(listed[1], value) if listed and not self.open_blocks else value,
-            )
+            return self._store(statement, target, value)
         else:  # a part of something, or several results: none of them is known any more
-            lost = UnknownValueError(
-                str(statement.error("This value needs MATLAB, which jdsge never runs."))
-            )
+            lost = _needs_matlab(statement)
             outer = re.sub(r"\(.*\)|\{.*\}", "", target) if not target.startswith("[") else target
             for name in re.findall(r"[A-Za-z][\w.]*", outer):
                 self._store(statement, name, lost)
             return False
         return isinstance(value, Value)
 
-    def _has_effects(self, expression: str) -> bool:
-        """Whether it runs text, or calls a function beside the model that sets parameters."""
-        bare = _bare(expression)
-        if _RUNS_TEXT.search(bare):
-            return not _READS_BY_NAME.fullmatch(expression)
-        names = set(re.findall(r"[A-Za-z]\w*", bare)) - self._state.workspace.keys()
-        files = (find_file(self._state.path.parent, name, (".m",)) for name in names)
-        return any(path and _CHANGES_MODEL.search(Source(read_lines(path)).text) for path in files)
+    def _has_effects(self, text: str) -> bool:
+        """Whether it runs text, or calls a function beside the model that sets something."""
+        if effects.RUNS_TEXT.search(effects.bare(text)):
+            return not _READS_BY_NAME.fullmatch(text)
+        return effects.has_effects(
+            self._state.path.parent, text, self._state.workspace, self._shared
+        )
 
     def _store(self, statement: Statement, name: str, value: Held | np.ndarray) -> bool:
-        state, (root, _, field) = self._state, name.partition(".")
-        if root == "options_" and field in _LASTING_OPTIONS:
-            if isinstance(value, Value):
-                state.options[field] = value.number
-                return True
-            self.obstruct(statement, "sets an option")
-        elif (
-            root == "M_"
-            and field.partition(".")[0] in ("", "params", "Sigma_e", "H", "Correlation_matrix")
-        ) or (root == "oo_" and field in ("steady_state", "exo_steady_state")):
+        state, (root, _, field) = self._state, name.rstrip(".").partition(".")
+        if effects.changes_model(name.rstrip(".")):
             self.obstruct(statement, "changes the model")
-        elif root not in ("M_", "oo_", "options_"):
-            for stale in [key for key in state.workspace if key.startswith(f"{name}.")]:
-                del state.workspace[stale]
-            state.workspace[name] = value
+        elif root == "options_":
+            given = value.ravel("F").tolist() if isinstance(value, np.ndarray) else value
+            return self._set_option(
+                statement, field, given.number if isinstance(given, Value) else given
+            )
+        elif root == "estim_params_":
+            state.obstacles_to["estimation"].append(
+                self._refusal(statement, "changes what is estimated")
+            )
+        elif root not in _STRUCTURES:
+            self._forget(name.rstrip("."))
+            state.workspace[name.rstrip(".")] = value
             if state.kinds.get(name) == "parameters":
                 state.skipped.append(
                     f"{statement.brief()} (as in Dynare, a MATLAB line does not change the parameter)"
@@ -261,13 +251,33 @@ class MatlabReader:
             return not isinstance(value, UnknownValueError)
         return False
 
+    def _forget(self, name: str) -> None:
+        """The fields of a struct that is replaced."""
+        for stale in [key for key in self._state.workspace if key.startswith(f"{name}.")]:
+            del self._state.workspace[stale]
+
+    def _set_option(self, statement: Statement, field: str, value: Any) -> bool:
+        state, name = self._state, options.FIELDS.get(field)
+        if name is None:
+            if not options.is_harmless_field(field):
+                state.warn(statement, "THIS OPTION IS NOT PERFORMED, and may change the answer.")
+            return False
+        if isinstance(value, UnknownValueError):
+            if field not in options.FIELDS_OF_OUTPUT:
+                self.obstruct(statement, "sets an option")
+            return False
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
+        if value == [] or (isinstance(value, float) and math.isnan(value)):
+            state.options.pop(name, None)
+        else:
+            state.options[name] = value
+        return True
+
     def _value(self, statement: Statement) -> Held:
         try:
             tree = statement.parse("expression")
         except InputError:
-            return UnknownValueError(
-                str(statement.error("This value needs MATLAB, which jdsge never runs."))
-            )
+            return _needs_matlab(statement)
         return self._state.evaluate(statement, tree, in_matlab=True)
 
     def _load(self, statement: Statement, into: str) -> bool:
@@ -279,14 +289,20 @@ class MatlabReader:
         )
         words = [word for word in words if not word.startswith("-")]
         plain = re.fullmatch(r"""[^(].*|\(\s*(['"][^'"]*['"]\s*,?\s*)+\)""", arguments)
-        path = (
-            find_file(self._folder, words[0], (".mat", ""))
-            if words and plain and self._folder
-            else None
-        )
-        if path is None or (arrays := _arrays(path)) is None:
+        folder = self._folder if words and plain else None
+        path = find_file(folder, words[0], (".mat", "")) if folder else None
+        if words and (writer := self._state.unwritten.get(Path(words[0]).stem.lower())):
+            self.obstruct(statement, f"loads what an earlier one would write ({writer.brief()})")
+            return False
+        if folder and path is None:
+            self.obstruct(statement, f"loads something that is missing (no {words[0]} in {folder})")
+            return False
+        if path is None or (arrays := literals.arrays_in(path)) is None:
             self.obstruct(statement, "loads something other than a .mat file or a table of numbers")
             return False
+        if any(re.search(r"[*^$]", word) for word in words[1:]):
+            self.obstruct(statement, "loads variables by a pattern")
+        self._forget(into)
         if into and path.suffix.lower() != ".mat":
             arrays, into = {into: arrays[path.stem]}, ""
         for name, array in arrays.items():
@@ -295,40 +311,35 @@ class MatlabReader:
                 stored = (
                     self.unless_conditional(statement, constant(0)) if self.open_blocks else value
                 )
-                if name.partition(".")[0] in ("M_", "options_") and not into:
+                if name.partition(".")[0] in _STRUCTURES and not into:
                     self.obstruct(statement, "replaces Dynare's own structures")
                     return False
                 self._state.workspace[f"{into}.{name}" if into else name] = stored
         return True
 
 
-def _arrays(path: Path) -> dict[str, np.ndarray] | None:
-    if path.suffix.lower() == ".mat":
-        return read_mat(path)
-    rows = (line.text.partition("%")[0].replace(",", " ").split() for line in read_lines(path))
-    try:
-        return {path.stem: np.array([row for row in rows if row], float)}
-    except ValueError:
-        return None
+def _script_lines(path: Path) -> list[Statement] | None:
+    """None for a function's file."""
+    source = Source(read_lines(path))
+    lines = [each.statement for each in Scanner(source, ()).matlab(len(source.text))]
+    return None if lines and lines[0].word == "function" else lines
 
 
-def _vector(text: str, otherwise: Held) -> Held | np.ndarray:
-    try:
-        array = np.array(re.split(r"[\s,;]+", text.strip(" ,;\n")), float)
-    except ValueError:
-        return otherwise
-    return constant(array.item()) if array.size == 1 else array
-
-
-def _bare(text: str) -> str:
-    return re.sub(MATLAB_STRING, "''", text)
-
-
-def _after(statement: Statement, offset: int, end: int | None = None) -> Statement:
-    text = statement.text[offset:end]
-    return Statement(
-        statement.source, statement.place + offset + len(text) - len(text.lstrip()), text.strip()
+def _needs_matlab(statement: Statement) -> UnknownValueError:
+    return UnknownValueError(
+        str(statement.error("This value needs MATLAB, which jdsge never runs."))
     )
+
+
+def _one(array: np.ndarray, statement: Statement) -> Held:
+    return constant(array.item()) if array.size == 1 else _needs_matlab(statement)
+
+
+def _parsed(whole: Statement, part: Statement | float) -> Tree:
+    """A part's expression, with its places counted in the whole statement."""
+    if isinstance(part, float):
+        return part
+    return whole._replace(text=" " * (part.place - whole.place) + part.text).parse("expression")
 
 
 def _split(line: Statement) -> Iterator[tuple[Statement, int | None]]:
@@ -340,6 +351,6 @@ def _split(line: Statement) -> Iterator[tuple[Statement, int | None]]:
         if token[0] == "=" and depth <= 0 and equals is None:
             equals = line.place + token.start()
         elif last or (token[0] in (";", ",") and depth <= 0):
-            if (statement := _after(line, start, token.start())).text:
+            if (statement := line.part(start, token.start())).text:
                 yield statement, None if equals is None else equals - statement.place
             start, equals = token.end(), None

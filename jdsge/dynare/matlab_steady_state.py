@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jdsge.dynare.closed_forms import External
+from jdsge.dynare.closed_forms import External, closed_forms
+from jdsge.dynare.scanner import blank_matlab_comments
 from jdsge.dynare.source import Source, find_file, read_lines
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, Warning, listing
@@ -16,10 +17,29 @@ from jdsge.model.model import Model
 from jdsge.solvers.status import Status
 
 _ADVICE = "Give guesses with steady_state={...}"
+_SETS = re.compile(
+    r"""(?<![\w.])(?:
+        (\w+) \s*=(?!=) (?!\s*(?:M_\.)?params\((?:[^()]|\([^()]*\))*\)\s*[;\n])  # but not a copy
+        | (?:M_\.)?params\( (?: (?P<place>\d+) | [^=\n']*'(\w+)'[^=\n]* ) \)\s*=(?!=)
+        | set_param_value\('(\w+)'
+        | \[([\w\s,~]+)\]\s*=(?!=)
+    )""",
+    re.VERBOSE,
+)
 
 
 def _file(state: State) -> Path | None:
     return find_file(state.path.parent, f"{state.path.stem}_steadystate.m")
+
+
+def is_needed(state: State) -> bool:
+    """Whether Dynare would get some of the steady state from MATLAB."""
+    forms = closed_forms(state, state.graph.input, lambda _, node: node)
+    return bool(_file(state) or _externals(state, forms))
+
+
+def _externals(state: State, forms: Mapping[str, Node]) -> list[External]:
+    return [key for key in state.graph.inputs(forms.values()) if isinstance(key, External)]
 
 
 def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> None:
@@ -27,16 +47,12 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
     if (path := _file(state)) is None:
         return
     source = Source(read_lines(path))
-    code = re.sub(r"%.*", lambda comment: " " * len(comment[0]), source.text)
-    setters = re.finditer(
-        r"(?<![\w.])(?:(\w+)\s*=(?!=)(?!\s*M_\.params)|M_\.params\((\d+)\)\s*=(?!=)|set_param_value\('(\w+)'|\[([\w\s,~]+)\]\s*=(?!=))",
-        code,
-    )
+    code = blank_matlab_comments(source.text)
     declared = state.names("parameters")
     found: dict[str, int] = {}
-    for match in setters:
-        by_place = declared[int(match[2]) - 1 : int(match[2])] if match[2] else []
-        for name in by_place or re.findall(r"\w+", match[1] or match[3] or match[4] or ""):
+    for match in _SETS.finditer(code):
+        by_place = declared[int(match["place"]) - 1 : int(match["place"])] if match["place"] else []
+        for name in by_place or re.findall(r"\w+", "".join(filter(None, match.groups()))):
             if name in needed and name not in state.given:
                 found.setdefault(name, match.start())
     # With neither a name nor a place to go by, only the user can say what such a file does.
@@ -50,7 +66,7 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
 
 
 def check_found(state: State, model: Model, forms: Mapping[str, Node]) -> None:
-    external = [key for key in state.graph.inputs(forms.values()) if isinstance(key, External)]
+    external = _externals(state, forms)
     if not ((path := _file(state)) or external):
         return
     cause = (

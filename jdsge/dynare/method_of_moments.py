@@ -5,33 +5,30 @@ there are any yet, and "diagonal" weights are the diagonal of S^-1.
 """
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
 
 from jdsge.dynamics.parser import parse_statistics
 from jdsge.dynare import estimated
+from jdsge.dynare.model import Builder
+from jdsge.dynare.options import count_option, list_option, number_option
 from jdsge.dynare.source import find_file
 from jdsge.dynare.state import State
-from jdsge.dynare.step import Step, count_option, list_option, number_option
+from jdsge.dynare.step import Step
 from jdsge.dynare.syntax import Call, Chain, Name, Statement, Tree
-from jdsge.errors import InputError
+from jdsge.errors import InputError, Warning
 from jdsge.estimate import inference
 from jdsge.estimate.distance import Distance
 from jdsge.estimate.distance_fit import Evidence, fit_distance
+from jdsge.estimate.fit import Fit
 from jdsge.estimate.free import Free
 from jdsge.estimate.search import Effort
 from jdsge.estimate.targets import Population
 from jdsge.files import read_mat
-from jdsge.model.model import Model
 
-OPTIONS = estimated.DATA_OPTIONS | {
-    "mom_method",
-    "weighting_matrix",
-    "weighting_matrix_scaling_factor",
-    "bartlett_kernel_lag",
-    "penalized_estimator",
-}
+_UNCONVERGED = "The optimiser did not converge"
 
 Product = tuple[tuple[str, int], ...]  # one or two variables, each with its lead or lag
 
@@ -46,9 +43,8 @@ class _PriorPenalty:
         return sum(((params[name] - mean) / std) ** 2 for name, mean, std in self.priors)
 
 
-def method_of_moments(
-    step: Step, state: State, model: Model, own: dict[str, Any], progress: bool | None
-) -> None:
+def method_of_moments(step: Step, state: State, builder: Builder, progress: bool | None) -> None:
+    own = state.options
     if count_option(own, "order", 1) > 1:
         step.warnings.append(
             f"THIS ANSWER IS FIRST ORDER. The file asks for order {own['order']:g}."
@@ -59,7 +55,11 @@ def method_of_moments(
         step.messages.append(
             "At first order these moments are known exactly, so they stand in for SMM's simulated ones."
         )
-    unknowns, centred = estimated.unknowns(state), bool(own.get("prefilter"))
+    if not state.estimated:
+        raise InputError("The file has no estimated_params block before this command.")
+    optimisers = [own.get("mode_compute"), *list_option(own, "additional_optimizer_steps")]
+    searching, centred = any(each != 0 for each in optimisers), bool(own.get("prefilter"))
+    model, unknowns = estimated.begin(step, state, builder, searching=searching)
     if any(estimated.measurement_errors(state).values()) or any(
         name.startswith("sd_error_") for name in unknowns.bounds
     ):
@@ -67,7 +67,7 @@ def method_of_moments(
             "Measurement errors are not supported in method_of_moments. Write them as shocks."
         )
     products = [each for each in _products(state) if len(each) == 2 or not centred]
-    data = estimated.observed_data(state)
+    data = estimated.observed_data(step, state)
     data = data - data.mean() if centred else data
     series = np.column_stack(
         [np.prod([data[name].shift(-shift) for name, shift in each], axis=0) for each in products]
@@ -83,17 +83,16 @@ def method_of_moments(
         "*".join(f"{name}({shift})" if shift else name for name, shift in each) for each in products
     )
     measure = Population(parse_statistics([_expression(each, centred) for each in products]))
-    penalty = (
-        _PriorPenalty(tuple((n, p.mean, p.std) for n, p in unknowns.priors.items()))
-        if own.get("penalized_estimator")
-        else None
-    )
+    # Priors switch the penalty on, with or without penalized_estimator.
+    beliefs = tuple((name, each.mean, each.std) for name, each in unknowns.priors.items())
+    penalty = _PriorPenalty(beliefs) if beliefs else None
+    scale = number_option(own, "weighting_matrix_scaling_factor", 1)
     start, fitted = unknowns.start, target
     for kind in map(str, list_option(own, "weighting_matrix", ["diagonal", "optimal"])):
-        weights = number_option(own, "weighting_matrix_scaling_factor", 1) * _weights(
-            state, kind, long_run(fitted), names
-        )
+        weights = scale * _weights(state, kind, long_run(fitted), names)
         free = Free.of(model, unknowns.bounds, start)
+        if not searching:
+            free = dataclasses.replace(free, start=estimated.exact_start(free, start))
         problem = Distance(model, free, names, measure, None, target, weights, penalty)
         filters = [("demeaning" if centred else "none", "demeaning" if centred else "none")] * len(
             names
@@ -101,24 +100,40 @@ def method_of_moments(
         note = f"Dynare's conventions: {kind} weights, Bartlett kernel with {lags} lags."
         efficient = kind.lower() == "optimal" and fitted is not target
         evidence = Evidence("GMM estimate", filters=filters, observations=len(series), notes=[note])
-        fit = fit_distance(problem, evidence, Effort(progress=progress))
+        fit = _fit(problem, evidence, searching, progress)
         assert fit.moments is not None
         weighted_at, start, fitted = fitted, fit.params, np.asarray(fit.moments.values)[:, 1]
 
-    assert fit.sensitivity is not None
+    # Dynare's errors leave the penalty out, and its J statistic counts it.
     S = long_run(weighted_at if efficient else fitted) / len(series)
-    slopes, gap = np.asarray(fit.sensitivity.values), target - fitted
-    unsure = free.on_bound(np.array(list(start.values())))
-    covariance = np.where(unsure[:, None] | unsure[None, :], np.nan, slopes @ S @ slopes.T)
+    point, gap = np.array(list(start.values())), target - fitted
+    inner, (G,) = ~free.on_bound(point), problem.moments(point[None])[1]
+    slopes = inference.sensitivity(G[:, inner], weights, np.zeros((inner.sum(),) * 2))
+    covariance = np.full((len(point),) * 2, np.nan)
+    covariance[np.ix_(inner, inner)] = slopes @ S @ slopes.T
+    penalised = len(series) * penalty(start) / scale if penalty else 0.0
     step.results["fit"] = dataclasses.replace(
         fit,
         covariance=fit.covariance._with_values(covariance),
-        j_statistic=float(gap @ np.linalg.lstsq(S, gap)[0]),
+        j_statistic=float(gap @ np.linalg.lstsq(S, gap)[0] + penalised),
         j_df=len(names) - len(start),
         notes=(*fit.notes, f"Objective: {fit.objective:.6g}"),
     )
-    step.ok = fit.converged
+    if penalty:
+        step.messages.append("As in Dynare, the priors' means and variances make a penalty.")
+    step.ok = fit.converged or not searching
     estimated.keep(state, start)
+
+
+def _fit(problem: Distance, evidence: Evidence, searching: bool, progress: bool | None) -> Fit:
+    if searching:
+        return fit_distance(problem, evidence, Effort(progress=progress))
+    given = dataclasses.replace(evidence, estimator="GMM at the given values (mode_compute=0)")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _UNCONVERGED, Warning)
+        fit = fit_distance(problem, given, Effort(max_steps=0, progress=False))
+    others = tuple(text for text in fit.warnings if not text.startswith(_UNCONVERGED))
+    return dataclasses.replace(fit, warnings=others)
 
 
 def _weights(state: State, kind: str, S: np.ndarray, names: tuple[str, ...]) -> np.ndarray:

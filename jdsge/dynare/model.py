@@ -5,7 +5,7 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,16 +15,18 @@ from jdsge.dynare import matlab_steady_state
 from jdsge.dynare.calibration import Calibration
 from jdsge.dynare.closed_forms import External, closed_forms
 from jdsge.dynare.equations import Translated, translate_model
-from jdsge.dynare.state import State, known
-from jdsge.errors import InputError, Warning, listing, unknown_name
+from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
+from jdsge.errors import Error, InputError, Warning, listing, unknown_name
 from jdsge.graph.graph import Node
 from jdsge.graph.tape import Program
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model
+from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout, Structure, Term
 
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
 _MOST_VARIABLES = 10_000
+_LONGEST_CHAIN = 40  # of steady states that wait on one another, unsolved
 _TRIAL_VALUES = (0.3, 1.0, 0.05, 3.0)  # for what only a MATLAB function could give
 
 
@@ -75,6 +77,17 @@ class _Resolve:
         return values.at[np.array(self.derived, dtype=int)].set(found), closed
 
 
+class _Made(NamedTuple):
+    """A model, and what its steady state is searched for from."""
+
+    model: FileModel
+    forms: Mapping[str, Node]
+    shape: Any  # all but the guesses that models must have in common to share their code
+    guesses: Mapping[str, float]
+    conditions: bytes
+    chain: int  # how many earlier steady states lead from the guesses to this one
+
+
 class Builder:
     """Makes the model as of any point in the file. Models with the same equations share their code."""
 
@@ -82,12 +95,32 @@ class Builder:
         self._state, self._follow, self._guesses = state, follow, guesses
         self._built: dict[Any, FileModel] = {}
         self._translations: dict[Any, Translated] = {}
+        self._settled: _Made | None = None
 
-    @property
-    def used(self) -> bool:
-        return bool(self._built)
+    def model(self, *, estimating: bool = False, afresh: bool = False) -> FileModel:
+        """With `afresh`, its guesses are the variables' present values, even if that takes a solve."""
+        made = self._make(estimating, afresh)
+        if not self._guesses:
+            matlab_steady_state.check_found(self._state, made.model, made.forms)
+        return made.model
 
-    def model(self) -> FileModel:
+    def settle(self) -> None:
+        """Put the steady state in the place of initval. It is not solved for until it is needed."""
+        state = self._state
+        if state.closed_forms is not None:
+            return
+        try:
+            made = self._settled = self._make(estimating=False, afresh=False)
+        except InputError as error:
+            failure = UnknownValueError(str(error))
+            self._settled, state.steady = None, lambda name: failure
+        else:
+            state.steady = functools.partial(_steady_value, functools.cache(made.model.solve))
+            if made.chain and made.chain % _LONGEST_CHAIN == 0:
+                made.model.solve()
+        state.solved, state.logged = set(state.names("var")), set()
+
+    def _make(self, estimating: bool, afresh: bool) -> _Made:
         state, g = self._state, self._state.graph
         if state.obstacles:
             raise state.obstacles[0]
@@ -111,8 +144,19 @@ class Builder:
             self._translations[key] = translate_model(state, calibration.positions, levels)
         translated, formulas = self._translations[key], calibration.formulas()
 
-        derived, forms = self._steady_state(calibration, formulas if self._follow else {}, levels)
-        guess, closed = self._guess_and_closed_forms(calibration, translated, forms)
+        following = formulas if self._follow else {}
+        following = following | calibration.fixed_covariances() if estimating else following
+        derived, forms = self._steady_state(calibration, following, levels)
+        log = bool(state.options.get("loglinear"))
+        shape, conditions = (key, repr(derived), log), state.conditions()
+        # Searching on from the last steady state needs neither its values nor a new compilation.
+        last = self._settled if state.solved == set(variables) and not afresh else None
+        previous = last if last and last.shape == shape else None
+        same_search = last and last.conditions == conditions and not last.chain
+        guesses = (
+            last.guesses if last and (previous or same_search) else self._present_guesses(forms)
+        )
+        guess, closed = self._guess_and_closed_forms(calibration, translated, forms, guesses)
         outputs = [*derived.values(), *closed.values()]
         read = {
             key
@@ -130,19 +174,18 @@ class Builder:
         ):
             calibration.require(place)
 
-        log = bool(state.options.get("loglinear"))
         unchecked = state.options.get("nocheck") or state.options.get("diffuse_filter")
+        slack = math.inf if unchecked and len(closed) == len(guess) else _DYNARE_TOLERANCE
         signature = (
             key,
             repr(outputs),
             tuple(closed),
             log,
-            unchecked,
+            slack,
             None if len(closed) == len(guess) else guess.tobytes(),
         )
         if signature not in self._built:
             structure = self._structure(calibration, translated, derived, closed, guess, log)
-            slack = math.inf if unchecked and len(closed) == len(guess) else _DYNARE_TOLERANCE
             self._built[signature] = FileModel._from_structure(
                 dataclasses.replace(structure, slack=slack)
             )
@@ -152,13 +195,29 @@ class Builder:
             model = self._built[signature]._with_setting(
                 self._built[signature]._setting._replace(values=calibration.values)
             )
+            model._original = previous.model if previous else None
         model._computed_from = (
             {} if self._follow else _sources(state, calibration, formulas, needed, derived)
         )
         model.skipped = tuple(state.skipped)
-        if not self._guesses:
-            matlab_steady_state.check_found(state, model, forms)
-        return model
+        chain = previous.chain + (previous.conditions != conditions) if previous else 0
+        if previous and previous.conditions == conditions and previous.model._original:
+            model._original = previous.model._original
+        return _Made(model, forms, shape, guesses, conditions, chain)
+
+    def _present_guesses(self, forms: Mapping[str, Node]) -> dict[str, float]:
+        """Each variable's present value, or its initval if the last steady state was not found."""
+        state, found = self._state, {}
+        for name in state.names("var"):
+            if name not in forms and name not in self._guesses:
+                held = state.present(name)
+                failed = name in state.solved and isinstance(held, UnknownValueError)
+                found[name] = known(state.initial.get(name, constant(0)) if failed else held).number
+        found |= {name: value for name, value in self._guesses.items() if name in state.kinds}
+        for name, log in state.logs.items():
+            if found.get(name, 0) > 0 and log not in self._guesses:
+                found[log] = math.log(found[name])
+        return found
 
     def _steady_state(
         self, calibration: Calibration, formulas: Mapping[int, Node], levels: Mapping[str, float]
@@ -200,17 +259,16 @@ class Builder:
         return derived, {name: node for name, node in forms.items() if state.kinds[name] == "var"}
 
     def _guess_and_closed_forms(
-        self, calibration: Calibration, translated: Translated, forms: Mapping[str, Node]
+        self,
+        calibration: Calibration,
+        translated: Translated,
+        forms: Mapping[str, Node],
+        values: Mapping[str, float],
     ) -> tuple[np.ndarray, dict[int, Node]]:
         state, g, variables = self._state, self._state.graph, self._state.names("var")
         for name in self._guesses.keys() - set(variables):
             raise unknown_name("variable", name, variables)
-        nodes: list[Node] = []
-        for name in variables:
-            if name in self._guesses or name in forms:
-                nodes.append(float(self._guesses[name]) if name in self._guesses else forms[name])
-            else:
-                nodes.append(known(state.initial[name]).number if name in state.initial else 0.0)
+        nodes = [values[name] if name in values else forms[name] for name in variables]
         for forecast in translated.expectations:
             nodes += g.substitute([forecast], functools.partial(_at, nodes))
 
@@ -286,6 +344,13 @@ class Builder:
             hidden=len(hidden),
             name=state.path.stem,
         )
+
+
+def _steady_value(solve: Callable[[], Solution], name: str) -> Held:
+    try:
+        return constant(solve().steady_state[name])
+    except Error as error:
+        return UnknownValueError(f"The steady state of {name} is needed, but: {error}")
 
 
 def _at(steady: list[Node], key: Any) -> Node | None:

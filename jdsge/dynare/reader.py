@@ -1,11 +1,12 @@
 """Go through a file in order, keep its state, and hand over each command that computes."""
 
+import contextlib
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jdsge.dynare import blocks
+from jdsge.dynare import blocks, options, shocks
 from jdsge.dynare.closed_forms import apply_closed_forms
 from jdsge.dynare.macros import expand
 from jdsge.dynare.matlab import MatlabReader
@@ -40,15 +41,22 @@ _REFUSED = {
     **dict.fromkeys(
         ("change_type", "var_remove", "model_remove", "model_replace", "initval_file"), _CHANGES
     ),
-    **dict.fromkeys(("var_expectation_model", "pac_model"), _CHANGES),
+    **dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES),
 }
 _CHANGES_LATER = ("osr", "histval_file", "smoother2histval")
 _CHANGES_ESTIMATION = (
     "observation_trends",
     "filter_initial_state",
     "heteroskedastic_shocks",
-    "dsample",
+    "deterministic_trends",
+    "irf_calibration",
+    "moment_calibration",
+    "data",
 )
+# With estimated_params, these leave the parameters at the priors' means or at some draw.
+_MOVES_PARAMETERS = ("identification", "dynare_sensitivity")
+# Dynare compiles these with the model, so they hold for every command, wherever they stand.
+_TIMELESS = ("steady_state_model", "predetermined_variables")
 
 
 class Reader:
@@ -59,10 +67,10 @@ class Reader:
         given: Mapping[str, float],
         skip_lines: Collection[int],
     ) -> None:
-        self.source, self.echoes = expand(path, defines)
-        self.state = State(path, given)
+        self.source, self.echoes, warnings = expand(path, defines)
+        self.state = State(path, given, warnings=warnings)
         self._matlab = MatlabReader(self.state, skip_lines)
-        self._before_estimation: list[InputError] = []
+        self._read_ahead: set[int] | None = None  # the places of statements that were read early
 
     @property
     def in_matlab_block(self) -> bool:
@@ -77,6 +85,8 @@ class Reader:
                 continue
             statement = item.head if isinstance(item, Block) else item
             word = statement.word
+            if statement.place in (self._read_ahead or ()):
+                continue
             if (
                 not isinstance(item, Block)
                 and (name := re.match(r"(\w+)\s*=", statement.text))
@@ -105,79 +115,136 @@ class Reader:
             value = UnknownValueError(
                 str(statement.error("This value needs MATLAB, which jdsge never runs."))
             )
-        self.state.assign(name, self._matlab.unless_conditional(statement, value))
+        self.state.assign(name, self._matlab.unless_conditional(statement, value), copy=True)
 
     def _block(self, block: Block) -> None:
-        if symbols := block.head.parse("command").symbols:
-            raise block.head.missing_semicolon(symbols[0].offset)
-        if self.in_matlab_block and block.head.word not in ("model", "steady_state_model"):
-            self._matlab.obstruct(
-                self._matlab.open_blocks[-1], f"decides whether a {block.head.word} block applies"
-            )
-        blocks.READERS[block.head.word](self.state, block.head, block.body)
+        head, word = block.head, block.head.word
+        own, symbols = head.parse("command")
+        if symbols:
+            raise head.missing_semicolon(symbols[0].offset)
+        if own.get("surprise") or own.get("learnt_in", 1) != 1:
+            self.state.skipped.append(f"{head.brief()} (for a simulation with surprises)")
+            return
+        blocks.check_options(self.state, head, word)
+        if word not in ("model", "steady_state_model"):
+            self._unless_conditional(f"a {word} block")
+        blocks.READERS[word](self.state, head, block.body)
+
+    def _unless_conditional(self, what: str) -> None:
+        if self.in_matlab_block:
+            self._matlab.obstruct(self._matlab.open_blocks[-1], f"decides whether {what} applies")
+
+    def _read_timeless(self, command: Statement) -> None:
+        """Read what follows the first command, but that Dynare compiles with the model."""
+        self._read_ahead = set()
+        if not re.search("|".join(_TIMELESS), self.source.text[command.place :], re.IGNORECASE):
+            return
+        for item in Scanner(self.source, _Parameters(self.state), command.place):
+            statement = item.head if isinstance(item, Block) else item
+            if isinstance(statement, Statement) and statement.word in _TIMELESS:
+                self._read_ahead.add(statement.place)
+                if isinstance(item, Block):
+                    self._block(item)
+                else:
+                    blocks.declare(self.state, statement)
 
     def _command(self, statement: Statement) -> Iterator[tuple[Statement, Command]]:
-        state, word = self.state, statement.word
-        if word in ("resid", "model_diagnostics"):  # once MATLAB functions, with any arguments
+        state, word, command = self.state, statement.word, self._parse_command(statement)
+        if self._read_ahead is None:
+            self._read_timeless(statement)
+        before = state.options
+        try:
+            state.options = options.in_force(word, command.options, before)
+            options.refuse_unsupported("stoch_simul", state.options)  # these change the model
+        except InputError as error:
+            raise statement.error(str(error)) from None
+        yield statement, command
+
+        if word == "method_of_moments":
+            state.options = before
+        if self.in_matlab_block and (word in ESTIMATORS or _changes_answers(before, state.options)):
+            state.warn(
+                statement,
+                "This command is inside a MATLAB loop or condition, and WHAT IT SETS STILL HOLDS "
+                "here, as if it had been performed once.",
+            )
+        if word in ("steady", "resid", "stoch_simul", *ESTIMATORS):
+            apply_closed_forms(state, variables=word in ("steady", *ESTIMATORS))
+        if word in ("stoch_simul", *ESTIMATORS):
+            state.rule = statement, state.conditions()
+        if word == "stoch_simul" and state.options.get("loglinear"):
+            state.logged = set(state.names("var"))
+
+    def _parse_command(self, statement: Statement) -> Command:
+        if statement.word in ("resid", "model_diagnostics"):  # once functions, with any arguments
             if cut := re.match(r"\w+(\([^()]*\))?\s*\n\s*(?=\w)", statement.text):
                 raise statement.missing_semicolon(cut.end())
-            command = Command({}, [])
-        else:
-            options, symbols = statement.parse("command")
-            blocks.check_semicolon(state, statement, symbols)
-            for name in symbols:
-                state.require(statement, name, "variable", "var")
-            command = Command(
-                {key: self._option(statement, value) for key, value in options.items()}, symbols
-            )
-        if word == "steady":
-            for name, value in state.homotopy.items():
-                if state.kinds[name] == "parameters":
-                    state.assign(name, value)
-                else:
-                    state.initial[name] = value
-        state.obstacles += self._before_estimation if word in ESTIMATORS else []
-        state.options |= {
-            key: value
-            for key, value in command.options.items()
-            if word in ("stoch_simul", *ESTIMATORS) or key in ("nocheck", "qz_criterium")
-        }
-        yield statement, command
-        if word != "resid":
-            state.solved_at = statement
-        apply_closed_forms(state)
+            return Command({}, [])
+        own, symbols = statement.parse("command")
+        blocks.check_semicolon(self.state, statement, symbols)
+        for name in symbols:
+            self.state.require(statement, name, "variable", "var")
+        return Command({key: self._option(statement, value) for key, value in own.items()}, symbols)
 
     def _option(self, statement: Statement, value: Any) -> Any:
         if isinstance(value, Name):
             return {"true": True, "false": False}.get(value.text.lower(), value.text)
         if isinstance(value, Tree):
             return getattr(self.state.evaluate(statement, value), "number", str(value))
-        return value
+        return value[0] if isinstance(value, list) and len(value) == 1 else value
 
     def _other(self, statement: Statement) -> None:
         state, word = self.state, statement.word
+        if word in ("sigma_e", "load_params_and_steady_state", "periods", "unit_root_vars"):
+            self._unless_conditional(word)
         if word == "sigma_e":
-            blocks.covariance_matrix(state, statement)
+            shocks.covariance_matrix(state, statement)
         elif word == "load_params_and_steady_state":
             blocks.load_values(state, statement)
+        elif word == "model_options":
+            blocks.model_options(state, statement)
+        elif word == "unit_root_vars":
+            state.options["diffuse_filter"] = True
         elif word == "periods" and (found := re.fullmatch(r"\w+\s*=?\s*(\d+)\s*", statement.text)):
             state.options["periods"] = float(found[1])
         else:
-            if cut := re.match(
-                r"\w+\s*(\([^;]*?\))?\s*\n\s*(?=(stoch_simul|steady|check|shocks|estimation)\b)",
-                statement.text,
-            ):
-                raise statement.missing_semicolon(cut.end())
-            if word in _CHANGES_LATER:
-                state.obstacles.append(
-                    statement.error(
-                        "jdsge does not perform this, and it would change what follows."
-                    )
-                )
-            self._before_estimation += (
-                [statement.error(_CHANGES)] if word in _CHANGES_ESTIMATION else []
+            self._skip(statement)
+
+    def _skip(self, statement: Statement) -> None:
+        """Pass over a command or block, but not over what it means for later ones."""
+        state, word = self.state, statement.word
+        if cut := re.match(
+            r"\w+\s*(\([^;]*?\))?\s*\n\s*(?=(stoch_simul|steady|check|shocks|estimation)\b)",
+            statement.text,
+        ):
+            raise statement.missing_semicolon(cut.end())
+        state.skipped.append(statement.brief())
+        if word in _CHANGES_LATER:
+            state.obstacles.append(
+                statement.error("jdsge does not perform this, and it would change what follows.")
             )
-            state.skipped.append(statement.brief())
+        if word in _CHANGES_ESTIMATION:
+            advice = " Give estimation the option datafile." if word == "data" else ""
+            state.obstacles_to["estimation"].append(statement.error(_CHANGES + advice))
+        own: dict[str, Any] = {}
+        with contextlib.suppress(InputError):  # many have a syntax of their own
+            own = statement.part(0, statement.text.rfind(")") + 1).parse("command").options
+        for name in own.keys() & options.LEFT_BY.get(word, ()):
+            state.options[name] = self._option(statement, own[name])
+        chosen = self._option(statement, own.get("parameter_set", "calibration"))
+        if state.estimated and (word in _MOVES_PARAMETERS or str(chosen).startswith("prior")):
+            state.warn(
+                statement,
+                "THIS IS NOT PERFORMED, and in Dynare it leaves the estimated parameters at other "
+                "values, which later commands use.",
+            )
+
+
+def _changes_answers(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
+    lasting = ("loglinear", "hp_filter", "one_sided_hp_filter", "bandpass_filter", "relative_irf")
+    return any(
+        before.get(name) != after.get(name) for name in (*lasting, "periods", "homotopy_mode")
+    )
 
 
 class _Parameters:

@@ -22,7 +22,8 @@ BLOCKS = _words(
     homotopy_setup observation_trends deterministic_trends optim_weights osr_params_bounds
     conditional_forecast_paths svar_identification moment_calibration irf_calibration
     ramsey_constraints shock_groups init2shocks generate_irfs epilogue filter_initial_state
-    occbin_constraints heteroskedastic_shocks model_replace matched_irfs matched_irfs_weights"""
+    occbin_constraints heteroskedastic_shocks model_replace matched_irfs matched_irfs_weights
+    pac_target_info perfect_foresight_controlled_paths"""
 )
 COMMANDS = _words(
     """steady resid check model_diagnostics model_info stoch_simul forecast estimation
@@ -38,7 +39,11 @@ COMMANDS = _words(
     varexobs var_model trend_component_model var_expectation_model pac_model collect_latex_files
     write_latex_dynamic_model write_latex_static_model write_latex_original_model
     write_latex_steady_state_model write_latex_definitions write_latex_parameter_table
-    write_latex_prior_table print_bytecode_dynamic_model print_bytecode_static_model"""
+    write_latex_prior_table print_bytecode_dynamic_model print_bytecode_static_model compilation_setup
+    perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver
+    bvar_irf sbvar svar svar_global_identification_check markov_switching ms_estimation
+    ms_simulation ms_compute_mdd ms_compute_probabilities ms_forecast ms_irf
+    ms_variance_decomposition"""
 )
 KEYWORDS = DECLARATIONS | BLOCKS | COMMANDS | {"verbatim"}
 
@@ -53,7 +58,22 @@ _IN_MATLAB = re.compile(
     rf"(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|{MATLAB_STRING}|(?P<stop>\n)|(?P<bracket>[][{{}}])",
     re.DOTALL,
 )
+_HASH = re.compile(rf"{MATLAB_STRING}|[#%]")
+_DATA_COMMAND = re.compile(r"data\s*\(\s*\w+\s*=(?!=)")  # `data` is also a common MATLAB name
+_UPDATE = re.compile(r"[ \t]*([-+*/^]=|\+\+|--)")
 _VERBATIM_END = re.compile(r"(?<![^\s;])end\s*;", re.IGNORECASE)
+
+
+def blank_matlab_comments(text: str) -> str:
+    """Spaces for what is between `%{` and `%}`, which nest, and for Octave's `#` comments."""
+    depth, lines = 0, []
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        found = next((m for m in _HASH.finditer(line) if m[0] in "#%"), None)
+        cut = 0 if depth else found.start() if found else len(line)
+        lines.append(line[:cut].ljust(len(line)))
+        depth -= bool(depth) and line.strip() in ("%}", "#}")
+    return "\n".join(lines)
 
 
 class Matlab(NamedTuple):
@@ -68,8 +88,8 @@ class Block(NamedTuple):
 class Scanner:
     """It is lazy, since a line is Dynare's if it starts with a name that is declared by then."""
 
-    def __init__(self, source: Source, declared: Container[str]) -> None:
-        self._source, self._text, self._declared, self._place = source, source.text, declared, 0
+    def __init__(self, source: Source, declared: Container[str], place: int = 0) -> None:
+        self._source, self._text, self._declared, self._place = source, source.text, declared, place
 
     def __iter__(self) -> Iterator[Statement | Block | Matlab]:
         while self._skip():
@@ -80,7 +100,13 @@ class Scanner:
             keyword = word.lower() in KEYWORDS and (
                 not assigned or word.lower() in ("sigma_e", "periods")
             )
-            if word in self._declared and assigned:
+            if word in self._declared and _UPDATE.match(self._text, self._place + len(word)):
+                raise self._source.error(
+                    f"Dynare sets a parameter only by '=', as in {word} = {word} + 1.", self._place
+                )
+            if (word in self._declared and assigned) or _DATA_COMMAND.match(
+                self._text, self._place
+            ):
                 yield self._statement()
             elif not keyword or (word.lower() == "sigma_e" and not self._is_matrix(len(word))):
                 yield Matlab(self._until(_IN_MATLAB))
@@ -97,6 +123,9 @@ class Scanner:
                 yield self._statement()
 
     def matlab(self, end: int) -> Iterator[Matlab]:
+        """Lines that reach MATLAB as they are. In others, Dynare takes `%{` for a comment's whole."""
+        plain = blank_matlab_comments(self._text[self._place : end])
+        self._text = self._text[: self._place] + plain + self._text[end:]
         while self._skip() and self._place < end:
             yield Matlab(self._until(_IN_MATLAB, end))
 

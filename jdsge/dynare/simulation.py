@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 
 from jdsge.dynamics.dynamics import Dynamics
-from jdsge.dynare.state import State
-from jdsge.dynare.step import Step, count_option, list_option, number_option
+from jdsge.dynamics.labels import MOST_HORIZON
+from jdsge.dynare.options import count_option, list_option, number_option
+from jdsge.dynare.state import Planned, State, known
+from jdsge.dynare.step import Step
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.statespace import filters
 
-STOCH_SIMUL_OPTIONS = {
-    "order", "ar", "irf", "irf_shocks", "relative_irf", "periods", "drop", "hp_filter",
-    "one_sided_hp_filter", "bandpass_filter", "conditional_variance_decomposition", "loglinear",
-    "nomoments", "nocorr", "nofunctions", "nodecomposition", "noprint", "print", "nograph", "graph",
-    "nodisplay", "contemporaneous_correlation",
-}  # fmt: skip
-FORECAST_OPTIONS = {"periods", "conf_sig", "nograph", "graph", "nodisplay"}
+_FORECAST_PERIODS = 5
 
 
 def stoch_simul(
@@ -29,7 +25,14 @@ def stoch_simul(
     options, results = state.options, step.results
     warn_of_order(step, options, 2)
     names, filter = names or list(solution.variables), _filter(options)
-    lags, periods = count_option(options, "ar", 5), count_option(options, "periods", 0)
+    lags, drop = count_option(options, "ar", 5), count_option(options, "drop", 100)
+    periods = count_option(options, "periods", 0)
+    if 0 < periods <= drop and "periods" not in own:
+        step.warnings.append(
+            f"An earlier line left periods={periods}, which is not above drop={drop}, so Dynare "
+            "would give no moments or responses here. These are as with periods=0."
+        )
+        periods = 0
     moving = [
         name
         for name, row in zip(
@@ -43,8 +46,7 @@ def stoch_simul(
             solution.policy.only(names),
         )
     if periods:
-        drop = count_option(options, "drop", 100)
-        results["simulation"] = solution.simulate(0, periods).only(names)
+        results["simulation"] = _simulation(state, solution, periods).only(names)
         step.messages.append(
             "The simulation has jdsge's own random numbers, so it differs from Dynare's by sampling error."
         )
@@ -75,7 +77,7 @@ def stoch_simul(
         )
     shocks = [
         name
-        for name in list_option(own, "irf_shocks", moving)
+        for name in dict.fromkeys(list_option(options, "irf_shocks", moving))
         if name in moving or name not in solution.shocks
     ]
     if (horizon := count_option(options, "irf", 40)) and shocks:
@@ -85,6 +87,19 @@ def stoch_simul(
         step.messages.append(
             f"Impulse responses to {listing(shocks)} are in the result: see --plot and --json."
         )
+
+
+def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
+    """From histval, if there is one, and else from the steady state."""
+    paths = solution.simulate(0, periods)
+    if not (start := _history(state, solution)):
+        return paths
+    fading = np.asarray(solution.respond(min(periods, MOST_HORIZON), state=start).values)
+    if periods > len(fading) and abs(fading[-1]).max() > np.finfo(float).eps * abs(fading).max():
+        raise InputError(
+            f"A simulation that never forgets histval has at most {MOST_HORIZON:,} periods."
+        )
+    return paths._with_values(paths.values + np.pad(fading, ((0, periods - len(fading)), (0, 0))))
 
 
 def warn_of_order(step: Step, options: dict[str, Any], default: int) -> None:
@@ -106,10 +121,8 @@ def _filter(options: dict[str, Any]) -> filters.Filter | None:
         for name, make in (("hp_filter", filters.hp), ("one_sided_hp_filter", filters.one_sided_hp))
         if (value := number_option(options, name))
     ]
-    if band := options.get("bandpass_filter"):
-        found.append(
-            filters.bandpass(*(() if band is True else list_option(options, "bandpass_filter")[:2]))
-        )
+    if options.get("bandpass_filter"):
+        found.append(filters.bandpass(*list_option(options, "passband")[:2]))
     if len(found) > 1:
         raise InputError(
             "Only one filter can be in force. Options last from one command to the next: set hp_filter=0."
@@ -140,19 +153,12 @@ def _simulated(
         raise InputError(
             f"periods must be well above drop, which is {drop}, for moments of the simulation."
         )
-    cycle = np.asarray(filter.apply(kept)) if filter else kept
-    cycle, axis, how = (
-        cycle - cycle.mean(axis=0),
-        mean.axes[0],
-        f"of the simulation, {filter or 'unfiltered'}",
-    )
-    std = cycle.std(axis=0)
+    cycle = np.asarray(filter.apply(kept)) if filter else kept - kept.mean(axis=0)
+    axis, how = mean.axes[0], f"of the simulation, {filter or 'unfiltered'}"
+    std = np.sqrt(np.mean(cycle**2, axis=0))
     unit = cycle / np.where(std > 0, std, np.nan)
-    serial = (
-        np.array([np.mean(unit[lag:] * unit[:-lag], axis=0) for lag in range(1, lags + 1)])
-        .reshape(lags, len(std))
-        .T
-    )
+    products = [np.mean(unit[lag:] * unit[:-lag], axis=0) for lag in range(1, lags + 1)]
+    serial = np.array(products).reshape(lags, len(std)).T
     return {
         "moments": _summary(
             mean._with_values(mean.values + kept.mean(axis=0)), std, f"Moments {how}"
@@ -191,39 +197,51 @@ def _responses(
     return Labelled(100 * np.asarray(irf.values) / sizes, axes, irf.title, irf.kind)
 
 
-def forecast(
-    step: Step, state: State, solution: Solution, names: list[str], options: dict[str, Any]
-) -> None:
-    """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
-    warn_of_order(step, {"order": 1} | state.options, 1)
-    periods, start = count_option(options, "periods", 5, 1), {}
+def _history(state: State, solution: Solution) -> dict[str, float]:
+    """The states' deviations that histval gives. What it leaves out is zero, in levels."""
+    if state.histval is None:
+        return {}
     structure, steady = solution._engine.structure, np.asarray(solution._checked._point.steady)
-    for label, term in (
-        zip(solution.states, solution._engine.dating.states, strict=True)
-        if state.histval is not None
-        else ()
-    ):
+    originals, start = {log: name for name, log in state.logs.items()}, {}
+    for label, term in zip(solution.states, solution._engine.dating.states, strict=True):
         name = structure.name_of(term)
-        level = (state.histval or {}).get((name, term.shift + 1), 0.0)
+        name, date = originals.get(name, name), term.shift + 1
+        level = state.histval.get((name, date), 0.0)
         if term.kind == "shock":
-            start[label] = level - getattr(state.initial.get(name), "number", 0.0)
+            start[label] = level - known(state.present(name)).number
         elif term.position < structure.shown:
-            if structure.log[term.position] and level <= 0:
-                raise InputError(
-                    f"With loglinear, histval needs a positive value of {name}({term.shift + 1})."
-                )
-            start[label] = (
-                math.log(level / steady[term.position])
-                if structure.log[term.position]
-                else level - steady[term.position]
-            )
-    known = {
-        name: [path.get(t, base) - base for t in range(1, max(path) + 1)]
-        for name, path in state.paths.items()
-        for base in [getattr(state.initial.get(name), "number", 0.0)]
-    }
+            in_logs, centre = structure.log[term.position], steady[term.position]
+            if (in_logs or name in state.logs) and level <= 0:
+                raise InputError(f"{name} is in logs, so histval needs a positive {name}({date}).")
+            level = math.log(level) if name in state.logs else level
+            start[label] = math.log(level / centre) if in_logs else level - centre
+    return start
+
+
+def _announced(state: State) -> dict[str, list[float]]:
+    """The paths of varexo_det, as deviations from period 1 on."""
+    found = {}
+    for name, path in state.paths.items():
+        base = known(state.present(name)).number
+        planned = (path.get(date, Planned()) for date in range(1, max(path, default=1) + 1))
+        found[name] = [(base if level is None else level) * by - base for level, by in planned]
+    return found
+
+
+def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> None:
+    """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
+    options = state.options
+    warn_of_order(step, options, 1)
+    if state.rule and state.rule[1] != state.conditions():
+        step.warnings.append(
+            "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "
+            f"{state.rule[0].brief()}, from before they changed."
+        )
     found = solution.forecast(
-        periods, state=start, shocks=known, coverage=number_option(options, "conf_sig", 0.9)
+        count_option(options, "periods", 0) or _FORECAST_PERIODS,
+        state=_history(state, solution),
+        shocks=_announced(state),
+        coverage=number_option(options, "conf_sig", 0.9),
     )
     values = np.array(found.values)
     values[:, :, :3] += np.asarray(solution._mean)[None, :, None]

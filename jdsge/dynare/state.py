@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jdsge.dynare.syntax import Call, Name, Statement, Tree
-from jdsge.dynare.translate import CONSTANTS, Translator, is_function
+from jdsge.dynare.translate import Translator, is_function, named_constant
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Graph, Node
+
+SHOCKS = ("varexo", "varexo_det")
 
 
 class UnknownValueError(InputError):
@@ -31,6 +33,22 @@ class Assigned(NamedTuple):
 
 
 Held = Value | UnknownValueError
+
+
+class Comovement(NamedTuple):
+    kind: str  # "var" for a covariance, or "corr"
+    value: Held
+
+
+class Planned(NamedTuple):
+    """A deterministic shock in one period: a level, by default its steady state, times a factor."""
+
+    level: float | None = None
+    factor: float = 1.0
+
+
+def _by_command() -> dict[str, list[Any]]:
+    return {"estimation": [], "forecast": []}
 
 
 class Estimated(NamedTuple):
@@ -54,6 +72,7 @@ class State:
     kinds: dict[str, str] = dataclasses.field(default_factory=dict)  # by the declaring keyword
     declared_at: dict[str, tuple[Statement, Name]] = dataclasses.field(default_factory=dict)
     predetermined: set[str] = dataclasses.field(default_factory=set)
+    logs: dict[str, str] = dataclasses.field(default_factory=dict)  # the LOG_x of each var(log) x
     # A variable's deflator, or a trend's growth factor: where, its expression, and if in logs.
     trends: dict[str, tuple[Statement, Tree, bool]] = dataclasses.field(default_factory=dict)
     observed: list[str] = dataclasses.field(default_factory=list)
@@ -64,29 +83,48 @@ class State:
 
     history: dict[str, list[Held]] = dataclasses.field(default_factory=dict)  # of each parameter
     workspace: dict[str, Held | np.ndarray] = dataclasses.field(default_factory=dict)  # MATLAB's
-    initial: dict[str, Held] = dataclasses.field(default_factory=dict)
-    solved_at: Statement | None = None  # the last command to replace `initial` by a steady state
+    initial: dict[str, Held] = dataclasses.field(default_factory=dict)  # see `present`
+    steady: Callable[[str], Held] | None = None  # the last steady state that was searched for
+    solved: set[str] = dataclasses.field(default_factory=set)  # where it has replaced `initial`
+    logged: set[str] = dataclasses.field(default_factory=set)  # where loglinear has done so
+    rule: tuple[Statement, bytes] | None = None  # the last command to solve, and its `conditions`
     histval: dict[tuple[str, int], float] | None = None
+    homotopy: dict[str, tuple[Held | None, Held]] = dataclasses.field(default_factory=dict)
+
     sizes: dict[str, Held] = dataclasses.field(default_factory=dict)  # also of measurement errors
-    # By pair of shocks: whether it is a covariance or a correlation, and its value.
-    comovements: dict[tuple[str, str], tuple[str, Held]] = dataclasses.field(default_factory=dict)
-    paths: dict[str, dict[int, float]] = dataclasses.field(default_factory=dict)
-    homotopy: dict[str, Held] = dataclasses.field(default_factory=dict)
+    comovements: dict[tuple[str, str], Comovement] = dataclasses.field(default_factory=dict)
+    # Each pair's last `corr`. Estimation goes back to it, whatever has become of the covariance.
+    correlations: dict[tuple[str, str], Held] = dataclasses.field(default_factory=dict)
+    paths: dict[str, dict[int, Planned]] = dataclasses.field(default_factory=dict)
+
     estimated: dict[tuple[str, ...], Estimated] = dataclasses.field(default_factory=dict)
+    estimated_used: bool = False  # by a command, since the last estimated_params block
+    mode: dict[str, float] | None = None  # what Dynare would have written to its mode file
     matched: list[tuple[Statement, Tree]] = dataclasses.field(default_factory=list)
 
     options: dict[str, Any] = dataclasses.field(default_factory=dict)  # they last, as in Dynare
-    obstacles: list[InputError] = dataclasses.field(default_factory=list)  # to any later answer
     skipped: list[str] = dataclasses.field(default_factory=list)
+    unwritten: dict[str, Statement] = dataclasses.field(default_factory=dict)  # by a file's stem
+    # What stops any later answer, or casts doubt on it; and the same for "estimation" or "forecast".
+    obstacles: list[InputError] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    obstacles_to: dict[str, list[InputError]] = dataclasses.field(default_factory=_by_command)
+    warnings_to: dict[str, list[str]] = dataclasses.field(default_factory=_by_command)
+
+    def warn(self, statement: Statement, text: str) -> None:
+        if (warning := f"{statement.brief()}: {text}") not in self.warnings:
+            self.warnings.append(warning)
 
     def names(self, *kinds: str) -> list[str]:
         return [name for kind in kinds for name, own in self.kinds.items() if own == kind]
 
     @property
     def shocks(self) -> list[str]:
-        return self.names("varexo", "varexo_det")
+        return self.names(*SHOCKS)
 
-    def require(self, statement: Statement, name: Name, what: str, *kinds: str) -> str:
+    def require(self, statement: Statement, name: Any, what: str, *kinds: str) -> str:
+        if not isinstance(name, Name):
+            raise statement.error(f"The name of one {what} is needed here.")
         if self.kinds.get(name.text) not in kinds:
             other = f"{name.text} is declared by {self.kinds.get(name.text)}, but here it must be a {what}."
             problem = (
@@ -100,6 +138,11 @@ class State:
     def size_name(self, shock: str) -> str:
         return self._unused(f"sd_{shock}")
 
+    def size(self, shock: str) -> Held:
+        if (name := self.size_name(shock)) in self.given:
+            return constant(self.given[name])
+        return self.sizes.get(shock, constant(0.0))
+
     def correlation_name(self, pair: tuple[str, ...]) -> str:
         return self._unused(f"corr_{pair[0]}_{pair[1]}")
 
@@ -110,13 +153,33 @@ class State:
 
     def pair(self, one: str, other: str) -> tuple[str, str]:
         """Two shocks in the order in which the file first paired them."""
-        return (other, one) if (other, one) in self.comovements else (one, other)
+        turned = (other, one) in self.comovements or (other, one) in self.estimated
+        return (other, one) if turned else (one, other)
 
-    def assign(self, name: str, value: Held) -> None:
-        """Set a parameter, as an assignment of Dynare's own does."""
+    def assign(self, name: str, value: Held, *, copy: bool = False) -> None:
+        """Set a parameter. Only some ways of doing so also set its `copy` in MATLAB's workspace."""
         value = constant(self.given[name]) if name in self.given else value
         self.history.setdefault(name, []).append(value)
-        self.workspace[name] = self.parameter(name)
+        if copy:
+            self.workspace[name] = self.parameter(name)
+
+    def set_level(self, name: str, value: Held) -> None:
+        self.initial[name] = value
+        self.solved.discard(name)
+        self.logged.discard(name)
+
+    def present(self, name: str) -> Held:
+        """What a name stands for outside the model: for a variable, its initval or steady state."""
+        if self.kinds[name] == "parameters":
+            return self.parameter(name)
+        if self.steady and name in self.solved:
+            return self.steady(name)
+        return self.initial.get(name, constant(0.0))
+
+    def conditions(self) -> bytes:
+        """The values that the steady state and the decision rules depend on, to compare."""
+        values = map(self.present, self.names("parameters", *SHOCKS))
+        return np.array([getattr(each, "number", math.nan) for each in values], float).tobytes()
 
     def parameter(self, name: str) -> Held:
         """A parameter's present value, as other formulas see it. It is NaN if it has none."""
@@ -138,16 +201,16 @@ class State:
                 None if in_matlab else self.kinds.get(name.text),
                 self.workspace.get(name.text),
             )
-            if kind == "var" and self.solved_at and self.closed_forms is None:
-                raise unknown(f"{name.text} stands for a steady state that is not known yet.", name)
-            if kind is not None:
-                held = (
-                    self.parameter(name.text)
-                    if kind == "parameters"
-                    else self.initial.get(name.text, constant(0.0))
+            if kind == "var" and name.text in self.logged:
+                raise unknown(
+                    f"After stoch_simul with loglinear, Dynare takes {name.text} for the log of its "
+                    "steady state. Put `steady;` before this line, to have the level.",
+                    name,
                 )
-            elif held is None and name.text.lower() in CONSTANTS:
-                held = constant(CONSTANTS[name.text.lower()])
+            if kind is not None:
+                held = self.present(name.text)
+            elif held is None and (number := named_constant(name.text)) is not None:
+                held = constant(number)
             elif held is None:
                 held = self.workspace.get(name.text.partition(".")[0])
                 if not isinstance(held, UnknownValueError):

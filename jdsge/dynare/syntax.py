@@ -62,6 +62,13 @@ class Statement(NamedTuple):
     def error(self, message: str, at: Name | int = 0) -> InputError:
         return self.source.error(message, self.place + (at.offset if isinstance(at, Name) else at))
 
+    def part(self, start: int, end: int | None = None) -> "Statement":
+        """A stretch of the text, without the space around it."""
+        text = self.text[start:end]
+        return Statement(
+            self.source, self.place + start + len(text) - len(text.lstrip()), text.strip()
+        )
+
     def brief(self) -> str:
         text = " ".join(self.text.split())
         return f"{self.source.line(self.place)}: {text if len(text) < 70 else text[:67] + '...'}"

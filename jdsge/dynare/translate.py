@@ -18,7 +18,7 @@ _SYMBOLS = {
     "==": "eq",
 }
 _INTERNAL = {*_SYMBOLS.values(), "keep", "ndtri"}
-CONSTANTS = {
+_CONSTANTS = {
     "inf": math.inf,
     "nan": math.nan,
     "pi": math.pi,
@@ -26,6 +26,11 @@ CONSTANTS = {
     "true": 1.0,
     "false": 0.0,
 }
+
+
+def named_constant(name: str) -> float | None:
+    """Only Inf and NaN may have capitals: `PI` or `Eps` is somebody's variable."""
+    return _CONSTANTS.get(name.lower() if name.lower() in ("inf", "nan") else name)
 
 
 def _standard(g: Graph, x: Node, mean: Node, std: Node) -> Node:
