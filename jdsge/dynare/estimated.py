@@ -48,7 +48,8 @@ def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tup
     starts |= _mode(step, state, labels, searching) if rows else {}
 
     _warn_if_overwritten(step, state)
-    _start_shocks(state, rows, starts)
+    _restore_correlations(state)
+    keep(state, starts)
     state.estimated_used = True
     builder.settle()
     bounds = {name: (row.low, row.high) for name, row in rows.items()}
@@ -117,20 +118,12 @@ def _warn_if_overwritten(step: Step, state: State) -> None:
         )
 
 
-def _start_shocks(state: State, rows: dict[str, Estimated], starts: dict[str, float]) -> None:
+def _restore_correlations(state: State) -> None:
     """Once any of the shocks' covariance is estimated, a pair keeps its last `corr`, if it had one."""
-    if not any(_kind(state, row).endswith("varexo") for row in rows.values()):
-        return
-    for pair, value in state.correlations.items():
-        if getattr(value, "number", math.nan):
-            state.comovements[pair] = Comovement("corr", value)
-    for name, row in rows.items():
-        if row.kind == "stderr" and starts.get(name, 0) > 0:
-            state.sizes[row.names[0]] = constant(starts[name])
-        elif row.kind == "corr" and name in starts:
-            state.comovements[row.names[0], row.names[1]] = Comovement(
-                "corr", constant(starts[name])
-            )
+    if any(_kind(state, row).endswith("varexo") for row in state.estimated.values()):
+        for pair, value in state.correlations.items():
+            if getattr(value, "number", math.nan):
+                state.comovements[pair] = Comovement("corr", value)
 
 
 def _name(state: State, row: Estimated) -> str:
@@ -203,9 +196,11 @@ def keep(state: State, values: dict[str, float]) -> None:
     """Later commands use the estimates, as in Dynare, even where the caller gave a value."""
     state.given = {name: value for name, value in state.given.items() if name not in values}
     for row in state.estimated.values():
-        value = constant(float(np.asarray(values[_name(state, row)])))
-        if row.kind == "parameter":
-            state.assign(row.names[0], value)
+        if (name := _name(state, row)) not in values:
+            continue
+        value = constant(float(np.asarray(values[name])))
+        if row.kind == "parameter":  # in the last value's place, so that what follows it still does
+            state.history.setdefault(name, [])[-1:] = [value]
         elif row.kind == "stderr":
             state.sizes[row.names[0]] = value
         else:

@@ -20,6 +20,7 @@ from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
+_REPLICATIONS = 20_000
 _INITIAL_VARIANCE = 10.0  # under lik_init=2
 _ZERO_MEAN = 1e-9  # Dynare's test of an observable's steady state under prefilter
 
@@ -64,7 +65,9 @@ def estimation(
             state.mode = problem.free.as_dict(point)
         else:
             step.results |= _at_given_values(problem, point, data, kalman)
-        if unknowns.priors and count_option(options, "mh_replic", 20_000):
+        if not unknowns.priors:
+            options["mh_replic"] = 0.0  # which lasts, as in Dynare
+        if count_option(options, "mh_replic", _REPLICATIONS):
             # In Dynare the bounds hold only in the search for the mode.
             start, free = problem.free.as_dict(point), list(unknowns.bounds)
             unbounded = Likelihood.of(model, data, free, unknowns.priors, start, kalman)
@@ -150,7 +153,7 @@ def _sample(
     otherwise: np.ndarray,
 ) -> np.ndarray:
     """Run the sampler if it is installed, and return the posterior mean."""
-    replications = count_option(options, "mh_replic", 20_000)
+    replications = count_option(options, "mh_replic", _REPLICATIONS)
     chains = count_option(options, "mh_nblocks", 2, 1)
     try:
         sampling.require_numpyro()

@@ -21,6 +21,8 @@ _STRUCTURES = ("M_", "oo_", "options_", "estim_params_")
 _STEP = re.compile(
     r"(?P<before>\+\+|--)\s*(?P<x>\w.*)|(?P<y>\w.*?)\s*(?P<after>\+\+|--)"
 )  # Octave's
+# MATLAB reads a^-b^c as (a^-b)^c, and Dynare's grammar as a^(-(b^c)).
+_TOWER = re.compile(r"\^\s*[-+][-+\s]*[\w.]*(\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?\s*\.?\^")
 _TOKENS = re.compile(rf"{MATLAB_STRING}|[][(){{}};,]|(?<![=~<>!])=(?!=)")
 # The usual loop that copies every parameter from MATLAB's workspace.
 _COPY_NAME = re.compile(r"(\w+)=(?:deblank\(|char\()*M_\.param_names[({](\w+)(?:,:)?[)}]+")
@@ -176,6 +178,8 @@ class MatlabReader:
         state, left, right = self._state, statement.part(0, equals), statement.part(equals + 1)
         if self._has_effects(right.text):
             self.obstruct(statement)
+        for name in effects.ASSIGNED.findall(effects.bare(right.text)):  # Octave's a = b = 1
+            self._store(statement, name, _needs_matlab(statement))
         if operator := re.search(r"\.?([-+*/^])$", left.text):
             return self._update(statement, left.part(0, operator.start()), operator[1], right)
         if right.text in ("cd", "pwd", "pwd()"):
@@ -275,7 +279,7 @@ class MatlabReader:
 
     def _value(self, statement: Statement) -> Held:
         try:
-            tree = statement.parse("expression")
+            tree = _parsed(statement, statement)
         except InputError:
             return _needs_matlab(statement)
         return self._state.evaluate(statement, tree, in_matlab=True)
@@ -339,6 +343,8 @@ def _parsed(whole: Statement, part: Statement | float) -> Tree:
     """A part's expression, with its places counted in the whole statement."""
     if isinstance(part, float):
         return part
+    if _TOWER.search(part.text):
+        raise _needs_matlab(part)
     return whole._replace(text=" " * (part.place - whole.place) + part.text).parse("expression")
 
 

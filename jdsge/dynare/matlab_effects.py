@@ -26,7 +26,7 @@ RUNS_TEXT = re.compile(
 )
 # An assignment's target, or that of Octave's `x += 1` and `x++`.
 ASSIGNED = re.compile(
-    r"([A-Za-z][\w.]*)(?:\((?:[^()]|\([^()]*\))*\))?\s*(?:(?:\.?[-+*/^])?=(?!=)|\+\+|--)"
+    r"([A-Za-z][\w.]*)(?:\((?:[^()]|\([^()]*\))*\))?\s*(?:(?:\.?[-+*/^])?=(?!=)|(?:\+\+|--)(?=\s*(?:$|[;,)\n]|end\b)))"
 )
 _SETS_ANYWHERE = re.compile(
     r"\b(set_param_value|set_parameters|set_shock_stderr_value|assignin|evalin)\b"

@@ -52,8 +52,9 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     if str(own.get("mom_method", "")).upper() not in ("GMM", "SMM"):
         raise InputError("method_of_moments needs mom_method=GMM or mom_method=SMM.")
     if str(own["mom_method"]).upper() == "SMM":
-        step.messages.append(
-            "At first order these moments are known exactly, so they stand in for SMM's simulated ones."
+        step.warnings.append(
+            "NOTHING IS SIMULATED. At first order these moments are known exactly, so they stand in "
+            "for SMM's, and the answer differs from Dynare's by its simulation error."
         )
     if not state.estimated:
         raise InputError("The file has no estimated_params block before this command.")

@@ -157,6 +157,7 @@ class Builder:
             last.guesses if last and (previous or same_search) else self._present_guesses(forms)
         )
         guess, closed = self._guess_and_closed_forms(calibration, translated, forms, guesses)
+        guess = previous.model._structure.guess if previous else guess
         outputs = [*derived.values(), *closed.values()]
         read = {
             key

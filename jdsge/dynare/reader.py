@@ -55,6 +55,7 @@ _CHANGES_ESTIMATION = (
 )
 # With estimated_params, these leave the parameters at the priors' means or at some draw.
 _MOVES_PARAMETERS = ("identification", "dynare_sensitivity")
+_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast")
 # Dynare compiles these with the model, so they hold for every command, wherever they stand.
 _TIMELESS = ("steady_state_model", "predetermined_variables")
 
@@ -139,14 +140,13 @@ class Reader:
         self._read_ahead = set()
         if not re.search("|".join(_TIMELESS), self.source.text[command.place :], re.IGNORECASE):
             return
-        for item in Scanner(self.source, _Parameters(self.state), command.place):
-            statement = item.head if isinstance(item, Block) else item
-            if isinstance(statement, Statement) and statement.word in _TIMELESS:
-                self._read_ahead.add(statement.place)
-                if isinstance(item, Block):
+        with contextlib.suppress(InputError):  # it is raised again when its line's turn comes
+            for item in Scanner(self.source, _Parameters(self.state), command.place):
+                if isinstance(item, Block) and item.head.word in _TIMELESS:
                     self._block(item)
-                else:
-                    blocks.declare(self.state, statement)
+                    self._read_ahead.add(item.head.place)
+                elif isinstance(item, Statement) and item.word in _TIMELESS:
+                    blocks.declare(self.state, item)
 
     def _command(self, statement: Statement) -> Iterator[tuple[Statement, Command]]:
         state, word, command = self.state, statement.word, self._parse_command(statement)
@@ -231,13 +231,26 @@ class Reader:
             own = statement.part(0, statement.text.rfind(")") + 1).parse("command").options
         for name in own.keys() & options.LEFT_BY.get(word, ()):
             state.options[name] = self._option(statement, own[name])
-        chosen = self._option(statement, own.get("parameter_set", "calibration"))
-        if state.estimated and (word in _MOVES_PARAMETERS or str(chosen).startswith("prior")):
+        chosen = self._option(statement, own.get("parameter_set"))
+        moves = word in _MOVES_PARAMETERS or (
+            word in _TAKES_PARAMETER_SET and self._is_other(chosen)
+        )
+        if state.estimated and moves:
             state.warn(
                 statement,
                 "THIS IS NOT PERFORMED, and in Dynare it leaves the estimated parameters at other "
                 "values, which later commands use.",
             )
+
+    def _is_other(self, parameter_set: Any) -> bool:
+        """Whether a parameter_set has other values than the present ones."""
+        sampled = self.state.options.get("mh_replic") != 0
+        return parameter_set not in (
+            None,
+            "calibration",
+            "mle_mode",
+            "posterior_mean" if sampled else "posterior_mode",
+        )
 
 
 def _changes_answers(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
