@@ -38,6 +38,7 @@ class MatlabReader:
         self._folder: Path | None = state.path.parent  # MATLAB's current one, while it is known
         self._folders: dict[str, Path | None] = {}  # those kept in variables
         self._shared: set[str] = set()  # global variables, which any function may set
+        self._saved_options: dict[str, options.Options] = {}  # by `old = options_`
         self.open_blocks: list[Statement] = []  # the ifs and loops around the present line
 
     def read(self, line: Statement) -> None:
@@ -184,6 +185,8 @@ class MatlabReader:
             return self._update(statement, left.part(0, operator.start()), operator[1], right)
         if right.text in ("cd", "pwd", "pwd()"):
             self._folders[left.text] = self._folder
+        if not self.open_blocks and self._copies_options(statement, left.text, right.text):
+            return True
         if left.text.startswith("options_.") and not self.open_blocks:
             written = literals.option_value(right.text)
             if written is not None and re.fullmatch(r"[\w.]+", left.text):
@@ -196,6 +199,17 @@ class MatlabReader:
         if array.size != 1 and re.fullmatch(r"[A-Za-z][\w.]*", left.text):
             return self._store(statement, left.text, array)
         return self._set(statement, left.text, _one(array, statement))
+
+    def _copies_options(self, statement: Statement, left: str, right: str) -> bool:
+        """`old = options_`, and later `options_ = old`."""
+        if right == "options_" and left.isidentifier():
+            self._store(statement, left, _needs_matlab(statement))
+            self._saved_options[left] = dict(self._state.options)
+        elif left == "options_" and right in self._saved_options:
+            self._state.options = dict(self._saved_options[right])
+        else:
+            return False
+        return True
 
     def _update(
         self, statement: Statement, left: Statement, operator: str, right: Statement | float
@@ -232,21 +246,25 @@ class MatlabReader:
         )
 
     def _store(self, statement: Statement, name: str, value: Held | np.ndarray) -> bool:
-        state, (root, _, field) = self._state, name.rstrip(".").partition(".")
-        if effects.changes_model(name.rstrip(".")):
+        state, name = self._state, name.rstrip(".")  # the dot of a field chosen by s.(name)
+        root, _, field = name.partition(".")
+        self._saved_options.pop(root, None)
+        if effects.changes_model(name):
             self.obstruct(statement, "changes the model")
         elif root == "options_":
             given = value.ravel("F").tolist() if isinstance(value, np.ndarray) else value
             return self._set_option(
                 statement, field, given.number if isinstance(given, Value) else given
             )
+        elif root == "oo_" and field.partition(".")[0] == "dr":
+            state.obstacles_to["forecast"].append(self._refusal(statement, "changes the solution"))
         elif root == "estim_params_":
             state.obstacles_to["estimation"].append(
                 self._refusal(statement, "changes what is estimated")
             )
         elif root not in _STRUCTURES:
-            self._forget(name.rstrip("."))
-            state.workspace[name.rstrip(".")] = value
+            self._forget(name)
+            state.workspace[name] = value
             if state.kinds.get(name) == "parameters":
                 state.skipped.append(
                     f"{statement.brief()} (as in Dynare, a MATLAB line does not change the parameter)"

@@ -50,7 +50,7 @@ def changes_model(target: str) -> bool:
     if root == "M_":
         return not _NAMES_IN_M.fullmatch(field)
     if root == "oo_":
-        return field in ("", "dr") or field.endswith("steady_state")
+        return not field or field.endswith("steady_state")
     return target == "options_"
 
 

@@ -79,7 +79,8 @@ def check_found(state: State, model: Model, forms: Mapping[str, Node]) -> None:
             f"{cause}\nWithout it, no single steady state is found from the file's initial values. {_ADVICE}."
         )
     warnings.warn(
-        f"{cause.splitlines()[0]} The steady state was solved for numerically instead.",
+        f"{cause.splitlines()[0]} The steady state was solved for numerically instead, from initval. "
+        "If the model has several, this may be another one.",
         Warning,
         stacklevel=6,
     )

@@ -11,23 +11,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynare import matlab_steady_state
+from jdsge.dynare import guesses, matlab_steady_state
 from jdsge.dynare.calibration import Calibration
 from jdsge.dynare.closed_forms import External, closed_forms
 from jdsge.dynare.equations import Translated, translate_model
+from jdsge.dynare.options import number_option
 from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
-from jdsge.errors import Error, InputError, Warning, listing, unknown_name
+from jdsge.errors import Error, InputError, Warning, listing
 from jdsge.graph.graph import Node
 from jdsge.graph.tape import Program
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
-from jdsge.model.structure import Layout, Structure, Term
+from jdsge.model.structure import Layout, Structure
 
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
 _MOST_VARIABLES = 10_000
 _LONGEST_CHAIN = 40  # of steady states that wait on one another, unsolved
-_TRIAL_VALUES = (0.3, 1.0, 0.05, 3.0)  # for what only a MATLAB function could give
+_STABLE_ROOT = 1 + 1e-6
+_SAME_CUTOFF = 3e-6  # which lets in Dynare's own 1 - 1e-6 for stationary models
 
 
 class FileModel(Model):
@@ -87,12 +89,18 @@ class _Made(NamedTuple):
     conditions: bytes
     chain: int  # how many earlier steady states lead from the guesses to this one
 
+    def link(self, conditions: bytes) -> tuple[Model, int]:
+        """The model whose steady state the next search starts from, and that search's `chain`."""
+        if conditions == self.conditions:
+            return self.model._original or self.model, self.chain
+        return self.model, self.chain + 1
+
 
 class Builder:
     """Makes the model as of any point in the file. Models with the same equations share their code."""
 
-    def __init__(self, state: State, follow: bool, guesses: Mapping[str, float]) -> None:
-        self._state, self._follow, self._guesses = state, follow, guesses
+    def __init__(self, state: State, follow: bool, given: Mapping[str, float]) -> None:
+        self._state, self._follow, self._guesses = state, follow, given
         self._built: dict[Any, FileModel] = {}
         self._translations: dict[Any, Translated] = {}
         self._settled: _Made | None = None
@@ -121,19 +129,9 @@ class Builder:
         state.solved, state.logged = set(state.names("var")), set()
 
     def _make(self, estimating: bool, afresh: bool) -> _Made:
-        state, g = self._state, self._state.graph
-        if state.obstacles:
-            raise state.obstacles[0]
-        if not math.isclose(
-            cutoff := _number(state.options.get("qz_criterium", 1 + 1e-6)), 1 + 1e-6, abs_tol=3e-6
-        ):
-            raise InputError(
-                f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable "
-                "roots is 1 + 1e-6."
-            )
+        state = self._state
+        _check(state)
         calibration, variables = Calibration(state), state.names("var")
-        if len(variables) > _MOST_VARIABLES:
-            raise InputError(f"{state.path} has more than {_MOST_VARIABLES:,} variables.")
         levels = {
             name: known(state.initial[name]).number
             for name in state.shocks
@@ -143,82 +141,61 @@ class Builder:
         if key not in self._translations:
             self._translations[key] = translate_model(state, calibration.positions, levels)
         translated, formulas = self._translations[key], calibration.formulas()
-
         following = formulas if self._follow else {}
         following = following | calibration.fixed_covariances() if estimating else following
         derived, forms = self._steady_state(calibration, following, levels)
         log = bool(state.options.get("loglinear"))
+
+        # A model of the same shape searches on from the last steady state, with the same code.
+        # Another needs that state's numbers for its guesses, unless its search is the very same.
         shape, conditions = (key, repr(derived), log), state.conditions()
-        # Searching on from the last steady state needs neither its values nor a new compilation.
         last = self._settled if state.solved == set(variables) and not afresh else None
         previous = last if last and last.shape == shape else None
-        same_search = last and last.conditions == conditions and not last.chain
-        guesses = (
-            last.guesses if last and (previous or same_search) else self._present_guesses(forms)
-        )
-        guess, closed = self._guess_and_closed_forms(calibration, translated, forms, guesses)
-        guess = previous.model._structure.guess if previous else guess
-        outputs = [*derived.values(), *closed.values()]
-        read = {
-            key
-            for key in g.inputs([*translated.dynamic.values(), *translated.static.values()])
-            if key not in derived
-        }
-        needed = {
-            key for key in read | set(g.inputs(outputs)) if isinstance(key, int)
-        } - derived.keys()
-        names = [name for name, place in calibration.positions.items() if place in needed]
-        matlab_steady_state.check_parameters(state, names, bool(self._guesses))
-        for place in sorted(
-            needed
-            | set(range(len(state.names("parameters")), len(calibration.held))) - derived.keys()
-        ):
-            calibration.require(place)
-
-        unchecked = state.options.get("nocheck") or state.options.get("diffuse_filter")
-        slack = math.inf if unchecked and len(closed) == len(guess) else _DYNARE_TOLERANCE
-        signature = (
-            key,
-            repr(outputs),
-            tuple(closed),
-            log,
-            slack,
-            None if len(closed) == len(guess) else guess.tobytes(),
-        )
-        if signature not in self._built:
-            structure = self._structure(calibration, translated, derived, closed, guess, log)
-            self._built[signature] = FileModel._from_structure(
-                dataclasses.replace(structure, slack=slack)
-            )
-            self._built[signature]._computed_from = {}
-            model = self._built[signature]
+        if last and (previous or (last.conditions == conditions and not last.chain)):
+            values = last.guesses
         else:
-            model = self._built[signature]._with_setting(
-                self._built[signature]._setting._replace(values=calibration.values)
-            )
-            model._original = previous.model if previous else None
+            values = guesses.present(state, self._guesses, forms)
+        nodes = [values[name] if name in values else forms[name] for name in variables]
+        trusted = state.closed_forms is not None and not self._guesses
+        guess, closed = guesses.start(state, translated, nodes, calibration.values, trusted=trusted)
+        guess = previous.model._structure.guess if previous else guess
+        needed = self._require_parameters(calibration, translated, derived, closed)
+
+        searched = len(closed) < len(guess)
+        unchecked = state.options.get("nocheck") or state.options.get("diffuse_filter")
+        slack = math.inf if unchecked and not searched else _DYNARE_TOLERANCE
+        signature = shape, repr(closed), slack, guess.tobytes() if searched else None
+        if (first := self._built.get(signature)) is None:
+            structure = self._structure(calibration, translated, derived, closed, guess, log)
+            model = FileModel._from_structure(dataclasses.replace(structure, slack=slack))
+            self._built[signature], chain = model, previous.chain if previous else 0
+        else:
+            model = first._with_setting(first._setting._replace(values=calibration.values))
+            model._original, chain = previous.link(conditions) if previous else (None, 0)
         model._computed_from = (
             {} if self._follow else _sources(state, calibration, formulas, needed, derived)
         )
         model.skipped = tuple(state.skipped)
-        chain = previous.chain + (previous.conditions != conditions) if previous else 0
-        if previous and previous.conditions == conditions and previous.model._original:
-            model._original = previous.model._original
-        return _Made(model, forms, shape, guesses, conditions, chain)
+        return _Made(model, forms, shape, values, conditions, chain)
 
-    def _present_guesses(self, forms: Mapping[str, Node]) -> dict[str, float]:
-        """Each variable's present value, or its initval if the last steady state was not found."""
-        state, found = self._state, {}
-        for name in state.names("var"):
-            if name not in forms and name not in self._guesses:
-                held = state.present(name)
-                failed = name in state.solved and isinstance(held, UnknownValueError)
-                found[name] = known(state.initial.get(name, constant(0)) if failed else held).number
-        found |= {name: value for name, value in self._guesses.items() if name in state.kinds}
-        for name, log in state.logs.items():
-            if found.get(name, 0) > 0 and log not in self._guesses:
-                found[log] = math.log(found[name])
-        return found
+    def _require_parameters(
+        self,
+        calibration: Calibration,
+        translated: Translated,
+        derived: Mapping[int, Node],
+        closed: Mapping[int, Node],
+    ) -> set[int]:
+        """The places of those that the model reads. Each must have a value, as must every size."""
+        state = self._state
+        parts = translated.dynamic, translated.static, derived, closed
+        read = state.graph.inputs([node for part in parts for node in part.values()])
+        needed = {key for key in read if isinstance(key, int)} - derived.keys()
+        names = [name for name, place in calibration.positions.items() if place in needed]
+        matlab_steady_state.check_parameters(state, names, bool(self._guesses))
+        of_shocks = range(len(state.names("parameters")), len(calibration.held))
+        for place in sorted(needed | (set(of_shocks) - derived.keys())):
+            calibration.require(place)
+        return needed
 
     def _steady_state(
         self, calibration: Calibration, formulas: Mapping[int, Node], levels: Mapping[str, float]
@@ -258,50 +235,6 @@ class Builder:
                         "parameters=..., or --set."
                     )
         return derived, {name: node for name, node in forms.items() if state.kinds[name] == "var"}
-
-    def _guess_and_closed_forms(
-        self,
-        calibration: Calibration,
-        translated: Translated,
-        forms: Mapping[str, Node],
-        values: Mapping[str, float],
-    ) -> tuple[np.ndarray, dict[int, Node]]:
-        state, g, variables = self._state, self._state.graph, self._state.names("var")
-        for name in self._guesses.keys() - set(variables):
-            raise unknown_name("variable", name, variables)
-        nodes = [values[name] if name in values else forms[name] for name in variables]
-        for forecast in translated.expectations:
-            nodes += g.substitute([forecast], functools.partial(_at, nodes))
-
-        def trial(value: float) -> Callable[[Any], Node]:
-            return lambda key: (
-                float(calibration.values[key])
-                if isinstance(key, int)
-                else value
-                if isinstance(key, External)
-                else 0.0
-            )
-
-        guesses = [
-            np.array(g.substitute(nodes, trial(value)), float)
-            for value in _TRIAL_VALUES[
-                : 1 + 3 * any(isinstance(k, External) for k in g.inputs(nodes))
-            ]
-        ]
-        guess = np.nan_to_num(
-            max(guesses, key=lambda each: np.isfinite(each).sum()), nan=1.0, posinf=1.0, neginf=1.0
-        )
-        external = {
-            place
-            for place, node in enumerate(nodes)
-            if any(isinstance(k, External) for k in g.inputs([node]))
-        }
-        if state.closed_forms is not None and not self._guesses:
-            return guess, {place: node for place, node in enumerate(nodes) if place not in external}
-        # A guess that solves the equations whatever the parameters, as zeros often do, needs no search.
-        residuals = g.substitute(list(translated.static.values()), functools.partial(_at, nodes))
-        exact = not external and all(isinstance(each, float) and each == 0 for each in residuals)
-        return guess, dict(enumerate(nodes)) if exact else {}
 
     def _structure(
         self,
@@ -354,14 +287,17 @@ def _steady_value(solve: Callable[[], Solution], name: str) -> Held:
         return UnknownValueError(f"The steady state of {name} is needed, but: {error}")
 
 
-def _at(steady: list[Node], key: Any) -> Node | None:
-    if not isinstance(key, Term):
-        return None
-    return 0.0 if key.kind == "shock" else steady[key.position]
-
-
-def _number(value: Any) -> float:
-    return float(value) if isinstance(value, float) else math.nan
+def _check(state: State) -> None:
+    if state.obstacles:
+        raise state.obstacles[0]
+    cutoff = number_option(state.options, "qz_criterium", _STABLE_ROOT)
+    if not math.isclose(cutoff, _STABLE_ROOT, abs_tol=_SAME_CUTOFF):
+        raise InputError(
+            f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable "
+            "roots is 1 + 1e-6."
+        )
+    if len(state.names("var")) > _MOST_VARIABLES:
+        raise InputError(f"{state.path} has more than {_MOST_VARIABLES:,} variables.")
 
 
 def _sources(

@@ -28,7 +28,7 @@ _PERFORMED = {
     | _words(
         """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter
         bandpass_filter conditional_variance_decomposition loglinear nomoments nocorr nofunctions
-        nodecomposition noprint print contemporaneous_correlation qz_criterium"""
+        nodecomposition noprint print contemporaneous_correlation qz_criterium linear"""
     ),
     "forecast": _FIGURES | {"periods", "conf_sig"},
     "estimation": _FIGURES

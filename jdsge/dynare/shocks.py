@@ -36,7 +36,7 @@ def shocks(state: State, head: Statement, body: Iterable[Statement]) -> None:
             state.sizes, state.comovements, state.correlations = {}, {}, {}
     sizes: dict[str, Held] = {}
     comovements: list[tuple[list[str], Comovement]] = []
-    current, periods = "", None
+    current, periods, state.last_planned = "", None, 0
     for statement in body:
         word, rest = statement.word, _rest(statement)
         if word in ("var", "corr"):
@@ -136,6 +136,7 @@ def _deterministic(
             f"{_MOST_PERIODS:,}."
         )
     path = state.paths.setdefault(shock, {})
+    state.last_planned = max([state.last_planned, *(each.stop - 1 for each in ranges)])
     try:
         if _RANGE.sub("", periods.text).strip(", \t\n") or any(0 in each for each in ranges):
             raise periods.error("A forecast needs periods that are whole numbers from 1.")

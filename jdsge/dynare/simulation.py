@@ -237,6 +237,11 @@ def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> 
             "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "
             f"{state.rule[0].brief()}, from before they changed."
         )
+    if any(date > state.last_planned for path in state.paths.values() for date in path):
+        step.warnings.append(
+            "EVERY BLOCK'S PATHS OF varexo_det COUNT HERE. Dynare 5 looks only as far ahead as those "
+            "of the last shocks block, even if it has none."
+        )
     found = solution.forecast(
         count_option(options, "periods", 0) or _FORECAST_PERIODS,
         state=_history(state, solution),

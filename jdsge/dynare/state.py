@@ -96,6 +96,7 @@ class State:
     # Each pair's last `corr`. Estimation goes back to it, whatever has become of the covariance.
     correlations: dict[tuple[str, str], Held] = dataclasses.field(default_factory=dict)
     paths: dict[str, dict[int, Planned]] = dataclasses.field(default_factory=dict)
+    last_planned: int = 0  # the latest period in the last block's paths
 
     estimated: dict[tuple[str, ...], Estimated] = dataclasses.field(default_factory=dict)
     estimated_used: bool = False  # by a command, since the last estimated_params block

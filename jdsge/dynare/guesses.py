@@ -1,0 +1,80 @@
+"""Where the search for a file's steady state starts, and which variables need no search."""
+
+import functools
+import math
+from collections.abc import Container, Mapping
+from typing import Any
+
+import numpy as np
+
+from jdsge.dynare.closed_forms import External
+from jdsge.dynare.equations import Translated
+from jdsge.dynare.state import State, UnknownValueError, constant, known
+from jdsge.errors import unknown_name
+from jdsge.graph.graph import Node
+from jdsge.model.structure import Term
+
+_TRIAL_VALUES = (0.3, 1.0, 0.05, 3.0)  # for what only a MATLAB function could give
+
+
+def present(state: State, given: Mapping[str, float], closed: Container[str]) -> dict[str, float]:
+    """The caller's guesses, and the present value of each other variable with no closed form."""
+    variables, found = state.names("var"), dict(given)
+    for name in given.keys() - set(variables):
+        raise unknown_name("variable", name, variables)
+    for name in variables:
+        if name not in closed and name not in given:
+            held = state.present(name)
+            if name in state.solved and isinstance(held, UnknownValueError):
+                held = state.initial.get(name, constant(0))  # the last search failed
+            found[name] = known(held).number
+    for name, log in state.logs.items():
+        if found.get(name, 0) > 0 and log not in given:
+            found[log] = math.log(found[name])
+    return found
+
+
+def start(
+    state: State,
+    translated: Translated,
+    nodes: list[Node],
+    parameters: np.ndarray,
+    *,
+    trusted: bool,
+) -> tuple[np.ndarray, dict[int, Node]]:
+    """The guess, and the closed forms by place, from a number or formula for each variable.
+
+    Those that are `trusted`, as steady_state_model is, are closed forms unless they need MATLAB.
+    """
+    g, nodes = state.graph, list(nodes)
+    for forecast in translated.expectations:
+        nodes += g.substitute([forecast], functools.partial(_at, nodes))
+    external = {
+        place
+        for place, node in enumerate(nodes)
+        if any(isinstance(key, External) for key in g.inputs([node]))
+    }
+
+    def value(trial: float, key: Any) -> Node:
+        if isinstance(key, int):
+            return float(parameters[key])
+        return trial if isinstance(key, External) else 0.0
+
+    trials = [
+        np.array(g.substitute(nodes, functools.partial(value, trial)), float)
+        for trial in (_TRIAL_VALUES if external else _TRIAL_VALUES[:1])
+    ]
+    best = max(trials, key=lambda each: np.isfinite(each).sum())
+    guess = np.nan_to_num(best, nan=1.0, posinf=1.0, neginf=1.0)
+    if trusted:
+        return guess, {place: node for place, node in enumerate(nodes) if place not in external}
+    # A guess that solves the equations whatever the parameters, as zeros often do, needs no search.
+    residuals = g.substitute(list(translated.static.values()), functools.partial(_at, nodes))
+    exact = not external and all(isinstance(each, float) and each == 0 for each in residuals)
+    return guess, dict(enumerate(nodes)) if exact else {}
+
+
+def _at(steady: list[Node], key: Any) -> Node | None:
+    if not isinstance(key, Term):
+        return None
+    return 0.0 if key.kind == "shock" else steady[key.position]
