@@ -1,0 +1,10 @@
+var y x; varexo e u; parameters rho phi;
+rho = 0.7; phi = 0.3;
+model(linear);
+y = rho*y(-1) + e;
+x = phi*x(-1) + 0.2*y + u;
+end;
+shocks; var e; stderr 0.5; var u; stderr 0.3; end;
+varobs y x;
+estimated_params; rho, 0.7, , , beta_pdf, 0.5, 0.2; end;
+estimation(datafile='d.csv', endogenous_prior, mode_compute=0, mh_replic=0, plot_priors=0, smoother) y;
