@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
+from jdsge.estimate import scales
 from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.minimise import descend
@@ -36,16 +37,18 @@ class Bootstrap(Tabular):
 
 
 def bootstrap(fit: Fit, key: Any, samples: int, coverage: float) -> Bootstrap:
-    if fit._origin.resample is None:
+    _, original, resample, _ = fit._origin
+    if original is None or resample is None:
         raise InputError("The bootstrap is for a fit that gmm or smm has just made.")
     samples, coverage = (
         whole_number("samples", samples, 2, 100_000),
         positive_number("coverage", coverage, 1),
     )
-    problem = fit._origin.resample(fit.solution, key, samples)
+    problem = resample(original, fit.solution, key, samples)
     estimate = np.array(list(fit.params.values()))
+    start = scales.inside(original, estimate, scales.measure(original, estimate))
     with few_threads(len(fit.solution.variables)), Progress("Bootstrap") as progress:
-        search = descend(problem, np.tile(estimate, (samples, 1)), _MOST_STEPS, progress)
+        search = descend(problem, np.tile(start, (samples, 1)), _MOST_STEPS, progress)
     draws, failed = search.points[search.converged], int((~search.converged).sum())
     if len(draws) < 2:
         raise SolveError(f"Only {len(draws)} of {samples} bootstrap fits converged.")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics import labels
+from jdsge.dynamics import labels, language
+from jdsge.dynamics.language import Expression, Operation, Statistic
 from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.estimate import inference
@@ -40,6 +41,7 @@ def calibrate(
     """Choose parameters so that moment expressions take given values: `{"std(y)": 0.018}`.
 
     It minimises the sum of squared relative misses, and takes the other arguments as `gmm` does.
+    A miss of a target of zero is relative to the standard deviations of its series at the start.
     Unless priors or a penalty ask for a compromise, a fit that misses a target is not `converged`.
     """
     if not isinstance(targets, Mapping):
@@ -49,10 +51,14 @@ def calibrate(
     if any(value.ndim for value in given):
         raise InputError("Each target is one number.")
     values = np.array(given)
-    sizes = np.where(values == 0, 1.0, abs(values))
     problem = _problem(model, statistics, Free.of(model, free, start, priors))
+    sizes = (
+        abs(values)
+        if values.all()
+        else np.where(values == 0, _natural_sizes(problem, statistics), abs(values))
+    )
     problem = dataclasses.replace(
-        problem, target=values, weights=np.diag(sizes**-2), penalty=penalty
+        problem, target=values, weights=np.diag(sizes**-2), penalty=penalty, least_scale=sizes
     )
     evidence = Evidence(
         "Calibration", filters=[("", each) for each in describe_filters(statistics)]
@@ -97,8 +103,12 @@ def identify(
     model: Model, moments: Iterable[str], free: FreeLike, filter: FilterLike = None
 ) -> Identification:
     """Name the parameters that these moments cannot tell apart, near the model's values. No data."""
-    problem = _problem(model, parse_statistics(moments, filter), Free.of(model, free))
+    statistics = parse_statistics(moments, filter)
+    problem = _problem(model, statistics, Free.of(model, free))
     start = problem.free.start
+    if not (values := problem.moments(start[None])[0][0]).all():
+        sizes = np.where(values == 0, _natural_sizes(problem, statistics), 0.0)
+        problem = dataclasses.replace(problem, least_scale=sizes)
     if (groups := problem.confounded(start)) is None:
         raise SolveError(problem.why_not(start))
     axes = Axis("moment", problem.names), Axis("parameter", problem.free.names)
@@ -113,3 +123,31 @@ def _problem(model: Model, statistics: Statistics, free: Free) -> Distance:
     return Distance(
         model, free, statistics.texts, Population(statistics), None, np.zeros(count), np.eye(count)
     )
+
+
+def _natural_sizes(problem: Distance, statistics: Statistics) -> np.ndarray:
+    """A unit for each moment, even one that is zero: from its series' standard deviations."""
+    needed = language.statistics_in(*statistics.expressions)
+    series = tuple(dict.fromkeys(s for each in needed if each.kind != "corr" for s in each.series))
+    spreads = {}
+    if series:
+        stds = Statistics(tuple(map(str, series)), tuple(Statistic("std", (s,)) for s in series))
+        at_start = dataclasses.replace(problem, measure=Population(stds)).moments
+        spreads = dict(zip(series, at_start(problem.free.start[None])[0][0], strict=True))
+
+    def size(node: Expression) -> Any:
+        match node:
+            case Statistic("mean" | "std", (one,)):
+                return spreads[one]
+            case Statistic("var" | "cov", both):
+                return spreads[both[0]] * spreads[both[-1]]
+            case Operation("+" | "-" | "abs", terms):
+                return max(size(each) for each in terms if not isinstance(each, float))
+            case Operation("*" | "/" | "sqrt" as kind, terms):
+                return language.OPERATIONS[kind](*map(size, terms))
+            case Operation("**", (base, float(power))):
+                return size(base) ** power
+        return 1.0
+
+    sizes = np.array([size(each) for each in statistics.expressions], float)
+    return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)

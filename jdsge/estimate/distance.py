@@ -12,20 +12,27 @@ import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError, Warning, count, listing
-from jdsge.estimate import inference
+from jdsge.estimate import inference, scales
 from jdsge.estimate.free import Free, log_prior
-from jdsge.estimate.minimise import Quadratic
+from jdsge.estimate.minimise import Outputs, Quadratic
 from jdsge.estimate.objective import Objective
 from jdsge.estimate.priors import Prior
+from jdsge.graph.capture import Captured, capture
 from jdsge.model.family import Family
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
+from jdsge.model.views import blame
 from jdsge.solvers.control import gate
 
 Penalty = Callable[[Mapping[str, Any]], Any]
 
 FAILED = 1e12  # the objective that users' own loops see where the model has no solution
 _POINTS_AT_ONCE = 64
+_NOTICEABLE = 0.1  # of a moment
+_LOPSIDED = 1e10  # a ratio of two moments' weighted squares at which rounding hides the lesser
+# An exact fit is judged against these shares of the least of the targets' weighted squares, or
+# (so as not to chase rounding errors) of their sum.
+_OF_LEAST, _OF_ALL = 1e-8, 1e-13
 
 
 class Measure(Hashable, Protocol):
@@ -51,26 +58,35 @@ def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tu
 class _Beliefs:
     """-2 log prior, plus the user's penalty."""
 
-    names: tuple[str, ...]
     priors: tuple[Prior | None, ...]
-    penalty: Penalty | None
+    penalty: Callable[[Any], Any] | None  # captured, of the point
 
     def __call__(self, point: Array) -> Array:
-        own = self.penalty(dict(zip(self.names, point, strict=True))) if self.penalty else 0.0
-        if np.shape(own):
-            raise InputError(f"`penalty` must return one number, not shape {np.shape(own)}.")
-        return own - 2 * log_prior(self.priors, point)
+        return (self.penalty(point) if self.penalty else 0.0) - 2 * log_prior(self.priors, point)
 
     def __bool__(self) -> bool:
         return self.penalty is not None or any(self.priors)
 
 
+def _captured(penalty: Penalty, names: tuple[str, ...]) -> Captured:
+    def of_point(point: Array) -> Array:
+        value = jnp.asarray(penalty(dict(zip(names, point, strict=True))))
+        if value.shape:
+            raise InputError(f"`penalty` must return one number, not shape {value.shape}.")
+        return value.astype(float)
+
+    with blame("the penalty", penalty):
+        return capture(of_point, np.zeros(len(names)))
+
+
 @jax.jit(static_argnums=0)
 def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
     def one(point: Array) -> tuple[Array, Array, Array]:
-        sizes, directions = jnp.linalg.eigh(jax.hessian(beliefs)(point))
+        hessian = jax.hessian(beliefs)(point)
+        unit = jnp.sqrt(jnp.where(jnp.diagonal(hessian) == 0, 1.0, abs(jnp.diagonal(hessian))))
+        sizes, directions = jnp.linalg.eigh(hessian / jnp.outer(unit, unit))
         convex = (directions * jnp.maximum(sizes, 0)[None, :]) @ directions.T
-        return *jax.value_and_grad(beliefs)(point), convex
+        return *jax.value_and_grad(beliefs)(point), convex * jnp.outer(unit, unit)
 
     return jax.vmap(one)(points)
 
@@ -112,7 +128,12 @@ class Distance:
     inputs: Any
     target: np.ndarray
     weights: np.ndarray
-    penalty: Penalty | None = None
+    penalty: Penalty | None = None  # captured as the problem is made
+    least_scale: Any = 0.0  # of each moment, for where its target is near zero
+
+    def __post_init__(self) -> None:
+        if self.penalty is not None and not isinstance(self.penalty, Captured):
+            object.__setattr__(self, "penalty", _captured(self.penalty, self.free.names))
 
     @functools.cached_property
     def family(self) -> Family:
@@ -120,7 +141,7 @@ class Distance:
 
     @property
     def beliefs(self) -> _Beliefs:
-        return _Beliefs(self.free.names, self.free.priors, self.penalty)
+        return _Beliefs(self.free.priors, self.penalty)
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Model moments (points, moments) and their Jacobians, in chunks of one shape."""
@@ -153,6 +174,14 @@ class Distance:
         parts[0][~usable], parts[1][~usable], parts[2][~usable] = np.inf, 0, 0
         return Quadratic(*parts)
 
+    def outputs(self, point: np.ndarray) -> Outputs:
+        (values,), (G,) = self.moments(point[None])
+        noticeable = _NOTICEABLE * np.maximum(abs(values), self._scale)
+        if not self.beliefs:
+            return Outputs(values, G, noticeable)
+        value, slope, _ = _believed(self.beliefs, point[None])
+        return Outputs(np.append(values, value), np.vstack([G, slope]), np.append(noticeable, 1.0))
+
     def curvature(self, point: np.ndarray) -> np.ndarray:
         return self.evaluate(point[None]).curvature[0]
 
@@ -168,11 +197,31 @@ class Distance:
             self.family, self.inputs, self.target, self.weights, self.measure, self.beliefs
         )
 
+    @property
+    def _scale(self) -> np.ndarray:
+        return np.maximum(abs(self.target), self.least_scale)
+
+    @property
+    def _weighted_squares(self) -> np.ndarray:
+        """What each moment adds to the objective if it is missed by its own scale."""
+        return self._scale**2 * np.diagonal(self.weights, axis1=-2, axis2=-1)
+
     def yardstick(self, value: np.ndarray) -> np.ndarray:
-        # An exact fit has value zero, so the targets' own size sets a floor.
-        target = np.where(self.target == 0, 1e-3, self.target)
-        size = np.sum(target**2 * np.diagonal(self.weights, axis1=-2, axis2=-1), axis=-1)
-        return abs(value) + 1e-8 * size + bool(self.beliefs)
+        squares = self._weighted_squares
+        squares = squares if squares.any() else np.diagonal(self.weights, axis1=-2, axis2=-1)
+        least = np.min(squares, axis=-1, where=squares > 0, initial=squares.max())
+        floor = np.maximum(_OF_LEAST * least, _OF_ALL * squares.sum(axis=-1))
+        return abs(value) + floor + bool(self.beliefs)
+
+    def balanced(self) -> "Distance":
+        """With as many moments as parameters, weights do not move an exact fit, but can hide it."""
+        squares = self._weighted_squares
+        if self.beliefs or len(self.names) != len(self.free.names) or not squares.all():
+            return self
+        if (squares.max(axis=-1) < _LOPSIDED * squares.min(axis=-1)).all():
+            return self
+        weights = self._scale[..., None] ** -2 * np.eye(len(self.names))
+        return dataclasses.replace(self, weights=weights)
 
     def objective(self) -> Objective:
         def function(u: Array) -> Array:
@@ -193,17 +242,26 @@ class Distance:
             "a unit root needs a filter or diff, and a constant one has no correlations."
         )
 
-    def confounded(self, point: np.ndarray) -> list[list[str]] | None:
+    def confounded(
+        self, point: np.ndarray, measured: scales.Scales | None = None
+    ) -> list[list[str]] | None:
         """Groups of parameters that the moments cannot tell apart at a point; None if it fails."""
         (values,), (G,) = self.moments(point[None])
         if not (np.isfinite(values).all() and np.isfinite(G).all()):
             return None
+        size, _, idle = measured or scales.measure(self, point)
         used = np.diagonal(self.weights) > 0
-        pinned = np.diag(np.diagonal(self.stiffness(point)) > 0) / self.free.size
-        rows = np.vstack([G[used], pinned]), np.concatenate([values[used], np.ones(len(point))])
+        slopes = np.vstack(
+            [
+                G[used] * np.where(idle, abs(point), size),
+                np.diag(np.diagonal(self.stiffness(point)) > 0),
+            ]
+        )
+        sizes = np.append(
+            np.where(values == 0, self.least_scale, abs(values))[used], np.ones(len(point))
+        )
         return [
-            [self.free.names[p] for p in group]
-            for group in inference.confounded(*rows, self.free.size)
+            [self.free.names[p] for p in group] for group in inference.confounded(slopes, sizes)
         ]
 
     def check_count(self) -> None:
@@ -218,12 +276,13 @@ class Distance:
     def check_before_fitting(self) -> list[str]:
         """Refuse too few moments, and warn of parameters that they cannot tell apart."""
         self.check_count()
-        free = self.free
-        if not (groups := self.confounded(free.start)):
+        measured = scales.measure(self, self.free.start)
+        if not (groups := self.confounded(self.free.start, measured)):
             return []
         # The start may be a special point, such as a zero persistence: look beside it too.
-        room = np.minimum(np.minimum(free.start - free.low, free.high - free.start), free.size)
-        nearby = self.confounded(free.start + 0.05 * room * np.cos(1 + np.arange(len(room))))
+        start = scales.inside(self, self.free.start, measured)
+        room = np.minimum(self.free.room(start), measured.size)
+        nearby = self.confounded(start + 0.05 * room * np.cos(1 + np.arange(len(room))))
         return warn(inference.describe_confounded(groups if nearby is None else nearby))
 
 

@@ -5,11 +5,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jdsge.estimate import inference
+from jdsge.errors import listing
+from jdsge.estimate import inference, scales
 from jdsge.estimate.distance import Distance, warn
 from jdsge.estimate.fit import Fit, Origin
-from jdsge.estimate.search import Effort, minimum
+from jdsge.estimate.minimise import TIGHT
+from jdsge.estimate.search import Effort, Found, minimum
 from jdsge.report.labelled import Axis, Labelled
+
+_RESOLVED = 1e6 * TIGHT  # of the yardstick: a curvature at which the search finds three digits
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,15 +31,28 @@ class Evidence:
 
 
 def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
-    free, names = problem.free, problem.names
+    notes = list(evidence.notes)
+    if evidence.covariance is not None:
+        problem = dataclasses.replace(
+            problem, least_scale=np.sqrt(np.diagonal(evidence.covariance))
+        )
+    if (balanced := problem.balanced()) is not problem:
+        notes.append(
+            "The moments differ vastly in size, so the search weighs their relative misses."
+        )
+    problem = scales.off_zero(balanced)
     said = warn(evidence.warnings) + problem.check_before_fitting()
     found = minimum(
         problem, effort, evidence.estimator, len(problem.model.variables), problem.why_not
     )
+    problem = scales.with_free(problem, size=found.scales.size)
+    free, names, bound = problem.free, problem.names, found.on_bound
     (values,), (G,) = problem.moments(found.point[None])
-    groups = problem.confounded(found.point) or []
-    bound = free.on_bound(found.point)
-    unidentified = [text for text in inference.describe_confounded(groups) if text not in said]
+    groups, unidentified = _unidentified(problem, found)
+    unidentified = [text for text in unidentified if text not in said]
+    G = G * [
+        [name] not in groups for name in free.names
+    ]  # or rounding errors would pass for slopes
 
     # An estimate on its bound does not move with the data, so the rest are as if it were fixed.
     inner = np.ix_(~bound, ~bound)
@@ -79,8 +96,29 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
         ),
         minima=found.minima,
         warnings=(*said, *warn(found.warnings + unidentified)),
-        notes=tuple(evidence.notes),
-        _origin=Origin(problem.model, problem, evidence.resample),
+        notes=tuple(notes),
+        _origin=Origin(problem.model, problem, evidence.resample, bound),
         j_statistic=statistic,
         j_df=freedom,
     )
+
+
+def _unidentified(problem: Distance, found: Found) -> tuple[list[list[str]], list[str]]:
+    """Groups of parameters that the fit does not determine, and the warnings of them."""
+    names, size = np.array(problem.free.names), found.scales.size
+    # A standard deviation has no slope at zero, but its bound determines it.
+    pinned = [[name] for name in names[found.on_bound]]
+    groups = problem.confounded(found.point, found.scales) or []
+    groups = [group for group in groups if group not in pinned]
+    messages = inference.describe_confounded(groups)
+
+    rest = ~found.on_bound & ~np.isin(names, [name for group in groups for name in group])
+    curvature = (problem.curvature(found.point) * np.outer(size, size))[np.ix_(rest, rest)]
+    least = _RESOLVED * float(problem.yardstick(np.array(found.value)))
+    if found.converged and len(hidden := names[rest][inference.unresolved(curvature, least)]):
+        groups.append(hidden.tolist())
+        messages.append(
+            f"These weights do not determine {listing(hidden)}: the moments that could do so count "
+            'for next to nothing. Use weighting="diagonal", or moments of like size.'
+        )
+    return groups, messages

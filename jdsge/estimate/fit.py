@@ -23,8 +23,9 @@ class Origin(NamedTuple):
 
     model: Model | None = None
     problem: Problem | None = None
-    # (solution, key, samples) -> the same problem on that many data sets drawn from the solution.
+    # (problem, solution, key, samples) -> the problem on that many data sets drawn from the solution.
     resample: Callable[..., Any] | None = None
+    on_bound: Any = None  # for each free parameter
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -31,6 +31,9 @@ class Free:
     high: np.ndarray
     start: np.ndarray
     priors: tuple[Prior | None, ...]
+    size: np.ndarray  # a natural unit for each: a guess, until `scales.measure` replaces it
+    from_zero: np.ndarray  # whether the start was zero and on a bound, so that it too is a guess
+    is_spread: np.ndarray  # whether it is the standard deviation of a shock or an error
 
     @staticmethod
     def of(
@@ -72,15 +75,18 @@ class Free:
             value = (
                 _element(f"The start of {name}", *starts[name]) if name in starts else values[name]
             )
-            rows.append((low, high, _inside(name, value, low, high)))
-        lows, highs, firsts = np.array(rows).T
-        return Free(tuple(bounds), lows, highs, firsts, tuple(map(beliefs.get, bounds)))
-
-    @property
-    def size(self) -> np.ndarray:
-        """A natural unit for each parameter."""
-        width = self.high - self.low
-        return np.maximum(abs(self.start), np.where(self.low == 0, 0, 0.1 * np.minimum(width, 1)))
+            rows.append((low, high, value, _inside(name, value, low, high, 1.0)))
+        lows, highs, given, firsts = np.array(rows).T
+        return Free(
+            names=tuple(bounds),
+            low=lows,
+            high=highs,
+            start=firsts,
+            priors=tuple(map(beliefs.get, bounds)),
+            size=np.maximum(abs(firsts), np.where(lows == 0, 0, 0.1 * np.minimum(highs - lows, 1))),
+            from_zero=(given == 0) & (firsts != 0),
+            is_spread=np.array([natural.get(name) == (0.0, math.inf) for name in bounds]),
+        )
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -91,8 +97,15 @@ class Free:
     def as_dict(self, values: Any) -> dict[str, Any]:
         return {name: values[..., place] for place, name in enumerate(self.names)}
 
+    def nearer_bound(self, values: np.ndarray) -> np.ndarray:
+        return np.where(values - self.low < self.high - values, self.low, self.high)
+
+    def room(self, values: np.ndarray) -> np.ndarray:
+        return abs(values - self.nearer_bound(values))
+
     def on_bound(self, values: np.ndarray) -> np.ndarray:
-        return np.minimum(values - self.low, self.high - values) < _ON_BOUND * self.size
+        """By `size` alone. A fit's `_origin.on_bound` is judged by the objective."""
+        return self.room(values) < _ON_BOUND * self.size
 
     @property
     def transform(self) -> Transform:
@@ -110,7 +123,7 @@ class Free:
             if len({len(column) for column in columns} - {1}) > 1:
                 raise InputError("The arrays in `starts` must all have one length.")
             rows = np.stack(np.broadcast_arrays(*columns), axis=1)
-            return np.vectorize(_inside)(self.names, rows, self.low, self.high)
+            return np.vectorize(_inside)(self.names, rows, self.low, self.high, self.size)
         if (count := whole_number("starts", starts, 1, _MOST_STARTS)) == 1:
             return self.start[None]
         from scipy.stats import qmc
@@ -159,7 +172,7 @@ def _current(model: Model, wanted: Iterable[str]) -> dict[str, float]:
     return dict(zip(labels, values.tolist(), strict=True))
 
 
-def _inside(name: str, value: float, low: float, high: float) -> float:
+def _inside(name: str, value: float, low: float, high: float, unit: float) -> float:
     if not low < high:
         raise InputError(
             f"The lower bound of {name}, {low:g}, is not below its upper bound, {high:g}."
@@ -169,5 +182,5 @@ def _inside(name: str, value: float, low: float, high: float) -> float:
             f"The start of {name}, {value:g}, is outside its bounds ({low:g}, {high:g}). Widen them, "
             "or give another start."
         )
-    margin = _NUDGE * min(high - low, max(abs(value), 1.0))
+    margin = _NUDGE * min(high - low, abs(value) or unit)
     return value + margin if value == low else value - margin if value == high else value

@@ -16,6 +16,7 @@ WEIGHTINGS = ("optimal", "diagonal", "identity")
 _NEAR_SINGULAR = 1e-6  # the smallest eigenvalue of the moments' correlation matrix
 _SINGULAR = 1e-12
 _FLAT = 1e-7
+_ROUNDING = 1e-15  # of a moment
 
 
 def automatic_lags(influence: np.ndarray) -> int:
@@ -37,9 +38,9 @@ def hac(influence: np.ndarray, lags: int) -> np.ndarray:
 
 
 def weight_matrix(
-    weighting: Any, S: np.ndarray | None, names: Sequence[str]
+    weighting: Any, S: np.ndarray | None, names: Sequence[str], values: Any = 0.0
 ) -> tuple[np.ndarray, list[str]]:
-    """W, and any warning about it."""
+    """W, and any warning about it. `values` are the moments', which tell an error from rounding."""
     if not isinstance(weighting, str):
         return checked_matrix("The weight matrix", weighting, len(names)), []
     if weighting not in WEIGHTINGS:
@@ -47,10 +48,8 @@ def weight_matrix(
     if weighting == "identity" or S is None:
         return np.eye(len(names)), []
     errors = np.sqrt(np.diagonal(S))
-    if not (errors > 1e-15).all():
-        fixed = listing(
-            name for name, error in zip(names, errors, strict=True) if not error > 1e-15
-        )
+    if (exact := ~(errors > _ROUNDING * abs(values))).any():
+        fixed = listing(np.array(names)[exact])
         raise InputError(
             f"{fixed} has no sampling error, so it cannot be weighted by it. Leave it out."
         )
@@ -112,9 +111,19 @@ def j_test(g: np.ndarray, G: np.ndarray, S: np.ndarray) -> tuple[float, int]:
     return float(np.sum(parts**2 / sizes[sizes > _SINGULAR])), len(parts)
 
 
-def confounded(G: np.ndarray, moments: np.ndarray, size: np.ndarray) -> list[list[int]]:
-    """Groups of parameters that can move together, or alone, with no effect on any moment."""
-    slopes = G * size
+def unresolved(curvature: np.ndarray, least: float) -> np.ndarray:
+    """The parameters that rounding hides from an objective with this curvature, in their own sizes."""
+    seen = np.diagonal(curvature) > least
+    unit = np.sqrt(np.where(seen, np.diagonal(curvature), np.inf))
+    sizes, directions = np.linalg.eigh(curvature / np.outer(unit, unit))
+    return np.linalg.norm(directions[:, sizes <= _SINGULAR], axis=1) > 1e-2
+
+
+def confounded(slopes: np.ndarray, moments: np.ndarray) -> list[list[int]]:
+    """Groups of parameters that can move together, or alone, with no effect on any moment.
+
+    `slopes` is G, with each parameter in units of its size.
+    """
     rows = np.maximum(abs(moments), abs(slopes).max(axis=1, initial=0))
     slopes = slopes / np.where(rows > 0, rows, 1.0)[:, None]
     lengths = np.linalg.norm(slopes, axis=0)
@@ -123,7 +132,7 @@ def confounded(G: np.ndarray, moments: np.ndarray, size: np.ndarray) -> list[lis
     )
     null = right[int(np.sum(sizes > _FLAT)) :]
     linked = abs(null.T @ null) > 1e-5
-    for _ in range(len(size).bit_length()):
+    for _ in range(len(linked).bit_length()):
         linked = linked | (linked @ linked)
     return [
         list(group)

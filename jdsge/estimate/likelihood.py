@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import likelihood
+from jdsge.dynamics import likelihood, sample
 from jdsge.dynamics.likelihood import KalmanOptions, Observations
 from jdsge.errors import InputError, listing
+from jdsge.estimate import plausibility, scales
 from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit, Origin
 from jdsge.estimate.free import Free, FreeLike, Starts, log_prior
-from jdsge.estimate.minimise import Quadratic
+from jdsge.estimate.minimise import Outputs, Quadratic
 from jdsge.estimate.objective import Objective
 from jdsge.estimate.priors import Prior
 from jdsge.estimate.search import Effort, Found, minimum
@@ -29,6 +30,10 @@ Params = Mapping[str, Any] | None
 
 _ERROR = "sd_error_"
 _FLAT = 1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
+_NOTICEABLE = (
+    10.0  # log points, or this share of an objective so vast that rounding would hide them:
+)
+_NOTICEABLE_SHARE = 1e-4
 
 
 @functools.partial(
@@ -47,6 +52,10 @@ class _Density:
 
     def __call__(self, point: Array) -> Array:
         """Minus infinity, with a zero gradient, where the model has no solution."""
+        return self.with_process(point)[0]
+
+    def with_process(self, point: Array) -> tuple[Array, Any]:
+        """Also the state space, the means and the measurement errors at the point."""
         errors, prior = np.array(self.errors), log_prior(self.priors, point)
         solution = self.family.solve(point[errors < 0])
         sizes = gate(solution.ok, point[errors >= 0])
@@ -54,7 +63,14 @@ class _Density:
             self.given, noise=jnp.asarray(self.given.noise).at[errors[errors >= 0]].set(sizes)
         )
         value = likelihood.evaluate(solution._space, solution._mean, given) + prior
-        return jnp.where(solution.ok & jnp.isfinite(value), value, -jnp.inf)
+        process = solution._space, solution._mean, given.noise
+        return jnp.where(solution.ok & jnp.isfinite(value), value, -jnp.inf), process
+
+
+def _spread(column: np.ndarray) -> float:
+    """Zero for a column that `Observations.of` will refuse."""
+    seen = column[np.isfinite(column)]
+    return float(seen.std()) if len(seen) else 0.0
 
 
 def _minus(density: _Density, point: Array) -> Array:
@@ -64,10 +80,11 @@ def _minus(density: _Density, point: Array) -> Array:
 @jax.jit
 def _with_derivatives(
     density: _Density, point: Array, direction: Array
-) -> tuple[Array, Array, Array]:
-    """The value, the gradient and one column of the Hessian: one program is quickest to compile."""
-    (value, gradient), (_, column) = jax.jvp(jax.value_and_grad(density), (point,), (direction,))
-    return value, gradient, column
+) -> tuple[Array, Array, Array, Any]:
+    """The value, the gradient, one column of the Hessian and the process, in one compilation."""
+    both = jax.value_and_grad(density.with_process, has_aux=True)
+    ((value, process), gradient), (_, column) = jax.jvp(both, (point,), (direction,))
+    return value, gradient, column, process
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,6 +94,8 @@ class Likelihood:
     model: Model
     free: Free
     density: _Density
+    columns: np.ndarray  # the data as given, (periods, observables)
+    guessed: tuple[int, ...]  # the observables whose measurement error starts at a guess
 
     @staticmethod
     def of(
@@ -92,7 +111,8 @@ class Likelihood:
             likelihood.observables(labels, data),
             dict(options.get("measurement_error") or {}),
         )
-        spreads = {name: 0.1 * float(np.nanstd(np.asarray(data[name], float))) for name in names}
+        columns = sample.data_columns(data, names)
+        spreads = {name: 0.1 * _spread(column) for name, column in columns.items()}
         others = {_ERROR + name: float(errors.get(name, spreads[name])) for name in names}
         chosen = Free.of(
             model,
@@ -107,6 +127,8 @@ class Likelihood:
             else -1
             for n in chosen.names
         )
+        stated = {*errors, *(name.removeprefix(_ERROR) for name in start or ())}
+        guessed = tuple(place for place in places if place >= 0 and names[place] not in stated)
         errors |= {
             names[place]: chosen.start[number] for number, place in enumerate(places) if place >= 0
         }
@@ -114,7 +136,8 @@ class Likelihood:
         family = Family.of(
             model, [name for name, place in zip(chosen.names, places, strict=True) if place < 0]
         )
-        return Likelihood(model, chosen, _Density(family, given, chosen.priors, places))
+        density = _Density(family, given, chosen.priors, places)
+        return Likelihood(model, chosen, density, np.column_stack(list(columns.values())), guessed)
 
     def evaluate(self, points: np.ndarray) -> Quadratic:
         found = [_with_derivatives(self.density, point, 0 * point)[:2] for point in points]
@@ -123,6 +146,10 @@ class Likelihood:
         return Quadratic(
             np.where(usable, values, np.inf), np.where(usable[:, None], gradients, 0.0), None
         )
+
+    def outputs(self, point: np.ndarray) -> Outputs:
+        value, gradient, _ = self.evaluate(point[None])
+        return Outputs(value, gradient, np.maximum(_NOTICEABLE, _NOTICEABLE_SHARE * abs(value)))
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
         hessian = -np.array(
@@ -167,14 +194,37 @@ class Likelihood:
 
     def maximise(self, effort: Effort) -> Fit:
         estimator = "Posterior mode" if any(self.free.priors) else "Maximum likelihood estimate"
-        return self._fit(
-            estimator, minimum(self, effort, estimator, len(self.model.variables), self.why_not)
-        )
+        problem = scales.off_zero(self)
+        found = minimum(problem, effort, estimator, len(self.model.variables), self.why_not)
+        return scales.with_free(problem, size=found.scales.size)._fit(estimator, found)
+
+    def data_warnings(self, estimate: np.ndarray) -> list[str]:
+        """Where the data's mean or spread is implausible under the model."""
+        plan = self.density.given.plan
+        columns = self.columns[plan.presample :]
+
+        def expected(point: np.ndarray, without_errors: tuple[int, ...]) -> list[Any]:
+            process = _with_derivatives(self.density, point, 0 * point)[3]
+            space, mean, noise = jax.tree.map(np.array, process)
+            noise[list(without_errors)] = 0
+            return plausibility.expected(space, mean, plan.rows, noise, columns)
+
+        # A guessed error comes from the data, so it would make the start look to be in their units.
+        sides = expected(self.free.start, self.guessed), expected(estimate, ())
+        series = [
+            plausibility.Series(name, column, plausibility.in_logs(self.model, name), first, last)
+            for name, column, first, last in zip(plan.names, columns.T, *sides, strict=True)
+        ]
+        own_start = plan.initial not in ("stationary", "diffuse")
+        return plausibility.likelihood_warnings(series, demean=plan.demean, own_start=own_start)
 
     def _fit(self, estimator: str, found: Found) -> Fit:
-        free, inner = self.free, ~self.free.on_bound(found.point)
-        covariance, warnings, marginal = np.full((len(inner),) * 2, np.nan), found.warnings, None
-        hessian = self.curvature(found.point)[np.ix_(inner, inner)]
+        free, inner, moves = self.free, ~found.on_bound, ~found.scales.idle
+        covariance, marginal = np.full((len(inner),) * 2, np.nan), None
+        warnings = self.data_warnings(found.point) + found.warnings
+        # An idle parameter's curvature is rounding error, which scaling would pass off as real.
+        hessian = np.where(np.outer(moves, moves), self.curvature(found.point), 0.0)
+        hessian = hessian[np.ix_(inner, inner)]
         unit = np.sqrt(np.maximum(abs(np.diagonal(hessian)), 1e-12 / free.size[inner] ** 2))
         sizes, directions = np.linalg.eigh(np.nan_to_num(hessian) / np.outer(unit, unit))
         firm = sizes > max(_FLAT, 1e-7 * (not any(free.priors)))
@@ -224,7 +274,7 @@ class Likelihood:
                 f"Observed: {listing(plan.names)}, unfiltered. Start: {start}. Errors from the "
                 "exact Hessian.",
             ),
-            _origin=Origin(self.model, self),
+            _origin=Origin(self.model, self, on_bound=found.on_bound),
         )
 
 

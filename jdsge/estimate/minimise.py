@@ -16,6 +16,7 @@ from jdsge.report.progress import Progress
 
 _TO_THE_BOUND = 0.9  # the share of the way that one step may go
 _MOST_DAMPING = 1e10
+_MOST_RISE = 1e4  # of the yardstick: what a step of one size may add to the objective
 TIGHT, LOOSE = 1e-14, 1e-7  # where to stop, and what still counts as a minimum
 
 
@@ -27,11 +28,21 @@ class Quadratic(NamedTuple):
     curvature: Any  # None if it is too costly for every step
 
 
+class Outputs(NamedTuple):
+    """What the parameters act on, at one point: moments, say, or the likelihood."""
+
+    values: np.ndarray  # not all finite where the model fails
+    slopes: np.ndarray  # (values, parameters)
+    noticeable: np.ndarray  # how large a change in each value would plainly matter
+
+
 class Problem(Protocol):
     @property
     def free(self) -> Free: ...
 
     def evaluate(self, points: np.ndarray) -> Quadratic: ...
+
+    def outputs(self, point: np.ndarray) -> Outputs: ...
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The Hessian or a stand-in for it."""
@@ -59,23 +70,41 @@ class Search:
         """The lowest point. One that converged wins a near tie."""
         return int(np.argmin(self.values - 1e-6 * abs(np.nan_to_num(self.values)) * self.converged))
 
+    def continue_with(self, row: int, later: "Search") -> None:
+        """Take a further search from one start for the outcome of `row`."""
+        self.points[row], self.values[row] = later.points[0], later.values[0]
+        self.converged[row], self.interrupted = later.converged[0], later.interrupted
+        self.steps += later.steps
 
-def within_bounds(
-    free: Free, points: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
-) -> np.ndarray:
-    """Coleman and Li's curvature, in units of `free.size`: Newton's step then stops at a bound."""
-    room = np.where(gradient > 0, points - free.low, free.high - points)
-    push = abs(gradient) / np.maximum(room, 1e-300)
-    return (curvature + push[..., None] * np.eye(len(free.names))) * np.outer(free.size, free.size)
+
+def _sizes(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
+    """Units for the steps. They follow a search that travels far from the scale of its start."""
+    free, yardstick = problem.free, np.nan_to_num(problem.yardstick(at.value), posinf=1.0)
+    with np.errstate(all="ignore"):
+        longest = np.sqrt(_MOST_RISE * yardstick[:, None] / abs(_diagonal(at.curvature)))
+    return np.minimum(np.maximum(abs(points), np.fmin(free.size, longest)), free.high - free.low)
+
+
+def _diagonal(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=1, axis2=2)
+
+
+def _within_bounds(free: Free, points: np.ndarray, at: Quadratic, size: np.ndarray) -> np.ndarray:
+    """Coleman and Li's curvature, in units of `size`: Newton's step then stops at a bound."""
+    room = np.where(at.gradient > 0, points - free.low, free.high - points)
+    push = abs(at.gradient) * size / np.maximum(room / size, 1e-100)
+    scaled = at.curvature * size[:, :, None] * size[:, None, :]
+    return scaled + push[..., None] * np.eye(len(free.names))
 
 
 def fall_left(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
     """How much further Newton's method expects the objective to fall, against its yardstick."""
-    matrix = within_bounds(problem.free, points, at.gradient, at.curvature)
-    unit = np.sqrt(np.maximum(np.diagonal(matrix, axis1=1, axis2=2), 1e-300))
+    size = _sizes(problem, points, at)
+    matrix = _within_bounds(problem.free, points, at, size)
+    unit = np.sqrt(np.maximum(_diagonal(matrix), 1e-300))
     unit = np.maximum(unit, 1e-12 * np.median(unit, axis=1, keepdims=True))
     sizes, directions = np.linalg.eigh(matrix / unit[:, :, None] / unit[:, None, :])
-    slopes = np.einsum("bij,bi->bj", directions, at.gradient * problem.free.size / unit)
+    slopes = np.einsum("bij,bi->bj", directions, at.gradient * size / unit)
     with np.errstate(over="ignore", invalid="ignore"):
         return (
             np.sum(slopes**2 / np.maximum(abs(sizes), 1e-13), axis=1)
@@ -107,10 +136,13 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
 
     while True:
         for row in np.flatnonzero(stale):
-            curvature[row] = _positive(problem.curvature(points[row]), free.size)
+            curvature[row] = np.nan_to_num(problem.curvature(points[row]))
+            size = _sizes(problem, points, Quadratic(values, gradient, curvature))[row]
+            curvature[row] = _positive(curvature[row], size)
             damping[row] = min(damping[row], 1e-3)
         exact = stale | (not quasi)
-        left = fall_left(problem, points, Quadratic(values, gradient, curvature))
+        at = Quadratic(values, gradient, curvature)
+        left = fall_left(problem, points, at)
         settled = active & ((left < TIGHT) | (damping > _MOST_DAMPING))
         # Near the minimum, rounding in the objective rejects steps that would gain nothing.
         settled |= active & (left < 1e-3 * LOOSE) & (damping > 1)
@@ -123,8 +155,8 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
             continue
         search.steps += 1
 
-        matrix = within_bounds(free, points, gradient, curvature)
-        own = np.diagonal(curvature, axis1=1, axis2=2) * free.size**2
+        size = _sizes(problem, points, at)
+        matrix, own = _within_bounds(free, points, at, size), _diagonal(curvature) * size**2
         brake = (
             damping[:, None]
             * (
@@ -134,11 +166,9 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
             )
             + 1e-200
         )
-        step = np.linalg.solve(
-            matrix + brake[:, :, None] * identity, -(gradient * free.size)[..., None]
-        )
+        step = np.linalg.solve(matrix + brake[:, :, None] * identity, -(gradient * size)[..., None])
         room = _TO_THE_BOUND * (free.low - points), _TO_THE_BOUND * (free.high - points)
-        step = np.clip(step[..., 0] * free.size, *room) * active[:, None]
+        step = np.clip(step[..., 0] * size, *room) * active[:, None]
         bend = np.einsum("bij,bj->bi", curvature, step)
         expected = -np.sum(step * (gradient + bend / 2), axis=1)
 
@@ -172,5 +202,5 @@ def _bfgs(step: np.ndarray, change: np.ndarray, bend: np.ndarray) -> np.ndarray:
 def _positive(hessian: np.ndarray, size: np.ndarray) -> np.ndarray:
     """The Hessian with its negative curvatures reversed, so that steps go downhill."""
     units = np.outer(size, size)
-    sizes, directions = np.linalg.eigh(np.nan_to_num(hessian) * units)
+    sizes, directions = np.linalg.eigh(hessian * units)
     return (directions * np.maximum(abs(sizes), 1e-12 * abs(sizes).max())) @ directions.T / units

@@ -12,7 +12,7 @@ from jax import Array
 from jdsge.dynamics.parser import FilterLike
 from jdsge.dynamics.paths import as_key
 from jdsge.errors import InputError, count, whole_number
-from jdsge.estimate import inference
+from jdsge.estimate import inference, scales
 from jdsge.estimate.distance import Distance, Penalty
 from jdsge.estimate.distance_fit import Evidence, fit_distance
 from jdsge.estimate.fit import Fit
@@ -64,10 +64,13 @@ def gmm(
         start: Starting values, in place of the model's.
         starts: How many starts to search from, as one batch; or a dict of arrays of them.
         progress: Whether to show it. By default, only when a person is kept waiting.
+
+    What a function among the arguments reads is captured at this call.
     """
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered)
     problem, weighing = _population_problem(model, chosen, targets, weighting, hac_lags, penalty)
+    problem = scales.off_zero(problem)
     evidence = _evidence("GMM estimate", problem, targets, weighing, weighting, hac_lags)
     return fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
 
@@ -138,14 +141,14 @@ def smm(
         model, chosen, targets.names, measure, normals, targets.values, identity, penalty
     )
     if targets.influence is not None:
-        weighing = _weigh(weighting, targets.influence, hac_lags, targets.names)
+        weighing = _weigh(weighting, targets.influence, hac_lags, targets)
     else:
         covariance = _simulated_covariance(
             problem, measure, jax.random.fold_in(as_key(key), 1), effort
         )
         source = f"covariance from {_SAMPLES_FOR_COVARIANCE} simulated samples"
-        weighing = _Weighing.of(weighting, covariance, targets.names, source)
-    problem = dataclasses.replace(problem, weights=weighing.weights)
+        weighing = _Weighing.of(weighting, covariance, targets, source)
+    problem = scales.off_zero(dataclasses.replace(problem, weights=weighing.weights))
     evidence = _evidence("SMM estimate", problem, targets, weighing, weighting, hac_lags)
     notes = *evidence.notes, f"{count(simulations, 'simulation')} with common random numbers."
     return fit_distance(
@@ -160,22 +163,20 @@ class _Weighing(NamedTuple):
     note: str
 
     @staticmethod
-    def of(
-        weighting: Any, covariance: np.ndarray, names: tuple[str, ...], source: str
-    ) -> "_Weighing":
+    def of(weighting: Any, covariance: np.ndarray, targets: Targets, source: str) -> "_Weighing":
         kind = weighting.capitalize() if isinstance(weighting, str) else "Given"
-        weights, warnings = inference.weight_matrix(weighting, covariance, names)
+        weights, warnings = inference.weight_matrix(
+            weighting, covariance, targets.names, targets.values
+        )
         return _Weighing(weights, warnings, covariance, f"{kind} weights; {source}.")
 
 
-def _weigh(
-    weighting: Any, influence: np.ndarray, lags: int | None, names: tuple[str, ...]
-) -> _Weighing:
+def _weigh(weighting: Any, influence: np.ndarray, lags: int | None, targets: Targets) -> _Weighing:
     how = " (automatic)" if lags is None else ""
     lags = inference.automatic_lags(influence) if lags is None else lags
     covariance = inference.hac(influence, whole_number("hac_lags", lags, 0, len(influence) - 1))
     return _Weighing.of(
-        weighting, covariance, names, f"Bartlett HAC covariance with {count(lags, 'lag')}{how}"
+        weighting, covariance, targets, f"Bartlett HAC covariance with {count(lags, 'lag')}{how}"
     )
 
 
@@ -191,7 +192,7 @@ def _population_problem(
         raise InputError(
             "GMM matches moment expressions. For a function of the paths, use jdsge.smm."
         )
-    weighing = _weigh(weighting, targets.influence, lags, targets.names)
+    weighing = _weigh(weighting, targets.influence, lags, targets)
     measure = Population(targets.of_model.statistics)
     return Distance(
         model, free, targets.names, measure, None, targets.values, weighing.weights, penalty
@@ -208,6 +209,9 @@ def _evidence(
 ) -> Evidence:
     problem.check_count()
     at_start = problem.moments(problem.free.start[None])[0][0]
+    weighting = (
+        weighting if isinstance(weighting, str) else weighing.weights
+    )  # not the user's array
     return Evidence(
         estimator,
         weighing.covariance,
@@ -215,7 +219,7 @@ def _evidence(
         observations=targets.data.periods,
         notes=[weighing.note, *targets.notes()],
         warnings=weighing.warnings + targets.scale_warnings(problem.model, at_start),
-        resample=functools.partial(_resample, problem, targets, weighting, lags),
+        resample=functools.partial(_resample, targets, weighting, lags),
     )
 
 
@@ -225,10 +229,10 @@ def _drawn(source: Simulated, solution: Solution, normals: Array) -> tuple[Array
 
 
 def _resample(
-    problem: Distance,
     targets: Targets,
     weighting: Any,
     lags: int | None,
+    problem: Distance,
     solution: Solution,
     key: Any,
     samples: int,
@@ -242,8 +246,8 @@ def _resample(
     values, influence = jax.device_get(_drawn(source, solution, normals))
     if influence is None:
         return dataclasses.replace(problem, target=values)
-    weights = np.array([_weigh(weighting, each, lags, targets.names).weights for each in influence])
-    return dataclasses.replace(problem, target=values, weights=weights)
+    weights = np.array([_weigh(weighting, each, lags, targets).weights for each in influence])
+    return dataclasses.replace(problem, target=values, weights=weights).balanced()
 
 
 def _simulated_covariance(
@@ -258,9 +262,11 @@ def _simulated_covariance(
         return np.atleast_2d(np.cov(values.T))
 
     problem.check_count()
-    rough = dataclasses.replace(
-        problem, weights=inference.weight_matrix("diagonal", at(free.start), problem.names)[0]
-    )
+    relative = np.diag(np.where(problem.target == 0, 1.0, problem.target) ** -2)
+    problem = scales.off_zero(dataclasses.replace(problem, weights=relative))
+    start, _ = scales.first_point(problem)
+    weights, _ = inference.weight_matrix("diagonal", at(start), problem.names)
+    rough = dataclasses.replace(problem, weights=weights).balanced()
     return at(
         minimum(rough, effort, "SMM, first step", len(model.variables), problem.why_not).point
     )

@@ -1,5 +1,6 @@
 """Minimise with the user's own optax optimiser, in unbounded coordinates."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jax import Array
 from jdsge.errors import InputError
 from jdsge.estimate.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
 from jdsge.estimate.transform import Transform
+from jdsge.graph.capture import Captured, capture
 from jdsge.report.progress import Progress
 
 _CHECK_EVERY = 20
@@ -18,9 +20,39 @@ _MOST_RETREATS = 30
 _FAILED = 1e10
 
 
+@dataclasses.dataclass(frozen=True)
+class _Frozen:
+    """An optimiser that is equal to another if it now computes the same, schedules included."""
+
+    optimizer: Any = dataclasses.field(compare=False)
+    content: Captured
+
+    @staticmethod
+    def of(optimizer: Any, size: int) -> "_Frozen":
+        import optax
+
+        optimizer = optax.with_extra_args_support(optimizer)
+
+        def step(u: Array, state: Any) -> Any:
+            def value_fn(u: Array) -> Array:
+                return u @ u
+
+            found = optimizer.update(u, state, u, value=value_fn(u), grad=u, value_fn=value_fn)
+            return jax.tree.leaves(found)
+
+        u = jnp.zeros(size)
+        return _Frozen(optimizer, capture(step, u, _first_state(optimizer, u), order=1))
+
+
+def _first_state(optimizer: Any, u: Any) -> Any:
+    """With strong types, as later states have, or the second step would compile again."""
+    state = optimizer.init(jnp.asarray(u))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), state)
+
+
 @jax.jit(static_argnums=0)
 def _update(
-    optimizer: Any,
+    frozen: _Frozen,
     objective: Any,
     transform: Transform,
     scale: Array,
@@ -28,14 +60,12 @@ def _update(
     state: Any,
     at: Quadratic,
 ) -> Any:
-    import optax
-
     def value_fn(u: Array) -> Array:  # traced only if there is a line search
         found = objective(transform.constrain(u)) / scale
         return jnp.where(jnp.isfinite(found), found, _FAILED)
 
     (slope,) = jax.vjp(transform.constrain, u)[1](at.gradient[0] / scale)
-    return optax.with_extra_args_support(optimizer).update(
+    return frozen.optimizer.update(
         slope, state, u, value=at.value[0] / scale, grad=slope, value_fn=value_fn
     )
 
@@ -52,6 +82,7 @@ def follow(
             f"`optimizer` must be an optax optimiser, such as optax.adam(0.01), not {optimizer!r}."
         )
     transform, objective = problem.free.transform, problem.value
+    frozen = _Frozen.of(optimizer, starts.shape[1])
     search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
 
     def distance(row: int) -> float:
@@ -69,12 +100,9 @@ def follow(
             return
         # Scaled so that learning rates mean the same whatever the objective's units.
         scale, last_gain = np.float64(max(abs(at.value[0]), 1e-300)), 0
-        # Strong types, as later states have, or the second step would compile again.
-        state = jax.tree.map(
-            lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), optimizer.init(jnp.asarray(u))
-        )
+        state = _first_state(optimizer, u)
         for step in range(1, max_steps + 1):
-            change, state = _update(optimizer, objective, transform, scale, u, state, at)
+            change, state = _update(frozen, objective, transform, scale, u, state, at)
             if (moved := _retreat(problem, transform, u, np.asarray(change))) is None:
                 break
             u, point, at = moved

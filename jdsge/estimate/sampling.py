@@ -151,6 +151,8 @@ def sample(
 ) -> Posterior:
     from numpyro.infer.hmc import hmc
 
+    if isinstance(mode._origin.problem, Likelihood):
+        problem = mode._origin.problem  # with the parameters' scales as measured at the mode
     draws, warmup = whole_number("draws", draws, 4, 10**7), whole_number("warmup", warmup, 0, 10**7)
     chains, density = whole_number("chains", chains, 1, 1000), problem.objective(jacobian=True)
     centre, root = _whitening(problem, mode)
@@ -189,7 +191,7 @@ def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor under which the unbounded coordinates are about standard normal."""
     free = problem.free
     point = np.array(list(mode._estimates.values()))
-    margin = 1e-2 * np.minimum(free.size, free.high - free.low) * free.on_bound(point)
+    margin = 1e-2 * free.size * mode._origin.on_bound
     centre = np.asarray(
         free.transform.unconstrain(np.clip(point, free.low + margin, free.high - margin))
     )
@@ -246,4 +248,6 @@ def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: 
     labelled = Labelled(
         values, (Axis("draw", tuple(range(draws)), named=False), axis), "Posterior draws"
     )
-    return Posterior(labelled, summary, mode, divergences, converged, tuple(warn(doubts)), problem)
+    # The mode's search has issued those about the data already.
+    said = *problem.data_warnings(np.array(list(mode._estimates.values()))), *warn(doubts)
+    return Posterior(labelled, summary, mode, divergences, converged, said, problem)

@@ -1,19 +1,23 @@
 """Run a search, and say honestly how it ended."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jdsge.errors import SolveError, count, whole_number
+from jdsge.estimate import scales
 from jdsge.estimate.free import Free, Starts
 from jdsge.estimate.minimise import Problem, Search, descend
 from jdsge.estimate.optax_search import follow
+from jdsge.estimate.scales import Scales
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.threads import few_threads
 
 _SAME_POINT = 1e-2  # of a parameter's size
+_MOST_RESUMPTIONS = 3
 
 
 class Effort(NamedTuple):
@@ -32,28 +36,50 @@ class Found(NamedTuple):
     steps: int
     minima: Labelled | None
     warnings: list[str]
+    scales: Scales  # at the point
+    on_bound: np.ndarray
 
 
 def minimum(
     problem: Problem, effort: Effort, what: str, size: int, why_not: Callable[[np.ndarray], str]
 ) -> Found:
     """The best point from all the starts. `why_not` explains a point that has no value."""
-    free, starts = problem.free, problem.free.starts(effort.starts)
     usual = 1000 if effort.optimizer is None else 10_000
     max_steps = (
         usual if effort.max_steps is None else whole_number("max_steps", effort.max_steps, 0, 10**9)
     )
     with few_threads(size), Progress(what, show=effort.progress) as progress:
-        if effort.optimizer is None:
-            search = descend(problem, starts, max_steps, progress)
-        else:
-            search = follow(problem, starts, effort.optimizer, max_steps, progress)
-    if not np.isfinite(search.values).any():
-        raise SolveError(
-            f"The search cannot start at {describe(free, starts[0])}. {why_not(starts[0])}"
-        )
 
-    best, warnings = search.best, []
+        def run(starts: np.ndarray, steps: int, measured: Scales) -> Search:
+            sized = scales.with_free(problem, size=measured.size)
+            if effort.optimizer is None:
+                return descend(sized, starts, steps, progress)
+            return follow(sized, starts, effort.optimizer, steps, progress)
+
+        start = problem.free.start
+        start, measured = (
+            scales.first_point(problem) if max_steps else (start, scales.measure(problem, start))
+        )
+        free = dataclasses.replace(problem.free, start=start, size=measured.size)
+        starts = free.starts(effort.starts)
+        search = run(starts, max_steps, measured)
+        if not np.isfinite(search.values).any():
+            raise SolveError(
+                f"The search cannot start at {describe(free, starts[0])}. {why_not(starts[0])}"
+            )
+        best = search.best
+        measured = scales.measure(problem, search.points[best])
+        for _ in range(_MOST_RESUMPTIONS):
+            if search.interrupted or search.steps >= max_steps:
+                break
+            lower = scales.way_down(problem, search.points[best], search.values[best], measured)
+            if lower is None:
+                break
+            search.continue_with(best, run(lower[None], max_steps - search.steps, measured))
+            measured = scales.measure(problem, search.points[best])
+        bound = scales.on_bound(problem, search.points[best], measured)
+
+    warnings = []
     point, converged = search.points[best], bool(search.converged[best] and not search.interrupted)
     if search.interrupted:
         warnings.append(
@@ -68,32 +94,36 @@ def minimum(
             "The optimiser did not converge: it stopped where the objective still slopes. The best "
             "fit may lie where the model has no solution, or at infinity. Try bounds, or more starts."
         )
-    for place in np.flatnonzero(free.on_bound(point)):
-        side = (
-            "lower" if point[place] - free.low[place] < free.high[place] - point[place] else "upper"
-        )
-        bound = (free.low if side == "lower" else free.high)[place]
+    for place in np.flatnonzero(bound):
+        end = free.nearer_bound(point)[place]
+        side = "lower" if end == free.low[place] else "upper"
         warnings.append(
-            f"{free.names[place]} is on its {side} bound, {bound:g}, so it has no standard error."
+            f"{free.names[place]} is on its {side} bound, {end:g}, so it has no standard error."
         )
-    minima = _minima(free, search) if len(starts) > 1 else None
-    return Found(point, float(search.values[best]), converged, search.steps, minima, warnings)
+    return Found(
+        point=point,
+        value=float(search.values[best]),
+        converged=converged,
+        steps=search.steps,
+        minima=_minima(free, search, measured.size) if len(starts) > 1 else None,
+        warnings=warnings,
+        scales=measured,
+        on_bound=bound,
+    )
 
 
 def describe(free: Free, point: np.ndarray) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(free.names, point, strict=True))
 
 
-def _minima(free: Free, search: Search) -> Labelled:
+def _minima(free: Free, search: Search, size: np.ndarray) -> Labelled:
     """The distinct points at which starts converged, lowest first, and how many reached each."""
     rows: list[list[float]] = []
     for row in np.argsort(search.values):
         if not search.converged[row]:
             continue
         point = search.points[row]
-        near = _SAME_POINT * np.maximum(
-            np.minimum(free.size, free.high - free.low), abs(point) / 10
-        )
+        near = _SAME_POINT * np.maximum(size, abs(point) / 10)
         if same := next((each for each in rows if (abs(each[2:] - point) < near).all()), None):
             same[1] += 1
         else:

@@ -1,6 +1,7 @@
 """The moments that GMM and SMM match: their values in data, in a model, and in simulations."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from jax import Array
 
 from jdsge.dynamics import labels, language, paths, sample
-from jdsge.dynamics.language import Statistic
 from jdsge.dynamics.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
 from jdsge.dynamics.population import evaluate
 from jdsge.dynamics.sample import Sample
 from jdsge.errors import InputError, listing
+from jdsge.estimate import plausibility
+from jdsge.estimate.prefiltered import Chain, filters_applied, on_model, through
+from jdsge.graph.capture import Captured, capture
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
@@ -22,8 +25,6 @@ from jdsge.model.views import blame
 
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
-
-_OTHER_UNITS = 25  # a ratio of data to model that a rough start does not explain
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +43,7 @@ class OnSample:
     """Moment expressions, then the user's own functions, of one sample."""
 
     statistics: Statistics | None
-    functions: tuple[Function, ...] = ()
+    functions: tuple[Captured, ...] = ()
 
     def __call__(self, data: Sample) -> Array:
         parts = [sample.evaluate(self.statistics, data)] if self.statistics else []
@@ -110,8 +111,8 @@ class Targets:
         if not texts and not functions:
             raise InputError("Give at least one moment.")
         filter = as_filter(filter)
-        of_model = parse_statistics(texts, filter) if texts else None
-        names = of_model.names if of_model else ()
+        written = parse_statistics(texts) if texts else None
+        names = written.names if written else ()
         labels.require(names, model.variables)
         if functions:
             columns = sample.column_names(data)
@@ -127,27 +128,32 @@ class Targets:
             if prefiltered is True
             else [prefiltered]
             if isinstance(prefiltered, str)
-            else prefiltered or ()
+            else tuple(prefiltered or ())
         )
         labels.require(done, model.variables)
-        of_data = OnSample(
-            parse_statistics(texts, filter, done) if texts else None, tuple(functions.values())
-        )
+        applied = filters_applied(written, filter, done)
+        statistics = parse_statistics(texts, filter, done) if texts else None
+        checked = Sample.of_data(data, names)
+        of_data = OnSample(statistics, _captured(functions, checked, {}))
+        of_model = of_data
+        if applied:
+            of_model = OnSample(
+                statistics and on_model(statistics, applied), _captured(functions, checked, applied)
+            )
 
-        checked, shapes = Sample.of_data(data, names), {}
-        for name, function in functions.items():
-            with blame(f"the statistic {name}", function):
-                shapes[name] = jax.eval_shape(
-                    lambda c, f=function: jnp.asarray(f(c)), checked.columns
-                ).shape
+        shapes = {
+            name: jax.eval_shape(each, checked.columns).shape
+            for name, each in zip(functions, of_data.functions, strict=True)
+        }
         values, influence = jax.device_get(observed(of_data, checked))
         everything = (*texts, *Layout(shapes).labels)
         if not np.isfinite(values).all():
             bad = listing(np.array(everything)[~np.isfinite(values)])
             raise InputError(f"In these data, {bad} is not finite. Is a series constant?")
-        return Targets(
-            everything, checked, of_data, OnSample(of_model, of_data.functions), values, influence
-        )
+        if statistics is not None and influence is not None:  # rounding is no sampling error
+            read = map(language.names_in, statistics.expressions)
+            influence = influence * [any(np.ptp(checked.columns[n]) for n in each) for each in read]
+        return Targets(everything, checked, of_data, of_model, values, influence)
 
     def filters(self) -> list[tuple[str, str]]:
         """What each side of each expression went through."""
@@ -173,49 +179,29 @@ class Targets:
 
     def scale_warnings(self, model: Model, at_start: np.ndarray) -> list[str]:
         """Where data and model look to be in different units."""
-        statistics = self.of_model.statistics
-        found: dict[str, str] = {}
-        for text, node, data, own in zip(
-            self.names,
-            statistics.expressions if statistics else (),
-            self.values,
-            at_start,
-            strict=False,
-        ):
-            if not isinstance(node, Statistic) or node.kind == "corr" or not abs(data * own) > 0:
-                continue
-            if len(set(node.series)) > 1 or (
-                node.kind == "mean" and not 50 < max(data / own, own / data) < 200
-            ):
-                continue  # a covariance or a mean can be near zero in any units
-            ratio = abs(data / own) ** (0.5 if node.kind in ("var", "cov") else 1)
-            if 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-                continue
-            name = language.names_in(node)[0]
-            column, logs = (
-                np.asarray(self.data.columns[name]),
-                model._structure.log[model.variables.index(name)],
-            )
-            if ratio < 1:
-                cause = (
-                    "Is the model in percent and the data in fractions, or the model in levels "
-                    "and the data in logs?"
-                )
-            elif (
-                logs
-                and column.min() > 0
-                and column.max() > 1.5 * column.min()
-                and column.mean() > 5
-            ):
-                cause = f"The model has {name} in logs: are the data in levels, or in percent?"
-            else:
-                cause = "Are the data in percent (100 times the log) and the model in fractions?"
-            found.setdefault(
-                cause,
-                f"Data and model differ in scale: {text} is {data:.4g} in the data, but {own:.4g} "
-                f"in the model at the start. {cause}",
-            )
-        return list(found.values())
+        if (statistics := self.of_model.statistics) is None:
+            return []
+        return plausibility.moment_warnings(model, self.data, statistics, self.values, at_start)
+
+
+def _captured(
+    functions: Mapping[str, Function], data: Sample, applied: Mapping[str, Chain]
+) -> tuple[Captured, ...]:
+    """The user's statistics as they are now, of columns that first pass through these filters."""
+
+    def statistic(function: Function, columns: dict[str, Array]) -> Array:
+        given = dataclasses.replace(data, columns=columns)
+        filtered = {
+            name: sample.stretch(through(applied.get(name, ()), name), given).values
+            for name in columns
+        }
+        return jnp.asarray(function(filtered))
+
+    found = []
+    for name, function in functions.items():
+        with blame(f"the statistic {name}", function):
+            found.append(capture(functools.partial(statistic, function), data.columns))
+    return tuple(found)
 
 
 def describe_filters(statistics: Statistics) -> list[str]:
