@@ -89,6 +89,15 @@ def test_estimate_reaches_the_likelihood(run, tmp_path):
     assert found["params"]["sd_e"] == pytest.approx(np.sqrt(np.mean(values**2)), 1e-5)
 
 
+def test_estimate_names_the_columns_of_a_bare_table(run, tmp_path):
+    values = np.random.default_rng(0).normal(size=(40, 2))
+    np.savetxt(tmp_path / "data.txt", values)
+    line = "estimate money_nk data.txt --estimator ml --set psi=0 --set sd_e=1 --free sd_e=0:"
+    assert "`names`" in run(line, 2)[1]
+    found = run(f"{line} --names other,m --observe m --json")[0]
+    assert found["params"]["sd_e"] == pytest.approx(np.sqrt(np.mean(values[:, 1] ** 2)), 1e-5)
+
+
 def test_sweep(run, tmp_path):
     found = run("sweep taylor_nk --grid phi_pi=0.5:1.5:2 --json --csv map.csv")[0]
     assert found["points"] == {"phi_pi": [0.5, 1.5], "status": ["indeterminate", "ok"]}

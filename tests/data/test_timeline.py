@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 
 import jdsge
 from jdsge.dynamics.sample import Sample, data_columns, periods_of
@@ -110,3 +111,15 @@ def test_doubtful_dates_are_consecutive_with_a_warning(index, words):
     with pytest.warns(jdsge.Warning, match=words):
         found = data_columns(pd.DataFrame({"y": Y[:4]}, index), ["y"])
     np.testing.assert_array_equal(found["y"], Y[:4])
+
+
+def test_a_gap_reaches_the_likelihood_and_the_moments():
+    model = jdsge.Model(lambda x, e, p: [x.y[0] - 0.5 * x.y[-1] - e.e[0]], {"y": 0.0}, {"e": 1.0})
+    data, seen = pd.DataFrame({"y": Y}, QUARTERS)[KEPT], np.flatnonzero(KEPT)
+    covariance = 0.5 ** abs(np.subtract.outer(seen, seen)) / 0.75
+    expected = scipy.stats.multivariate_normal(cov=covariance).logpdf(Y[KEPT])
+    assert model.solve().loglik(data) == pytest.approx(expected, 1e-10)
+    with pytest.raises(jdsge.InputError, match="has a gap at 2000Q3"):
+        jdsge.gmm(model, data, ["std(y)"], ["sd_e"])
+    with pytest.raises(jdsge.InputError, match="has a gap at 2000Q3"):
+        jdsge.business_cycle_table(model.solve(), data, filter=None)
