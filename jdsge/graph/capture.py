@@ -34,10 +34,10 @@ def capture(
             return function(*jax.tree.unflatten(takes, leaves))
 
         jaxpr, result = jax.make_jaxpr(flat, return_shape=True)(*forms)
-        recorder = Recorder()
+        recorder = Recorder(order)
         recording = recorder.record(jaxpr)
-        content = digest(recording, recorder.record_rules(order), _paths(examples), _paths(result))
-        found = Captured(recording, takes, jax.tree.structure(result), content)
+        rest = digest(recorder.record_rules(), _paths(examples), _paths(result))
+        found = Captured(recording, takes, jax.tree.structure(result), rest)
         return found, recorder.met_users_code
 
     found, may_be_stale = record()
@@ -58,9 +58,13 @@ class Captured:
     cannot be frozen: it stays live, and is listed in `digest.unread`.
     """
 
-    def __init__(self, recording: Recording, takes: Any, gives: Any, content: Digest) -> None:
-        self.recording, self.digest = recording, content
-        self._takes, self._gives = takes, gives
+    def __init__(self, recording: Recording, takes: Any, gives: Any, rest: Digest) -> None:
+        self.recording, self._takes, self._gives = recording, takes, gives
+        self._rest = rest  # of the derivative rules, and of the names in the pytrees
+
+    @functools.cached_property
+    def digest(self) -> Digest:
+        return digest(self.recording, self._rest)
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)

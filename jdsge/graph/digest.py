@@ -49,7 +49,7 @@ def _pieces(value: Any, unread: list[Any]) -> Iterator[bytes]:
         is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
         array = np.asarray(jax.random.key_data(value) if is_key else value)
         yield from _pieces((str(value.dtype), array), unread)
-    elif isinstance(value, type | jax.sharding.Sharding):
+    elif isinstance(value, type | jax.sharding.Sharding) or _is_tree_form(value):
         yield str(value).encode()
     elif isfunction(value) and value.__module__.startswith("jax.") and not value.__closure__:
         yield value.__qualname__.encode()
@@ -57,7 +57,12 @@ def _pieces(value: Any, unread: list[Any]) -> Iterator[bytes]:
         yield from _pieces(own, unread)
     elif dataclasses.is_dataclass(value):
         fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
-        yield from _pieces(fields, unread)
+        yield from _pieces((type(value).__name__, fields), unread)
     else:
         unread.append(value)
         yield type(value).__name__.encode()
+
+
+def _is_tree_form(value: Any) -> bool:
+    """Whether it is how newer JAX describes a loop's arguments, which its text tells in full."""
+    return type(value).__module__.endswith(".flattree")

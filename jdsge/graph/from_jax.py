@@ -6,21 +6,19 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import Literal
 
 from jdsge.graph.graph import Graph, Node
-from jdsge.graph.operations import OPERATIONS
+from jdsge.graph.operations import COMPOSED, PRIMITIVES
+from jdsge.graph.recording import Builtin, Form, Recording, Source
 
-_MOST_PER_EQUATION = 3  # scalar operations per JAX operation: beyond this, vectors serve better
+_MOST_PER_STEP = 3  # scalar operations per JAX operation: beyond this, vectors serve better
 
-_REWRITTEN: dict[str, Callable[..., Node]] = {
+_REWRITTEN: dict[str, Callable[..., Node]] = COMPOSED | {
     "neg": lambda g, a: g("mul", -1.0, a),
     "square": lambda g, a: g("mul", a, a),
-    "sqrt": lambda g, a: g("pow", a, 0.5),
-    "rsqrt": lambda g, a: g("pow", a, -0.5),
-    "logistic": lambda g, a: g("div", 1.0, g("add", 1.0, g("exp", g("mul", -1.0, a)))),
-    "log1p": lambda g, a: g("log", g("add", 1.0, a)),
-    "expm1": lambda g, a: g("sub", g("exp", a), 1.0),
+    "and": lambda g, a, b: g("mul", a, b),
+    "or": lambda g, a, b: g("max", a, b),
+    "not": lambda g, a: g("sub", 1.0, a),
     "gt": lambda g, a, b: g("lt", b, a),
     "ge": lambda g, a, b: g("le", b, a),
     "ne": lambda g, a, b: g("sub", 1.0, g("eq", a, b)),
@@ -58,71 +56,55 @@ class _UnsuitableError(Exception):
     """The function does something that a scalar graph cannot, or should not."""
 
 
-def to_graph(
-    function: Callable[..., Any], *keys: Sequence[Hashable]
-) -> tuple[Graph, list[Node]] | None:
+def to_graph(recording: Recording, *keys: Sequence[Hashable]) -> tuple[Graph, list[Node]] | None:
     """The graph of a function of vectors, whose entries become inputs with these keys.
 
     It is None for a function with large arrays, loops or derivative rules of its own.
     """
-    reader = _Reader()
-    closed = jax.make_jaxpr(function)(*(np.zeros(len(each)) for each in keys))
-    inputs = [np.array([reader.graph.input(key) for key in each], object) for each in keys]
+    graph, budget = Graph(), _MOST_PER_STEP * len(recording.steps)
+    values = {
+        place: np.array([graph.input(key) for key in each], object)
+        for place, each in enumerate(keys)
+    }
+
+    def read(source: Source) -> np.ndarray:
+        return values[source] if isinstance(source, int) else _constant(source)
+
     try:
-        (outputs,) = reader.run(closed, inputs)
+        for operation, sources, results in recording.steps:
+            if not isinstance(operation, Builtin) or len(results) != 1:
+                return None
+            arrays, form = [*map(read, sources)], recording.forms[results[0]]
+            if operation.name not in _MOVES:
+                budget -= max((array.size for array in arrays), default=0)
+            if budget < 0 or form.dtype not in (np.float64, np.bool_):
+                return None
+            values[results[0]] = np.asarray(_apply(graph, operation, arrays, form), object)
+        return graph, read(*recording.outputs).tolist()
     except _UnsuitableError:
         return None
-    return reader.graph, outputs.tolist()
 
 
-class _Reader:
-    def __init__(self) -> None:
-        self.graph, self._budget = Graph(), 0
-
-    def run(self, closed: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
-        jaxpr = closed.jaxpr
-        self._budget += _MOST_PER_EQUATION * len(jaxpr.eqns)
-        values = dict(zip(jaxpr.invars, arguments, strict=True))
-        values |= zip(jaxpr.constvars, map(_constant, closed.consts), strict=True)
-
-        def read(atom: Any) -> np.ndarray:
-            return _constant(atom.val) if isinstance(atom, Literal) else values[atom]
-
-        for equation in jaxpr.eqns:
-            values |= zip(
-                equation.outvars, self._apply(equation, [*map(read, equation.invars)]), strict=True
-            )
-        return [read(atom) for atom in jaxpr.outvars]
-
-    def _apply(self, equation: Any, arrays: list[np.ndarray]) -> list[np.ndarray]:
-        name, settings, g = equation.primitive.name, equation.params, self.graph
-        if name in ("jit", "pjit"):
-            return self.run(settings["jaxpr"], arrays)
-        result = equation.outvars[0].aval if len(equation.outvars) == 1 else None
-        if result is None or result.dtype not in (np.float64, np.bool_):
-            raise _UnsuitableError
-        if name in _MOVES and not (name == "convert_element_type" and result.dtype == np.bool_):
-            return [_MOVES[name](*arrays, **settings)]
-        self._budget -= max((array.size for array in arrays), default=0)
-        if self._budget < 0:
-            raise _UnsuitableError
-        if name == "reduce_sum" and not result.shape:
-            return [
-                np.array(functools.reduce(functools.partial(g, "add"), arrays[0].flat, 0.0), object)
-            ]
-        if name == "integer_pow":
-            name, arrays = "pow", [arrays[0], _constant(settings["y"])]
-        if name not in OPERATIONS and (name not in _REWRITTEN or len(arrays) > 3):
-            raise _UnsuitableError
-        scalar = (
-            functools.partial(_REWRITTEN[name], g)
-            if name in _REWRITTEN
-            else functools.partial(g, name)
-        )
-        return [np.asarray(np.frompyfunc(scalar, len(arrays), 1)(*arrays), object)]
+def _apply(g: Graph, operation: Builtin, arrays: list[np.ndarray], result: Form) -> Any:
+    name, settings = operation.name, operation.settings
+    if name == "convert_element_type" and result.dtype == np.bool_:
+        name, arrays = "ne", [arrays[0], _constant(0.0)]
+    if name in _MOVES:
+        return _MOVES[name](*arrays, **settings)
+    if name == "reduce_sum" and not result.shape:
+        return functools.reduce(functools.partial(g, "add"), arrays[0].flat, 0.0)
+    if name == "integer_pow":
+        name, arrays = "pow", [arrays[0], _constant(settings["y"])]
+    if name in PRIMITIVES:
+        scalar = functools.partial(g, PRIMITIVES[name])
+    elif name in _REWRITTEN and (name != "select_n" or len(arrays) == 3):
+        scalar = functools.partial(_REWRITTEN[name], g)
+    else:
+        raise _UnsuitableError
+    return np.frompyfunc(scalar, len(arrays), 1)(*arrays)
 
 
 def _constant(value: Any) -> np.ndarray:
-    if isinstance(value, jax.core.Tracer) or np.iscomplexobj(value):
+    if isinstance(value, jax.Array) or np.iscomplexobj(value):  # traced, or a random key
         raise _UnsuitableError
     return np.asarray(value, float).astype(object)

@@ -1,5 +1,7 @@
 """A graph of scalar operations, with shared subexpressions, folding and exact derivatives."""
 
+import functools
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
@@ -21,7 +23,10 @@ class Graph:
         return self._add("input", (key,), ("input", key))
 
     def __call__(self, kind: str, *arguments: Node) -> Node:
-        """The node for an operation, or something simpler that equals it."""
+        """The node for an operation, or something simpler that equals it.
+
+        As in Dynare, 0 * x, 0 / x and x - x are zero whatever x turns out to be.
+        """
         a, b = arguments[0], arguments[-1]
         fixed_a, fixed_b = isinstance(a, float), isinstance(b, float)
         if fixed_a and fixed_b:
@@ -32,6 +37,9 @@ class Graph:
                 return 0.0
             if (a == 0 and kind == "add") or (a == 1 and kind == "mul") or kind == "keep":
                 return b
+            # Files spell erfc and the normal distribution so, which would round their tails to 0.
+            if a == 1 and kind in ("add", "sub") and (inner := self.nodes[int(b)])[0] == "erf":
+                return self("erfc", self("mul", 1.0 if kind == "sub" else -1.0, *inner[1]))
         elif fixed_b:
             if b == 0 and kind in ("mul", "pow", "keep"):
                 return float(kind == "pow")
@@ -39,6 +47,10 @@ class Graph:
                 return a
             if b == 2 and kind == "pow":
                 return self("mul", a, a)
+            if kind == "power slope":
+                return self("mul", b, self("pow", a, b - 1))
+            if kind == "hold still":
+                return b
         elif a == b and kind == "sub":
             return 0.0
         return self._add(kind, arguments, (kind, a, b, fixed_a, fixed_b))  # since 1 == 1.0
@@ -98,21 +110,88 @@ class Graph:
                 else any(isinstance(a, int) and a in active for a in arguments)
             ):
                 active[place] = float(place == output)
-        found = {}
+        found, taken = {}, self._taken([output])
         for place in reversed(active):
-            kind, arguments = self.nodes[place]
+            (kind, arguments), weight = self.nodes[place], active[place]
             if kind == "input":
-                found[arguments[0]] = active[place]
+                found[arguments[0]] = weight
                 continue
-            for each, slope in zip(
-                arguments, OPERATIONS[kind].partials(self, place, *arguments), strict=True
-            ):
-                if isinstance(each, int) and each in active:
-                    guarded = kind == "keep"  # so that the branch not taken gives no NaN
+            operation = OPERATIONS[kind]
+            slopes = operation.partials(self, place, *arguments)
+            for each, slope in zip(arguments, slopes, strict=True):
+                if isinstance(each, int) and each in active and not _is(weight, 0.0):
                     term = (
-                        self("keep", slope, active[place])
-                        if guarded
-                        else self("mul", active[place], slope)
+                        self("keep", slope, weight)
+                        if operation.selects
+                        else self("mul", weight, slope)
                     )
+                    term = self("keep", _guard(taken, place, each), term)
                     active[each] = self("add", active[each], term)
         return found
+
+    def guarded(self, outputs: Sequence[Node]) -> list[Node] | None:
+        """The same values, but JAX's derivatives pass through no branch that is not taken.
+
+        Its reverse mode would multiply that branch's slopes by zero, and a NaN would survive.
+        It is None if there is no branch.
+        """
+        if not (taken := self._taken(outputs)):
+            return None
+        flags = list({flag for flag in taken.values() if isinstance(flag, int)})
+        # A flag may read the very branch that it guards, so flags come from a copy that is held still.
+        copies = self.substitute(flags, lambda key: self("hold still", 0.0, self.input(key)))
+        still = dict(zip(flags, copies, strict=True))
+        new: dict[int, Node] = {}
+
+        def guard(place: int, argument: Node) -> Node:
+            if isinstance(argument, float):
+                return argument
+            if _is(flag := _guard(taken, place, argument), 1.0):
+                return new[argument]
+            return self(
+                "hold still", flag if isinstance(flag, float) else still[flag], new[argument]
+            )
+
+        for place in self.needed(outputs):
+            kind, arguments = self.nodes[place]
+            if kind == "input":
+                new[place] = place
+            else:
+                new[place] = self(kind, *(guard(place, each) for each in arguments))
+        return [node if isinstance(node, float) else new[node] for node in outputs]
+
+    def _taken(self, outputs: Sequence[Node]) -> dict[int, Node]:
+        """For the operations that the outputs' derivatives may not reach, a flag: do they?"""
+        steps = [place for place in self.needed(outputs) if self.nodes[place][0] != "input"]
+        if not any(OPERATIONS[self.nodes[place][0]].selects for place in steps):
+            return {}
+        ways: dict[int, list[Node]] = defaultdict(list)
+        ways |= {node: [1.0] for node in outputs if isinstance(node, int)}
+        found = {}
+        for place in reversed(steps):
+            flag: Node = 1.0
+            if not any(_is(way, 1.0) for way in ways[place]):
+                flags: list[Node] = sorted({way for way in ways[place] if isinstance(way, int)})
+                found[place] = flag = functools.reduce(
+                    functools.partial(self, "max"), flags or [0.0]
+                )
+            kind, arguments = self.nodes[place]
+            if OPERATIONS[kind].selects:
+                takes = OPERATIONS[kind].partials(self, place, *arguments)
+                onward = [self("mul", flag, each) for each in takes]
+            else:
+                onward = [flag] * len(arguments)
+            for each, way in zip(arguments, onward, strict=True):
+                if isinstance(each, int):
+                    ways[each].append(way)
+        return found
+
+
+def _is(node: Node, number: float) -> bool:
+    return isinstance(node, float) and node == number
+
+
+def _guard(taken: dict[int, Node], place: int, argument: int) -> Node:
+    """The flag on an edge. Only one that leaves a branch needs any: the others have 1."""
+    flag, further = taken.get(place, 1.0), taken.get(argument, 1.0)
+    return 1.0 if type(flag) is type(further) and flag == further else flag

@@ -1,39 +1,108 @@
-"""The operations of a graph: each one's value in NumPy and in JAX, and its partial derivatives."""
+"""The operations of a graph: each one's value in NumPy and in JAX, and its partial derivatives.
 
+This table alone decides what a derivative is at an edge, for graphs and for vectors. A kind with a
+space in its name is the graph's own: no .mod file can spell it.
+"""
+
+import functools
 import math
 import operator
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
+# Stands for a slope that is infinite, or does not exist. Times a tangent of zero it is zero, so the
+# root of a zero parameter spoils no other parameter's derivative.
 _STEEP = 1e150
-
-
-@jax.custom_jvp
-def _power(base: Array, exponent: Array) -> Array:
-    return lax.pow(base, exponent)
-
-
-@_power.defjvp
-def _power_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Finite slopes, so that the root of a zero parameter spoils no other parameter's derivative."""
-    (base, exponent), value = primals, _power(*primals)
-    slope = exponent * jnp.clip(_power(base, exponent - 1), -_STEEP, _STEEP)
-    return value, slope * tangents[0] + value * jnp.log(jnp.where(base > 0, base, 1.0)) * tangents[
-        1
-    ]
 
 
 class Operation(NamedTuple):
     on_numbers: Callable[..., Any]
-    on_arrays: Callable[..., Array]
+    on_arrays: Callable[..., Array]  # the value alone: `apply` adds the derivatives
     # (build, result, *arguments) -> a node or number for each argument. `build` adds to the graph.
     partials: Callable[..., tuple[Any, ...]]
+    selects: bool = (
+        False  # its partials are flags: 1 for an argument that it takes, and otherwise 0
+    )
+    overrules: bool = False  # JAX's own derivative has another convention, or loses digits
+
+
+def apply(kind: str, *arguments: Any, exact: bool = False) -> Array:
+    """An operation on arrays of one shape, which JAX differentiates as the table says.
+
+    With `exact`, an infinite first derivative is left infinite.
+    """
+    operation = OPERATIONS[kind]
+    return (_ruled(kind, exact) if operation.overrules else operation.on_arrays)(*arguments)
+
+
+def hold_still(flag: Any, value: Any) -> Array:
+    """`value`, through which no derivative passes where `flag` is zero, not even a NaN."""
+    return jnp.where(flag != 0, value, lax.stop_gradient(value))
+
+
+@functools.cache
+def _ruled(kind: str, exact: bool) -> Callable[..., Array]:
+    operation = OPERATIONS[kind]
+    function = jax.custom_jvp(lambda *arguments: operation.on_arrays(*arguments))
+
+    @functools.partial(function.defjvp, symbolic_zeros=True)
+    def _(arguments: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
+        value = apply(kind, *arguments)
+        slopes = operation.partials(apply if exact else _apply_finitely, value, *arguments)
+        terms = [
+            jnp.where(slope != 0, tangent, 0.0) if operation.selects else slope * tangent
+            for slope, tangent in zip(slopes, tangents, strict=True)
+            if not isinstance(tangent, SymbolicZero)
+        ]
+        return value, functools.reduce(operator.add, terms)
+
+    return jax.jit(function)  # so that the rule is traced once for each shape
+
+
+def _apply_finitely(kind: str, *arguments: Any) -> Array:
+    """`apply`, with `_STEEP` at the poles of powers and logarithms, the only ones in a slope."""
+    a, b = arguments[0], arguments[-1]
+    if kind == "power slope":
+        return b * _apply_finitely("pow", a, b - 1)
+    if kind == "pow":
+        pole = (a == 0) & (b < 0)
+        return jnp.where(pole, _STEEP, apply(kind, jnp.where(pole, 1.0, a), b))
+    if kind == "log":
+        return jnp.where(a > 0, lax.log(jnp.where(a > 0, a, 1.0)), -_STEEP)
+    return apply(kind, *arguments)
+
+
+def _off_the_pole(g: Any, value: Any, a: Any, *condition: Any) -> Any:
+    """`value`, plus 1 where a = 0 and the condition holds. That turns 0 * inf into the 0 it should be."""
+    if g is _apply_finitely:
+        return value
+    return g("add", value, g("mul", g("eq", a, 0.0), g(*condition)))
+
+
+def _power_partials(g: Any, y: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    base = _off_the_pole(g, a, a, "lt", 0.0, b)
+    return g("power slope", a, b), g("mul", y, g("log", base))
+
+
+def _power_slope_partials(g: Any, y: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    lower, base = g("sub", b, 1.0), _off_the_pole(g, a, a, "lt", 1.0, b)
+    return (
+        g("mul", b, g("power slope", a, _off_the_pole(g, lower, a, "eq", b, 0.0))),
+        g("add", g("pow", a, lower), g("mul", y, g("log", base))),
+    )
+
+
+def _ndtri(p: float) -> float:
+    if 0 < p < 1:
+        return statistics.NormalDist().inv_cdf(p)
+    return {0.0: -math.inf, 1.0: math.inf}.get(p, math.nan)
 
 
 def _flat(*nodes: Any) -> tuple[float, ...]:
@@ -41,69 +110,120 @@ def _flat(*nodes: Any) -> tuple[float, ...]:
 
 
 def _test(compare: Callable[[Any, Any], Any]) -> Operation:
-    return Operation(compare, lambda a, b: compare(a, b).astype(float), _flat)
+    return Operation(
+        lambda a, b: np.float64(compare(a, b)),
+        lambda a, b: jnp.asarray(compare(a, b), float),
+        _flat,
+        selects=True,
+    )
 
 
-def _unary(name: str, slope: Callable[..., Any]) -> Operation:
-    return Operation(getattr(np, name), getattr(jnp, name), lambda g, y, a: (slope(g, y, a),))
+def _kink(name: str, partials: Callable[..., Any]) -> Operation:
+    return Operation(getattr(np, name), getattr(jnp, name), partials, selects=True, overrules=True)
 
 
-def _inverse_root(g: Any, constant: float, factor: float, a: Any) -> Any:
-    """(constant + factor a^2)^(-1/2)"""
-    return g("pow", g("add", constant, g("mul", factor, g("mul", a, a))), -0.5)
+def _unary(name: str, slope: Callable[..., Any], overrules: bool = False) -> Operation:
+    return Operation(
+        getattr(np, name), getattr(jnp, name), lambda *at: (slope(*at),), overrules=overrules
+    )
 
 
-# At a kink, min and max follow their second argument, as in Dynare.
+def _minus(g: Any, a: Any) -> Any:
+    return g("mul", -1.0, a)
+
+
+def _one_less_square(g: Any, a: Any) -> Any:
+    """1 - a^2, with all its digits near a = 1."""
+    return g("mul", g("sub", 1.0, a), g("add", 1.0, a))
+
+
+def _erf_slope(g: Any, sign: float, a: Any) -> tuple[Any]:
+    return (g("mul", sign * 2 / math.sqrt(math.pi), g("exp", _minus(g, g("mul", a, a)))),)
+
+
+def _tanh_slope(g: Any, y: Any, a: Any) -> Any:
+    """1 - y^2 would round to zero in the tails."""
+    up, down = (g("logistic curve", g("mul", factor, a)) for factor in (2.0, -2.0))
+    return g("mul", 4.0, g("mul", up, down))
+
+
+# At a kink, as in Dynare, min and max follow their second argument, and abs and sign are flat.
 OPERATIONS: dict[str, Operation] = {
     "add": Operation(operator.add, lax.add, lambda g, y, a, b: (1.0, 1.0)),
     "sub": Operation(operator.sub, lax.sub, lambda g, y, a, b: (1.0, -1.0)),
     "mul": Operation(operator.mul, lax.mul, lambda g, y, a, b: (b, a)),
     "div": Operation(
-        np.divide, lax.div, lambda g, y, a, b: (g("div", 1.0, b), g("div", g("mul", -1.0, y), b))
+        np.divide, lax.div, lambda g, y, a, b: (g("div", 1.0, b), g("div", _minus(g, y), b))
     ),
-    "pow": Operation(
-        np.power,
-        _power,
-        lambda g, y, a, b: (g("mul", b, g("pow", a, g("sub", b, 1.0))), g("mul", y, g("log", a))),
+    "pow": Operation(np.power, lax.pow, _power_partials, overrules=True),
+    # b a^(b-1), and 0 for b = 0 even at a = 0.
+    "power slope": Operation(
+        lambda a, b: b * np.power(a, b - 1) if b else 0.0,
+        lambda a, b: jnp.where(b == 0, 0.0, b * lax.pow(a, b - 1)),
+        _power_slope_partials,
+        overrules=True,
     ),
-    "max": Operation(np.maximum, jnp.maximum, lambda g, y, a, b: (g("lt", b, a), g("le", a, b))),
-    "min": Operation(np.minimum, jnp.minimum, lambda g, y, a, b: (g("lt", a, b), g("le", b, a))),
+    "max": _kink("maximum", lambda g, y, a, b: (g("lt", b, a), g("le", a, b))),
+    "min": _kink("minimum", lambda g, y, a, b: (g("lt", a, b), g("le", b, a))),
     "lt": _test(operator.lt),
     "le": _test(operator.le),
     "eq": _test(operator.eq),
-    # The second argument if the first is not zero, and otherwise zero, even in place of a NaN.
+    # The second argument if the flag is 1. If it is 0, zero, even in place of a NaN.
     "keep": Operation(
         lambda flag, a: a if flag else 0.0,
         lambda flag, a: jnp.where(flag != 0, a, 0.0),
-        lambda g, y, flag, a: (0.0, g("keep", flag, 1.0)),
+        lambda g, y, flag, a: (0.0, flag),
+        selects=True,
     ),
-    "sign": Operation(np.sign, jnp.sign, _flat),
-    "erf": Operation(
-        math.erf,
-        lax.erf,
-        lambda g, y, a: (g("div", 2 / math.sqrt(math.pi), g("exp", g("mul", a, a))),),
+    "hold still": Operation(
+        lambda flag, a: a, hold_still, lambda g, y, flag, a: (0.0, flag), selects=True
     ),
+    "sign": Operation(np.sign, jnp.sign, _flat, selects=True),
+    "erf": Operation(math.erf, lax.erf, lambda g, y, a: _erf_slope(g, 1.0, a)),
+    "erfc": Operation(math.erfc, lax.erfc, lambda g, y, a: _erf_slope(g, -1.0, a)),
     "ndtri": Operation(
-        lambda p: statistics.NormalDist().inv_cdf(p) if 0 < p < 1 else math.nan,
+        _ndtri,
         lambda p: jax.scipy.special.ndtri(p),
         lambda g, y, a: (
             g("mul", math.sqrt(2 * math.pi), g("exp", g("mul", 0.5, g("mul", y, y)))),
         ),
     ),
-    "abs": _unary("abs", lambda g, y, a: g("sign", a)),
+    "logistic curve": Operation(
+        lambda a: 1 / (1 + np.exp(-a)),
+        lax.logistic,
+        lambda g, y, a: (g("mul", y, g("logistic curve", _minus(g, a))),),
+        overrules=True,
+    ),
+    "abs": _unary("abs", lambda g, y, a: g("sign", a), overrules=True),
     "exp": _unary("exp", lambda g, y, a: y),
+    "expm1": _unary("expm1", lambda g, y, a: g("exp", a), overrules=True),
     "log": _unary("log", lambda g, y, a: g("div", 1.0, a)),
-    "cbrt": _unary("cbrt", lambda g, y, a: g("div", 1 / 3, g("mul", y, y))),
+    "log1p": _unary("log1p", lambda g, y, a: g("div", 1.0, g("add", 1.0, a))),
+    "cbrt": _unary("cbrt", lambda g, y, a: g("div", g("pow", y, -2.0), 3.0), overrules=True),
     "sin": _unary("sin", lambda g, y, a: g("cos", a)),
-    "cos": _unary("cos", lambda g, y, a: g("mul", -1.0, g("sin", a))),
+    "cos": _unary("cos", lambda g, y, a: _minus(g, g("sin", a))),
     "tan": _unary("tan", lambda g, y, a: g("add", 1.0, g("mul", y, y))),
     "sinh": _unary("sinh", lambda g, y, a: g("cosh", a)),
     "cosh": _unary("cosh", lambda g, y, a: g("sinh", a)),
-    "tanh": _unary("tanh", lambda g, y, a: g("sub", 1.0, g("mul", y, y))),
-    "asin": _unary("asin", lambda g, y, a: _inverse_root(g, 1.0, -1.0, a)),
-    "acos": _unary("acos", lambda g, y, a: g("mul", -1.0, _inverse_root(g, 1.0, -1.0, a))),
+    "tanh": _unary("tanh", _tanh_slope, overrules=True),
+    "asin": _unary("asin", lambda g, y, a: g("pow", _one_less_square(g, a), -0.5), overrules=True),
+    "acos": _unary(
+        "acos", lambda g, y, a: _minus(g, g("pow", _one_less_square(g, a), -0.5)), overrules=True
+    ),
     "atan": _unary("atan", lambda g, y, a: g("div", 1.0, g("add", 1.0, g("mul", a, a)))),
-    "asinh": _unary("asinh", lambda g, y, a: _inverse_root(g, 1.0, 1.0, a)),
-    "acosh": _unary("acosh", lambda g, y, a: _inverse_root(g, -1.0, 1.0, a)),
-    "atanh": _unary("atanh", lambda g, y, a: g("div", 1.0, g("sub", 1.0, g("mul", a, a)))),
+    "asinh": _unary("asinh", lambda g, y, a: g("pow", g("add", 1.0, g("mul", a, a)), -0.5)),
+    "acosh": _unary(
+        "acosh", lambda g, y, a: g("pow", _minus(g, _one_less_square(g, a)), -0.5), overrules=True
+    ),
+    "atanh": _unary("atanh", lambda g, y, a: g("div", 1.0, _one_less_square(g, a))),
+}
+
+# The operations that are each one primitive of JAX, by the primitive's name.
+PRIMITIVES = {kind: kind for kind in OPERATIONS} | {"logistic": "logistic curve"}
+
+# JAX's other primitives that have an edge, in terms of the table.
+COMPOSED: dict[str, Callable[..., Any]] = {
+    "sqrt": lambda g, a: g("pow", a, 0.5),
+    "rsqrt": lambda g, a: g("pow", a, -0.5),
+    "clamp": lambda g, low, a, high: g("min", g("max", a, low), high),
 }

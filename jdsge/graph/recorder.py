@@ -3,6 +3,7 @@
 import collections
 import functools
 import os
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from jdsge.graph.digest import Digest
+from jdsge.graph.digest import Digest, digest
 from jdsge.graph.recording import (
+    JITS,
     Body,
     Builtin,
     Custom,
@@ -24,15 +26,19 @@ from jdsge.graph.recording import (
     map_settings,
 )
 
-_CALLS = ("jit", "pjit", "closed_call", "checkpoint", "remat2")  # their bodies are inlined
-_IS_REVERSE = {"custom_jvp_call": False, "custom_vjp_call": True}
-_LIBRARIES = (f"{Path(jax.__file__).parent}{os.sep}", f"{Path(__file__).parents[1]}{os.sep}")
+_CALLS = (*JITS, "closed_call")  # their bodies are inlined, unless they are jdsge's
+_IS_REVERSE = {"custom_jvp_call": False, "custom_vjp_call": True, "call_hi_primitive": False}
+_JAX, _JDSGE = (
+    f"{path}{os.sep}" for path in (Path(jax.__file__).parent, Path(__file__).parents[1])
+)
+_OWN_BODIES: weakref.WeakKeyDictionary[Any, dict[int, Body]] = weakref.WeakKeyDictionary()
 
 
 class Recorder:
-    """Call `record`, and then `record_rules`."""
+    """Call `record`, and then `record_rules`, which goes to derivatives of this `order`."""
 
-    def __init__(self) -> None:
+    def __init__(self, order: int) -> None:
+        self._order = order
         self.met_users_code = False  # in a jit or a loop, whose trace JAX may have had in store
         self._customs: dict[Any, Custom] = {}  # by body, so that a jitted one is traced once
         self._waiting: list[tuple[Custom, Any]] = []
@@ -43,7 +49,7 @@ class Recorder:
         outputs = self._inline(jaxpr, range(arguments), forms, steps)
         return Recording(arguments, tuple(forms), tuple(steps), tuple(outputs))
 
-    def record_rules(self, order: int) -> list[Digest]:
+    def record_rules(self) -> list[Digest]:
         """Give the custom functions their rules, the rules' functions theirs, and so on.
 
         Most rules call their own function, which closes the circle and serves every order.
@@ -51,7 +57,7 @@ class Recorder:
         known: dict[tuple[Digest, Digest], Recording] = {}
         digests = []
         pending = collections.deque((*each, 1) for each in self._waiting)
-        while pending and pending[0][2] <= order:
+        while pending and pending[0][2] <= self._order:
             custom, equation, depth = pending.popleft()
             self._waiting, customs = [], dict(self._customs)
             try:
@@ -82,10 +88,13 @@ class Recorder:
         for equation in _needed(jaxpr):
             sources = tuple(map(source, equation.invars))
             results: Sequence[Source]
-            if equation.primitive.name in _CALLS:
-                body = equation.params.get("jaxpr", equation.params.get("call_jaxpr"))
+            body = equation.params.get("jaxpr", equation.params.get("call_jaxpr"))
+            is_own = equation.primitive.name in JITS and _file(body).startswith(_JDSGE)
+            if equation.primitive.name in _CALLS and not is_own:
                 self._note_author(body)
-                results = self._inline(body, sources, forms, steps)
+                first, results = len(steps), self._inline(body, sources, forms, steps)
+                if _origin(body).startswith(f"clip at {_JAX}"):
+                    steps[first:] = map(_bound_last, steps[first:])
             else:
                 results = tuple(range(len(forms), len(forms) + len(equation.outvars)))
                 forms += map(_form, equation.outvars)
@@ -94,9 +103,13 @@ class Recorder:
         return [source(atom) for atom in jaxpr.outvars]
 
     def _operation(self, equation: Any) -> Builtin | Custom:
+        if equation.primitive.name in JITS:
+            return Builtin(
+                equation.primitive, {"jaxpr": _own_body(equation.params["jaxpr"], self._order)}
+            )
         if (reverse := _IS_REVERSE.get(equation.primitive.name)) is None:
             return Builtin(equation.primitive, map_settings(self._setting, equation.params))
-        body = equation.params["call_jaxpr"]
+        body = equation.params.get("call_jaxpr") or _expansion(equation)
         if body not in self._customs:
             name = _origin(body).partition(" at ")[0]
             reason = "its derivative rules were not captured to this order."
@@ -106,7 +119,7 @@ class Recorder:
 
     def _without_rules(self, body: Any) -> Recording:
         """The body of a custom function, which is never differentiated."""
-        inner = Recorder()
+        inner = Recorder(0)
         recording = inner.record(body)
         self.met_users_code |= inner.met_users_code
         return recording
@@ -118,7 +131,32 @@ class Recorder:
         return Body(self.record(value), isinstance(value, ClosedJaxpr))
 
     def _note_author(self, body: Any) -> None:
-        self.met_users_code |= not _origin(body).partition(" at ")[2].startswith(_LIBRARIES)
+        self.met_users_code |= not _file(body).startswith((_JAX, _JDSGE))
+
+
+def _own_body(jaxpr: Any, order: int) -> Body:
+    """One of jdsge's jitted functions. They are large and never change, so each is recorded once."""
+    known = _OWN_BODIES.setdefault(jaxpr, {})
+    if order not in known:
+        recorder = Recorder(order)
+        known[order] = Body(recorder.record(jaxpr), True, digest(recorder.record_rules()))
+    return known[order]
+
+
+def _bound_last(step: Step) -> Step:
+    """JAX clips by max(low, x). At a kink, that is not max(x, low), which users mean."""
+    is_kink = step.operation.name in ("max", "min")
+    return step._replace(sources=step.sources[::-1]) if is_kink else step
+
+
+def _expansion(equation: Any) -> Any:
+    """The body of one of the composite primitives that newer JAX has, such as `custom_root`."""
+    composite = equation.params["_prim"]
+
+    def expand(*leaves: Any) -> list[Any]:
+        return jax.tree.leaves(composite.expand(*jax.tree.unflatten(composite.in_tree, leaves)))
+
+    return jax.make_jaxpr(expand)(*(_form(each).example for each in equation.invars))
 
 
 def _bare(jaxpr: Any) -> Any:
@@ -128,6 +166,10 @@ def _bare(jaxpr: Any) -> Any:
 def _origin(body: Any) -> str:
     """The text "name at file:line", as far as JAX knows it."""
     return getattr(_bare(body).debug_info, "func_src_info", None) or "a function"
+
+
+def _file(body: Any) -> str:
+    return _origin(body).partition(" at ")[2]
 
 
 def _form(variable: Any) -> Form:
@@ -167,7 +209,8 @@ def _trace_rule(custom: Custom, equation: Any) -> Any:
     def rule(arguments: list[Any], changes: list[Any]) -> Any:
         at, varied = [arguments[place] for place in moving], functools.partial(function, arguments)
         if custom.reverse:
-            return jax.vjp(varied, *at, has_aux=True)[1](changes)
+            _, pull, results = jax.vjp(varied, *at, has_aux=True)
+            return results, pull(changes)
         _, tangents, results = jax.jvp(varied, at, changes, has_aux=True)
         return results, tangents
 

@@ -21,6 +21,9 @@ from jdsge.errors import InputError
 from jdsge.graph.digest import Digest, digest
 
 Source = Any  # an int is the place of an argument or of an earlier result; an array is a constant
+Runner = Callable[..., list[Any]]  # (recording, *arguments) -> outputs
+
+JITS, CHECKPOINTS = ("jit", "pjit"), ("checkpoint", "remat2")
 
 
 class Form(NamedTuple):
@@ -48,17 +51,25 @@ class Recording:
     outputs: tuple[Source, ...]
 
     def __call__(self, *arguments: Any) -> list[Any]:
+        values = self.values(*arguments)
+        return [read(source, values) for source in self.outputs]
+
+    def values(self, *arguments: Any) -> dict[int, Any]:
+        """What is in each place."""
         values = dict(enumerate(arguments))
         for operation, sources, results in self.steps:
             found = operation(*(read(source, values) for source in sources))
             values.update(zip(results, found, strict=True))
-        return [read(source, values) for source in self.outputs]
+        return values
 
     @functools.cached_property
     def digest(self) -> Digest:
         """Of the values that it computes. It leaves out custom derivative rules."""
         arguments = [(shape, str(dtype)) for shape, dtype in self.forms[: self.arguments]]
         return digest(arguments, self.steps, self.outputs)
+
+    def form(self, source: Source) -> Form:
+        return self.forms[source] if isinstance(source, int) else Form(source.shape, source.dtype)
 
     @property
     def examples(self) -> list[jax.ShapeDtypeStruct]:
@@ -75,11 +86,10 @@ class Body:
 
     recording: Recording
     closed: bool  # whether the primitive wants a ClosedJaxpr, or a bare Jaxpr
+    rules: str = ""  # their digest, if its custom rules were recorded apart from its caller's
 
-    def jaxpr(self) -> Any:
-        found = jax.make_jaxpr(lambda *arguments: self.recording(*arguments))(
-            *self.recording.examples
-        )
+    def jaxpr(self, run: Runner) -> Any:
+        found = jax.make_jaxpr(functools.partial(run, self.recording))(*self.recording.examples)
         return found if self.closed else found.jaxpr
 
 
@@ -106,13 +116,19 @@ class Builtin:
     def name(self) -> str:
         return self.primitive.name
 
-    def __call__(self, *arguments: Any) -> Sequence[Any]:
-        settings = map_settings(lambda v: v.jaxpr() if isinstance(v, Body) else v, self.settings)
+    def __call__(self, *arguments: Any, run: Runner = Recording.__call__) -> Sequence[Any]:
+        """`run` is how to run the bodies among the settings."""
+        if self.name in JITS + CHECKPOINTS:
+            body = functools.partial(run, self.settings["jaxpr"].recording)
+            return body(*arguments) if self.name in JITS else jax.checkpoint(body)(*arguments)
+        settings = map_settings(lambda v: v.jaxpr(run) if isinstance(v, Body) else v, self.settings)
         found = self.primitive.bind(*arguments, **self.primitive.get_bind_params(settings))
         return found if self.primitive.multiple_results else [found]
 
     @property
     def digest(self) -> Digest:
+        if self.name == "custom_vmap_call":  # its rule must give what its body does
+            return digest(self.settings["call"])
         given = [(key, value) for key, value in sorted(self.settings.items()) if value is not None]
         return digest(self.name, given)
 
@@ -138,8 +154,8 @@ def _home(primitive: Primitive) -> tuple[str, str]:
 class Custom:
     """A function with a derivative rule of its own, in its inexact arguments and results.
 
-    A forward rule maps (arguments, tangents) to (results, tangents), and a reverse one maps
-    (arguments, cotangents) to cotangents. A rule may call the function itself.
+    A rule maps (arguments, tangents) to (results, tangents), or does the like with cotangents if it
+    is for `reverse` mode. It may call the function itself.
     """
 
     name: str
@@ -157,27 +173,33 @@ class Custom:
 
         if self.reverse:
             backward = jax.custom_vjp(function)
-            backward.defvjp(lambda *arguments: (backward(*arguments), arguments), self._pull)
+            backward.defvjp(self._before_pull, self._pull)
             return backward(*arguments)
         forward = jax.custom_jvp(function)
         forward.defjvp(self._push)
         return forward(*arguments)
 
-    def _apply_rule(self, arguments: Sequence[Any], changes: Sequence[Any]) -> list[Array]:
+    def _apply_rule(self, arguments: Sequence[Any], changes: Sequence[Any]) -> tuple[Any, Any]:
         if isinstance(self.rule, str):
             raise InputError(f"Cannot differentiate {self.name}: {self.rule}")
-        return [jnp.asarray(each) for each in self.rule(*arguments, *filter(is_inexact, changes))]
+        found = [jnp.asarray(each) for each in self.rule(*arguments, *filter(is_inexact, changes))]
+        count = len(self.function.outputs)
+        return found[:count], iter(found[count:])
 
     def _push(self, arguments: Sequence[Any], tangents: Sequence[Any]) -> tuple[Any, Any]:
-        found, count = self._apply_rule(arguments, tangents), len(self.function.outputs)
-        results, moved = found[:count], iter(found[count:])
+        results, moved = self._apply_rule(arguments, tangents)
         return results, [
             next(moved) if is_inexact(each) else np.zeros(each.shape, jax.dtypes.float0)
             for each in results
         ]
 
+    def _before_pull(self, *arguments: Any) -> tuple[Any, Any]:
+        """The results as the rule computes them, since the next derivative goes through that."""
+        zeros = [np.zeros(*self.function.form(each)) for each in self.function.outputs]
+        return self._apply_rule(arguments, zeros)[0], arguments
+
     def _pull(self, arguments: Sequence[Any], cotangents: Sequence[Any]) -> tuple[Any, ...]:
-        moved = iter(self._apply_rule(arguments, cotangents))
+        _, moved = self._apply_rule(arguments, cotangents)
         return tuple(next(moved) if is_inexact(each) else None for each in arguments)
 
 

@@ -7,7 +7,7 @@ of independent operations of one kind, which a single `lax.scan` runs, whatever 
 import functools
 import heapq
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import jax
@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.graph.digest import digest
 from jdsge.graph.graph import Graph, Node
-from jdsge.graph.operations import OPERATIONS
+from jdsge.graph.operations import apply
 
 _MOST_UNROLLED = 130
 _WIDEST = 128
@@ -26,6 +27,28 @@ _ARITHMETIC = ("add", "sub", "mul", "div")  # cheap enough to share rows
 class Program:
     """outputs = program(inputs), where `keys` gives the inputs' order. It pickles."""
 
+    def __init__(self, graph: Graph, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
+        self._plain, guarded = _Tape(graph, outputs, keys), graph.guarded(outputs)
+        self._guarded = None if guarded is None else _Tape(graph, guarded, keys)
+        self.digest = digest(vars(self._plain))
+
+    def __call__(self, inputs: Array) -> Array:
+        return self._traced_once(inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
+
+    @functools.cached_property
+    def _traced_once(self) -> Callable[[Array], Array]:
+        if self._guarded is None:
+            return jax.jit(self._plain.run)
+        # The guards cost time, so only derivatives pay for them.
+        function = jax.custom_jvp(self._plain.run)
+        function.defjvp(functools.partial(jax.jvp, self._guarded.run))
+        return jax.jit(function)
+
+
+class _Tape:
     def __init__(self, graph: Graph, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
         slots = {key: slot for slot, key in enumerate(keys)}
         needed = [(place, *graph.nodes[place]) for place in graph.needed(outputs)]
@@ -39,7 +62,8 @@ class Program:
         def slot(node: Node) -> int:
             return fixed[node] if isinstance(node, float) else where[node]
 
-        self._unrolled = 0 < len(steps) <= _MOST_UNROLLED and len(outputs) <= _MOST_UNROLLED
+        work = sum(3 if kind == "power slope" else 1 for _, kind, _ in steps)  # it is b * a^(b - 1)
+        self._unrolled = 0 < work <= _MOST_UNROLLED and len(outputs) <= _MOST_UNROLLED
         rows = [[step] for step in steps] if self._unrolled else _schedule(steps)
         self._first, width = len(keys) + len(fixed), max(map(len, rows), default=1)
         self._kinds = [row[0][1] for row in rows]
@@ -58,15 +82,8 @@ class Program:
             where |= {step[0]: self._first + number * width + lane for lane, step in enumerate(row)}
         self._outputs = np.array([slot(node) for node in outputs], dtype=int)
 
-    def __call__(self, inputs: Array) -> Array:
-        return self._traced_once(inputs)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
-
-    @functools.cached_property
-    def _traced_once(self) -> Any:
-        return jax.jit(self._unroll if self._unrolled else self._scan)
+    def run(self, inputs: Array) -> Array:
+        return self._unroll(inputs) if self._unrolled else self._scan(inputs)
 
     def _unroll(self, inputs: Array) -> Array:
         count = len(inputs)
@@ -80,7 +97,7 @@ class Program:
 
         for kind, (a, b, code) in zip(self._kinds, self._table[:, :, 0].tolist(), strict=True):
             unary = kind not in _ARITHMETIC and code == 1
-            results.append(OPERATIONS[kind].on_arrays(*map(read, (a,) if unary else (a, b))))
+            results.append(apply(kind, *map(read, (a,) if unary else (a, b))))
         distinct, places = np.unique(self._outputs, return_inverse=True)
         stacked = jnp.stack([read(slot) for slot in distinct.tolist()])
         return stacked if np.array_equal(distinct, self._outputs) else stacked[places]
@@ -109,7 +126,7 @@ class Program:
 
 def _run_row(kind: str, unary: bool, a: Array, b: Array, code: Array) -> Array:
     if kind:
-        return OPERATIONS[kind].on_arrays(a) if unary else OPERATIONS[kind].on_arrays(a, b)
+        return apply(kind, a) if unary else apply(kind, a, b)
     return lax.select_n(code, a + b, a - b, a * b, a / jnp.where(code == 3, b, 1.0))
 
 

@@ -1,21 +1,17 @@
 """Check the arguments of `Model`, and turn them into a `Structure`."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jdsge.dynamics.labels import elements, numbers
 from jdsge.errors import InputError, count, listing, unknown_name
-from jdsge.model.python_equations import PythonEquations
+from jdsge.model.formulas import Formulas, Functions, shapes_of
+from jdsge.model.python_equations import capture_equations
 from jdsge.model.structure import Layout, Structure
-from jdsge.model.views import Namespace, blame
+from jdsge.model.views import as_mapping
 
-Formulas = Callable[[Any], Mapping[str, Any]]
 Values = dict[str, np.ndarray]
 
 _MOST_VARIABLES = 10_000
@@ -29,8 +25,8 @@ def define(
     log: Any,
     steady_state: Formulas | None,
     derived: Formulas | None,
-    targets: Mapping[str, Callable[..., Any]],
-    correlations: Mapping[tuple[str, str], float],
+    targets: Any,
+    correlations: Any,
     name: str,
 ) -> Structure:
     guesses = _values("variable", variables, "steady-state guesses")
@@ -44,6 +40,7 @@ def define(
     if both := guesses.keys() & sizes.keys():
         raise InputError(f"{listing(sorted(both))} cannot be both a variable and a shock.")
 
+    correlations = _mapping("correlations", correlations, "values")
     pairs = _pairs(correlations, shock_layout)
     of_shocks = {f"sd_{shock}": size for shock, size in sizes.items()}
     of_shocks |= _values(
@@ -54,26 +51,26 @@ def define(
             f"The parameter {listing(sorted(taken))} is made from `shocks` or `correlations`. "
             "Give its value there alone."
         )
-    for target in _mapping("targets", targets, "functions of (steady, p)"):
+    targets = _mapping("targets", targets, "functions of (steady, p)")
+    for target in targets:
         if target not in given | of_shocks:
             hint = unknown_name("parameter", target, given)
             raise InputError(f"In `targets`: {hint} A targeted parameter needs a starting value.")
 
     inputs = _layout(given | of_shocks)
-    formulas = _shapes("`derived`", derived, inputs)
+    formulas = shapes_of("`derived`", derived, inputs)
     if twice := formulas.keys() & (given.keys() | targets.keys()):
         raise InputError(f"{listing(sorted(twice))} is derived, so leave it out of `parameters`.")
     defaults = given | of_shocks
     defaults |= {key: np.zeros(shape) for key, shape in formulas.items() if key not in defaults}
     layout = _layout(defaults)
     _check_shapes("`derived`", "parameter", formulas, layout)
-    closed = _shapes("`steady_state`", steady_state, layout)
+    closed = shapes_of("`steady_state`", steady_state, layout)
     _check_shapes("`steady_state`", "variable", closed, variable_layout)
 
-    functions = _Functions(variable_layout, inputs, layout, derived, steady_state, dict(targets))
-    if targets:
-        jax.eval_shape(functions.targets, _flat(guesses), _flat(defaults))
-    dynamic = PythonEquations(equations, variable_layout, shock_layout, layout).fastest()
+    functions = Functions(variable_layout, inputs, layout, derived, steady_state, targets)
+    conditions = functions.capture_targets()
+    dynamic = capture_equations(equations, variable_layout, shock_layout, layout)
     structure = Structure(
         variables=variable_layout,
         shocks=shock_layout,
@@ -84,10 +81,10 @@ def define(
         dynamic=dynamic,
         static=dynamic,
         sizes=_places(layout, (f"sd_{shock}" for shock in sizes)),
-        resolve=functions.resolve,
+        resolve=functions.capture_resolve(),
         derived=_places(layout, formulas),
         known=_places(variable_layout, closed),
-        targets=functions.targets if targets else None,
+        targets=conditions,
         targeted=_places(layout, targets),
         correlations=tuple(
             (shock_layout.positions[a], shock_layout.positions[b], layout.positions[name])
@@ -97,74 +94,6 @@ def define(
     )
     _check_counts(structure)
     return structure
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Functions:
-    """The user's functions of named values, as functions of flat vectors."""
-
-    variables: Layout
-    inputs: Layout  # what `derived` may read: the start of `parameters`
-    parameters: Layout
-    derived: Formulas | None
-    steady_state: Formulas | None
-    conditions: dict[str, Callable[..., Any]]
-
-    def resolve(self, values: Array, pinned: Array) -> tuple[Array, Array]:
-        if self.derived is not None:
-            found = self.derived(_view("parameter", self.inputs, values))
-            places = np.array(_places(self.parameters, found), dtype=int)
-            formulas = _join(found, self.parameters)
-            values = values.at[places].set(jnp.where(pinned[places], values[places], formulas))
-        if self.steady_state is None:
-            return values, jnp.zeros(0)
-        closed = self.steady_state(_view("parameter", self.parameters, values))
-        return values, _join(closed, self.variables)
-
-    def targets(self, steady: Array, parameters: Array) -> Array:
-        views = (
-            _view("variable", self.variables, steady),
-            _view("parameter", self.parameters, parameters),
-        )
-        residuals = []
-        for name, condition in self.conditions.items():
-            with blame(f"the target for {name}", condition):
-                residual, wanted = (
-                    jnp.ravel(jnp.asarray(condition(*views))),
-                    self.parameters.places(name),
-                )
-                if residual.dtype == bool or len(residual) != len(wanted):
-                    raise InputError(
-                        f"it must return {count(len(wanted), 'residual')}, left - right."
-                    )
-            residuals.append(residual)
-        return jnp.concatenate(residuals)
-
-
-def _view(kind: str, layout: Layout, vector: Array) -> Namespace:
-    return Namespace(kind, layout.shapes, lambda name: layout.take(name, vector))
-
-
-def _join(values: Mapping[str, Any], layout: Layout) -> Array:
-    pieces = (jnp.broadcast_to(jnp.asarray(v, float), layout.shapes[k]) for k, v in values.items())
-    return jnp.concatenate([jnp.zeros(0), *(piece.ravel() for piece in pieces)])
-
-
-def _shapes(what: str, function: Formulas | None, parameters: Layout) -> dict[str, tuple[int, ...]]:
-    """The names and shapes that a function of the parameters returns, in its order."""
-    shapes: dict[str, tuple[int, ...]] = {}
-    if function is None:
-        return shapes
-
-    def look(values: Array) -> None:
-        found = function(_view("parameter", parameters, values))
-        if not isinstance(found, Mapping):
-            raise InputError("it must return a dict from names to values.")
-        shapes.update({name: jnp.asarray(value).shape for name, value in found.items()})
-
-    with blame(what, function):
-        jax.eval_shape(look, np.zeros(len(parameters)))
-    return shapes
 
 
 def _check_shapes(what: str, kind: str, shapes: Mapping[str, tuple], layout: Layout) -> None:
@@ -192,9 +121,11 @@ def _check_counts(structure: Structure) -> None:
 
 
 def _mapping(argument: str, given: Any, meaning: str) -> Mapping[Any, Any]:
-    if not isinstance(given, Mapping):
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return {}
+    if (found := as_mapping(given)) is None:
         raise InputError(f"`{argument}` must be a dict from names to {meaning}, not {given!r}.")
-    return given
+    return found
 
 
 def _values(kind: str, given: Any, meaning: str) -> Values:
@@ -228,20 +159,20 @@ def _places(layout: Layout, names: Iterable[str]) -> tuple[int, ...]:
 
 
 def _log_mask(log: Any, variables: Layout) -> np.ndarray:
-    if isinstance(log, bool):
+    if isinstance(log, bool | np.bool_):
         return np.full(len(variables), log)
     mask = np.zeros(len(variables), bool)
-    for name in [log] if isinstance(log, str) else log or ():
+    for name in [log] if isinstance(log, str) else () if log is None else log:
         if not (found := elements(name, variables.labels)):
             raise InputError(f"In `log`: {unknown_name('variable', name, variables.shapes)}")
         mask[[variables.positions[label] for label in found]] = True
     return mask
 
 
-def _pairs(correlations: Any, shocks: Layout) -> dict[str, tuple[str, str]]:
+def _pairs(correlations: Mapping[Any, Any], shocks: Layout) -> dict[str, tuple[str, str]]:
     """Each correlation's parameter name, and its two shocks."""
     pairs: dict[str, tuple[str, str]] = {}
-    for pair, value in _mapping("correlations", correlations, "values").items():
+    for pair, value in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1] or np.ndim(value):
             raise InputError(
                 f"A correlation is one number for two different shocks, unlike {pair!r}."

@@ -1,17 +1,20 @@
 """Scalar equations as `Equations`, with a sparse Jacobian worked out once."""
 
 import functools
+import threading
 from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.graph.digest import Digest, digest
 from jdsge.graph.graph import Graph, Node
 from jdsge.graph.tape import Program
 from jdsge.model.structure import Term
 
 _MOST_GATHERED = 20_000  # entries of a Jacobian; a larger table of places would slow compilation
+_GROWING = threading.Lock()  # programs add to the graph, and a worker's threads share it
 
 
 class GraphEquations:
@@ -41,18 +44,24 @@ class GraphEquations:
         source.flat[places] = np.arange(len(places))
         return residuals, slopes[source]
 
+    @property
+    def digest(self) -> Digest:
+        return digest(self.names, self.terms, self._plain)
+
     @functools.cached_property
     def _plain(self) -> Program:
-        return Program(self._graph, self._residuals, self._keys)
+        with _GROWING:
+            return Program(self._graph, self._residuals, self._keys)
 
     @functools.cached_property
     def _with_slopes(self) -> tuple[Program, np.ndarray]:
         """A program for the residuals, the nonzero derivatives and a zero; and where those go."""
         columns = {term: column for column, term in enumerate(self.terms)}
-        slopes = {
-            row * len(columns) + columns[term]: slope
-            for row, residual in enumerate(self._residuals)
-            for term, slope in self._graph.gradient(residual, columns.__contains__).items()
-        }
-        program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
+        with _GROWING:
+            slopes = {
+                row * len(columns) + columns[term]: slope
+                for row, residual in enumerate(self._residuals)
+                for term, slope in self._graph.gradient(residual, columns.__contains__).items()
+            }
+            program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
         return program, np.array(list(slopes), dtype=int)

@@ -1,14 +1,18 @@
 """A user's Python function as `Equations`."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError
+from jdsge.graph.capture import capture
+from jdsge.graph.edges import Formula
 from jdsge.graph.from_jax import to_graph
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.structure import Equations, Kind, Layout, Term
@@ -17,8 +21,36 @@ from jdsge.model.views import Dated, Namespace, blame
 Use = tuple[Kind, str, int]  # the kind, name and shift of something that the equations read
 
 
-class PythonEquations:
-    """Calls `function(x, shock, p)` once to see what it reads, and differentiates in that alone."""
+def capture_equations(
+    function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout
+) -> Equations:
+    """`function(x, shock, p)` as it is now. Scalar equations become a graph, which compiles sooner."""
+    with blame("the equations", function):
+        reader = _Reader(function, variables, shocks, parameters)
+        count = len(parameters)
+        captured = capture(reader.residuals, np.zeros(len(reader.terms)), np.zeros(count))
+    if (found := to_graph(captured.recording, reader.terms, range(count))) is None:
+        return ArrayEquations(reader.names, reader.terms, Formula(captured))
+    return GraphEquations(*found, reader.names, count)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ArrayEquations:
+    """Equations that stay a JAX function."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]
+    formula: Formula
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        return self.formula(terms, parameters)
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        return self.formula.jacobian(terms, parameters)
+
+
+class _Reader:
+    """Calls the function once to see what it reads, so as to differentiate in that alone."""
 
     def __init__(
         self, function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout
@@ -36,8 +68,7 @@ class PythonEquations:
             found = self._call(read, lambda name: jnp.full(parameters.shapes[name], zero))
             shapes.update({name: residual.shape for name, residual in found.items()})
 
-        with blame("the equations", function):
-            jax.eval_shape(look, 0.0)
+        jax.eval_shape(look, 0.0)
         self.names = Layout(shapes).labels
         self._uses = sorted(uses, key=self._declared_order)
         self.terms = tuple(
@@ -46,37 +77,11 @@ class PythonEquations:
             for position in self._layouts[kind].places(name)
         )
 
-    def fastest(self) -> Equations:
-        """These equations as a graph, if they are scalar ones: that compiles far sooner."""
-        count = len(self._parameters)
-        with blame("the equations", self._function):
-            found = to_graph(self._traced_once, self.terms, range(count))
-        return self if found is None else GraphEquations(*found, self.names, count)
-
     def residuals(self, terms: Array, parameters: Array) -> Array:
-        return self._traced_once(terms, parameters)
-
-    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
-        twice = lambda terms: (self.residuals(terms, parameters),) * 2  # noqa: E731
-        jacobian, residuals = jax.jacobian(twice, has_aux=True)(terms)
-        return residuals, jacobian
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
-
-    @functools.cached_property
-    def _traced_once(self) -> Callable[[Array, Array], Array]:
         layout = Layout({repr(use): self._layouts[use[0]].shapes[use[1]] for use in self._uses})
-
-        @jax.jit
-        def residuals(terms: Array, parameters: Array) -> Array:
-            read = functools.cache(lambda use: layout.take(repr(use), terms))
-            found = self._call(
-                read, functools.cache(lambda p: self._parameters.take(p, parameters))
-            )
-            return jnp.concatenate([residual.ravel() for residual in found.values()])
-
-        return residuals
+        read = functools.cache(lambda use: layout.take(repr(use), terms))
+        found = self._call(read, functools.cache(lambda p: self._parameters.take(p, parameters)))
+        return jnp.concatenate([residual.ravel() for residual in found.values()])
 
     def _declared_order(self, use: Use) -> tuple[bool, int, str, int]:
         kind, name, shift = use

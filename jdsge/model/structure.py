@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
+from jdsge.graph.digest import Digest, digest
+
 Kind = Literal["variable", "shock", "steady"]
 
 
@@ -33,6 +35,10 @@ class Layout:
     def take(self, name: str, vector: Array) -> Array:
         return vector[self.slices[name]].reshape(self.shapes[name])
 
+    @property
+    def digest(self) -> Digest:
+        return digest(self.shapes)
+
     @functools.cached_property
     def positions(self) -> dict[str, int]:
         return {label: position for position, label in enumerate(self.labels)}
@@ -49,8 +55,11 @@ class Term(NamedTuple):
 class Equations(Protocol):
     """Residuals as a function of terms (in levels, shocks about zero) and parameters."""
 
-    names: tuple[str, ...]
-    terms: tuple[Term, ...]
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def terms(self) -> tuple[Term, ...]: ...
 
     def residuals(self, terms: Array, parameters: Array) -> Array:
         """One residual per name."""
@@ -61,7 +70,10 @@ class Equations(Protocol):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Structure:
-    """Everything about a model that stays fixed while its parameters move."""
+    """Everything about a model that stays fixed while its parameters move.
+
+    `digest(structure)` identifies the model, so each field is plain data or has a `digest`.
+    """
 
     variables: Layout  # the last `hidden` elements are auxiliary, and never shown
     shocks: Layout

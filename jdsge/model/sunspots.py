@@ -8,7 +8,7 @@ in deviations. The larger model has one more state for the same roots, so the us
 """
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jax import Array
 
 from jdsge.dynamics.labels import positions
 from jdsge.errors import InputError, listing
+from jdsge.graph.digest import Digest, digest
 from jdsge.model.structure import Equations, Layout, Structure, Term
 
 
@@ -28,7 +29,6 @@ def with_sunspots(base: Structure, names: str | Iterable[str]) -> Structure:
     sizes = [f"sd_sunspot_{label}" for label in labels]
     loads = [f"load_{label}_{shock}" for label in labels for shock in base.shocks.labels]
     n, k = len(base.variables), len(free)
-    extension = _Extension(base, tuple(free))
     return dataclasses.replace(
         base,
         variables=_extend(base.variables, [f"forecast_{label}" for label in labels]),
@@ -40,9 +40,9 @@ def with_sunspots(base: Structure, names: str | Iterable[str]) -> Structure:
         dynamic=_WithForecasts(base, base.dynamic, free),
         static=_WithForecasts(base, base.static, free),
         sizes=(*base.sizes, *range(len(base.parameters), len(base.parameters) + k)),
-        resolve=extension.resolve,
+        resolve=_Resolve(base.resolve, len(base.parameters), k),
         known=(*base.known, *range(n, n + k)),
-        targets=extension.targets if base.targets else None,
+        targets=_Targets(base.targets, len(base.parameters), k) if base.targets else None,
         hidden=base.hidden + k,
         sunspots=k,
     )
@@ -55,20 +55,29 @@ def _extend(layout: Layout, names: list[str]) -> Layout:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Extension:
-    """The base model's functions, on the longer vectors."""
+class _Resolve:
+    """The base model's `resolve`, on the longer vectors."""
 
-    base: Structure
-    free: tuple[int, ...]
+    inner: Callable[[Array, Array], tuple[Array, Array]]
+    parameters: int  # how many the base model has
+    forecasts: int
 
-    def resolve(self, values: Array, pinned: Array) -> tuple[Array, Array]:
-        count = len(self.base.parameters)
-        parameters, known = self.base.resolve(values[:count], pinned[:count])
-        return jnp.concatenate([parameters, values[count:]]), jnp.pad(known, (0, len(self.free)))
+    def __call__(self, values: Array, pinned: Array) -> tuple[Array, Array]:
+        count = self.parameters
+        parameters, known = self.inner(values[:count], pinned[:count])
+        return jnp.concatenate([parameters, values[count:]]), jnp.pad(known, (0, self.forecasts))
 
-    def targets(self, steady: Array, parameters: Array) -> Array:
-        assert self.base.targets is not None
-        return self.base.targets(steady[: -len(self.free)], parameters[: len(self.base.parameters)])
+
+@dataclasses.dataclass(frozen=True)
+class _Targets:
+    """The base model's `targets`, on the longer vectors."""
+
+    inner: Callable[[Array, Array], Array]
+    parameters: int
+    forecasts: int
+
+    def __call__(self, steady: Array, parameters: Array) -> Array:
+        return self.inner(steady[: -self.forecasts], parameters[: self.parameters])
 
 
 class _WithForecasts:
@@ -85,6 +94,10 @@ class _WithForecasts:
         self.terms = tuple(dict.fromkeys([*equations.terms, *(t for g in groups for t in g)]))
         self._groups = [np.array([self.terms.index(t) for t in g], dtype=int) for g in groups]
         self._inner, self._count, self._log = equations, len(base.parameters), base.log[free]
+
+    @property
+    def digest(self) -> Digest:
+        return digest(vars(self))
 
     def _forecast_errors(self, terms: Array, parameters: Array) -> Array:
         now, steady, forecast, sunspot, shocks = (terms[group] for group in self._groups)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jdsge
+from jdsge.graph.capture import capture
 from jdsge.graph.from_jax import to_graph
 from jdsge.graph.graph import Graph
 from jdsge.graph.operations import OPERATIONS
@@ -36,10 +37,10 @@ def random_function(size):
 @pytest.mark.parametrize(("size", "unrolled"), [(10, True), (90, False)])
 def test_values_and_derivatives_equal_plain_jax(size, unrolled):
     function, at = random_function(size), np.array([0.3, 0.9, 1.4, 0.6])
-    graph, outputs = to_graph(function, range(4))
+    graph, outputs = to_graph(capture(function, at).recording, range(4))
     slopes = graph.gradient(outputs[-1], lambda key: True)
     program = Program(graph, [*outputs, *(slopes.get(key, 0.0) for key in range(4))], range(4))
-    assert program._unrolled == unrolled
+    assert program._plain._unrolled == unrolled
 
     def ways(f):
         return jax.jit(
@@ -52,9 +53,21 @@ def test_values_and_derivatives_equal_plain_jax(size, unrolled):
     np.testing.assert_allclose(forward[:-4], expected[2], 1e-11, 1e-14)
 
 
-@pytest.mark.parametrize("kind", sorted(OPERATIONS.keys() - {"keep"}))
+@pytest.mark.parametrize("kind", sorted(OPERATIONS.keys() - {"keep", "hold still"}))
 def test_each_partial_derivative_matches_finite_differences(kind):
-    binary = kind in ("add", "sub", "mul", "div", "pow", "min", "max", "lt", "le", "eq")
+    binary = kind in (
+        "add",
+        "sub",
+        "mul",
+        "div",
+        "pow",
+        "min",
+        "max",
+        "lt",
+        "le",
+        "eq",
+        "power slope",
+    )
     graph, at = Graph(), [1.3 if kind == "acosh" else 0.4, 0.7][: 1 + binary]
     slopes = graph.gradient(graph(kind, *map(graph.input, range(len(at)))), lambda key: True)
     assert float(OPERATIONS[kind].on_arrays(*map(jnp.asarray, at))) == pytest.approx(
@@ -87,5 +100,5 @@ def test_hundreds_of_scalar_equations_compile_as_one_loop():
 
 
 def test_a_derivative_rule_of_the_users_own_is_respected():
-    assert to_graph(lambda x: jax.nn.softplus(x[0])[None], range(1)) is None
-    assert to_graph(lambda x: jax.lax.stop_gradient(x), range(1)) is None
+    for function in (jax.nn.softplus, jax.lax.stop_gradient):
+        assert to_graph(capture(function, np.zeros(1)).recording, range(1)) is None
