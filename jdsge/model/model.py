@@ -5,25 +5,31 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jdsge.errors import InputError, count, listing
-from jdsge.model import information, sunspots
-from jdsge.model.definition import Formulas, define
+from jdsge.model import information, pinning, sunspots
+from jdsge.model.definition import define
 from jdsge.model.engine import Engine
+from jdsge.model.formulas import Formulas
 from jdsge.model.linearisation import Linearisation
-from jdsge.model.parameters import Setting, check_shocks, override
+from jdsge.model.parameters import Setting, by_name, check_shocks, known_values, override
 from jdsge.model.solution import Solution
 from jdsge.model.steady_anchor import Anchor
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import resolve_method
+from jdsge.solvers.status import Status
 
 Params = Mapping[str, Any] | None
 
 
 class Model:
     """A model whose equations are E_t f(x, shock, p) = 0.
+
+    Its functions are captured when it is made: later changes to what they read do not reach it.
 
     Args:
         equations: A JAX function of (x, shock, p) that returns a dict or a list of residuals.
@@ -54,8 +60,8 @@ class Model:
         correlations: Mapping[tuple[str, str], float] | None = None,
         name: str = "model",
     ) -> None:
-        declared = variables, shocks or {}, parameters or {}, log, steady_state, derived
-        self._adopt(define(equations, *declared, targets or {}, correlations or {}, str(name)))
+        declared = variables, shocks, parameters, log, steady_state, derived
+        self._adopt(define(equations, *declared, targets, correlations, str(name)))
 
     @classmethod
     def _from_structure(cls, structure: Structure) -> Self:
@@ -71,7 +77,7 @@ class Model:
         check_shocks(structure, values)
         self._setting = Setting(values, pinned)
         self._original: Model | None = None
-        vars(self).pop("_anchor", None)
+        self._forget_defaults()
 
     @property
     def name(self) -> str:
@@ -107,19 +113,32 @@ class Model:
         `method` is "doubling" (what "auto" means), "qz" or "eigen". An economic failure raises
         nothing: it sets the solution's `status`.
         """
-        method, setting = resolve_method(method), self._override(params)
-        return Solution._at(self._engine, setting, self._anchor.start, method)
+        method, params = resolve_method(method), by_name(params)
+        setting, start = self._override(params), self._anchor.start
+        solution = Solution._at(self._engine, setting, start, method)
+        if (copied := self._copied(params)) is not None:
+            if not is_traced(solution):  # there is no warning if pinning them has changed nothing
+                following = setting._replace(pinned=setting.pinned & ~copied)
+                point = Solution._at(self._engine, following, start, method)._point
+                if np.asarray(point.status) == Status.OK:
+                    copied &= ~pinning.agree(setting.values, np.asarray(point.parameters))
+            pinning.warn(self._structure, copied)
+        return solution
 
     def linearise(self, params: Params = None) -> Linearisation:
         """The linearised equations. They need a steady state, but no stable solution."""
-        setting, start, engine = self._override(params), self._anchor.start, self._engine
+        params, start, engine = by_name(params), self._anchor.start, self._engine
+        setting = self._override(params)
+        pinning.warn(self._structure, self._copied(params))
         point = engine.locate(setting, engine.find(setting, start), start.held)
         return Linearisation.at(engine, point, setting.pinned)
 
     def with_parameters(self, params: Mapping[str, Any]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""
+        params = by_name(params)
         if is_traced(setting := self._override(params)):
             raise InputError("Defaults cannot be traced. Pass changing values to model.solve.")
+        pinning.warn(self._structure, self._copied(params, lasting=True))
         return self._with_setting(setting)
 
     def with_sunspots(self, variables: str | Iterable[str]) -> Self:
@@ -147,22 +166,47 @@ class Model:
     def _with_setting(self, setting: Setting) -> Self:
         other = copy.copy(self)
         other._setting, other._original = setting, self._original or self
-        vars(other).pop("_anchor", None)
+        other._forget_defaults()
         return other
+
+    def _forget_defaults(self) -> None:
+        for cached in ("_anchor", "_resolved"):
+            vars(self).pop(cached, None)
 
     def _restructured(self, structure: Structure) -> Self:
         other = copy.copy(self)
         other._adopt(structure, self._setting)
         return other
 
-    def _override(self, params: Params) -> Setting:
+    def _override(self, params: Mapping[str, Any]) -> Setting:
         setting = override(self._structure, self._setting, params)
         if params:
             self._note_changes(tuple(params.keys()))
         return setting
 
+    def _copied(self, params: Mapping[str, Any], lasting: bool = False) -> np.ndarray | None:
+        """The parameters that `params` seems to pin by accident, if any. See `pinning`."""
+        structure = self._structure
+        if len(params) < 2 or not (structure.targeted or structure.derived):
+            return None
+        given, values = known_values(structure, params)
+        follows = pinning.followers(structure, self._setting.pinned)
+        if not (given & follows).any():
+            return None
+        return pinning.copied(follows, given, pinning.agree(values, self._resolved), lasting)
+
     def _note_changes(self, names: tuple[str, ...]) -> None:
         """A hook for subclasses: the caller has given values for these parameters."""
+
+    @functools.cached_property
+    def _resolved(self) -> np.ndarray:
+        """Every parameter's value at the defaults, derived and targeted ones too."""
+        values = self._anchor.start.values if self._structure.targeted else self._setting.values
+        if not self._structure.derived:
+            return np.asarray(values)
+        with jax.ensure_compile_time_eval():
+            at = jnp.asarray(values), jnp.asarray(self._setting.pinned)
+            return np.asarray(self._structure.resolve(*at)[0])
 
     @functools.cached_property
     def _anchor(self) -> Anchor:

@@ -10,7 +10,9 @@ from jax import Array
 from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
+from jdsge.model.views import as_mapping
 from jdsge.report.labelled import Labelled
+from jdsge.solvers.control import is_traced
 from jdsge.solvers.dense import cholesky
 
 
@@ -19,12 +21,18 @@ class Setting(NamedTuple):
     pinned: Any  # which of them the user gave, in place of a formula or a target
 
 
-def override(structure: Structure, base: Setting, params: Mapping[str, Any] | None) -> Setting:
-    """`base` with some parameters replaced. Values that are not traced are checked at once."""
-    if params is None:
-        return base
-    if not isinstance(params, Mapping | Labelled):
+def by_name(params: Any) -> Mapping[str, Any]:
+    """The parameters that a user gives, as a mapping."""
+    found = {} if params is None else params if isinstance(params, Labelled) else as_mapping(params)
+    if found is None:
         raise InputError(f"Parameters are a dict from names to values, not {params!r}.")
+    return found if isinstance(found, Mapping) else dict(found.items())
+
+
+def override(structure: Structure, base: Setting, params: Mapping[str, Any]) -> Setting:
+    """`base` with some parameters replaced. Values that are not traced are checked at once."""
+    if not params:
+        return base
     values, pinned = base.values.copy(), base.pinned.copy()
     traced: list[tuple[range, Array]] = []
     for name, given in params.items():
@@ -45,6 +53,18 @@ def override(structure: Structure, base: Setting, params: Mapping[str, Any] | No
         source[changed] = len(values) + np.arange(len(changed))
         values = jnp.concatenate([values, *(value for _, value in traced)])[source]
     return Setting(values, pinned)
+
+
+def known_values(structure: Structure, params: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Which parameters `params` gives, once `override` has checked it; and NaN or their values."""
+    given = np.zeros(len(structure.parameters), bool)
+    values = np.full(len(given), np.nan)
+    for name, value in params.items():
+        places = find_parameter(structure, name)[0]
+        given[places.start : places.stop] = True
+        if not is_traced(value):
+            values[places.start : places.stop] = np.ravel(value)
+    return given, values
 
 
 def find_parameter(structure: Structure, name: str) -> tuple[range, tuple[int, ...]]:
