@@ -15,6 +15,7 @@ from jdsge.dynamics import labels
 from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics, split_moments
 from jdsge.dynamics.population import evaluate
 from jdsge.errors import InputError
+from jdsge.graph.capture import Captured, capture
 from jdsge.model.family import Family, labels_of
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
@@ -27,7 +28,7 @@ _BATCH_WORK = 4096  # points times the square of the variables that still fit a 
 @dataclasses.dataclass(frozen=True)
 class _Outputs:
     statistics: Statistics | None
-    functions: tuple[Callable[[Solution], Any], ...]
+    functions: tuple[Captured, ...]  # each from a solution to an array
     varied: tuple[int, ...]  # the places among the point's values in which to differentiate
 
     def __call__(self, family: Family, point: Array) -> tuple[Array, Array]:
@@ -36,7 +37,7 @@ class _Outputs:
 
         def values(moved: Array) -> tuple[Array, tuple[Array, Array]]:
             solution = family.solve(point.at[varied].set(moved))
-            parts = [jnp.ravel(_array(function(solution))) for function in self.functions]
+            parts = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
                 parts.insert(
                     0,
@@ -61,8 +62,13 @@ class _Outputs:
         return status, jnp.where(status == 0, found, jnp.nan)
 
 
-def _array(result: Any) -> Array:
-    return jnp.asarray(getattr(result, "values", result), float)
+def _capture(name: str, function: Callable[[Solution], Any], example: Any, order: int) -> Captured:
+    def output(solution: Solution) -> Array:
+        result = function(solution)
+        return jnp.asarray(getattr(result, "values", result), float)
+
+    with blame(f"the output {name}", function):
+        return capture(output, example, order=order)
 
 
 @jax.jit(static_argnums=(0, 1, 2))
@@ -125,18 +131,21 @@ class Job:
                 f"{follows[0]} follows the other parameters, so it has no gradient unless it is swept."
             )
 
-        shapes = {}
-        for name, function in functions.items():
-            with blame(f"the output {name}", function):
-                shapes[name] = jax.eval_shape(
-                    lambda at, f=function: _array(f(family.solve(at))), np.zeros(len(family.places))
-                ).shape
+        example = jax.eval_shape(family.solve, np.zeros(len(family.places))) if functions else None
+        captured = {
+            name: _capture(name, function, example, order=int(bool(varied)))
+            for name, function in functions.items()
+        }
+        shapes = {
+            name: each.recording.form(*each.recording.outputs).shape
+            for name, each in captured.items()
+        }
         columns = [*texts, *Layout(shapes).labels]
         if taken := {*names, "status"} & set(columns):
             raise InputError(f"An output cannot be called {taken.pop()}: that column is taken.")
         columns += [f"d {column} / d {name}" for column in columns for name in varied]
         plan = _Outputs(
-            statistics, tuple(functions.values()), tuple(map([*names, *others].index, varied))
+            statistics, tuple(captured.values()), tuple(map([*names, *others].index, varied))
         )
         return Job(
             family,

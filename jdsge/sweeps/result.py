@@ -10,6 +10,7 @@ from jdsge.files import PathLike, write_text
 from jdsge.report.labelled import plain
 from jdsge.report.table import Table, Tabular, spreadsheet_text
 from jdsge.sweeps.folder import STATUSES, Folder
+from jdsge.sweeps.manifest import hash_of_points
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +28,22 @@ class Sweep(Tabular):
     def load(folder: PathLike) -> "Sweep":
         """The points that are finished in a sweep's folder. It needs no model."""
         store = Folder(folder)
-        manifest = store.manifest()
-        if not (chunks := [store.read(number, manifest) for number in store.finished()]):
+        manifest = store.manifest
+        if not (chunks := [store.read(number) for number in store.finished()]):
             raise InputError(f"{store.path} has no finished chunk yet.")
-        arrays = map(np.concatenate, zip(*chunks, strict=True))
+        points, status, values = map(np.concatenate, zip(*chunks, strict=True))
+        if (
+            len(points) == manifest["points"]
+            and hash_of_points(points) != manifest["points_sha256"]
+        ):
+            raise InputError(f"Cannot read {store.path}. It is damaged: a chunk has other points.")
         return Sweep(
-            manifest["model"], tuple(manifest["swept"]), tuple(manifest["outputs"]), *arrays
+            manifest["model"],
+            tuple(manifest["swept"]),
+            tuple(manifest["outputs"]),
+            points,
+            status,
+            values,
         )
 
     @property

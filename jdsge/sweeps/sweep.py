@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from jdsge.dynamics.parser import FilterLike, as_filter
 from jdsge.errors import whole_number
 from jdsge.files import PathLike
+from jdsge.model import pinning
 from jdsge.model.model import Model
 from jdsge.report.progress import Progress
 from jdsge.sweeps import workers
-from jdsge.sweeps.folder import Folder, describe
+from jdsge.sweeps.folder import Chunk, Folder
 from jdsge.sweeps.job import Job
+from jdsge.sweeps.manifest import describe
 from jdsge.sweeps.points import MOST_POINTS, as_table
 from jdsge.sweeps.result import Sweep
+from jdsge.sweeps.resume import Resumption
 
 _CHUNK_WORK = 2**19  # points times the square of the variables: well under a second
 _MOST_PER_CHUNK = 8192
@@ -40,6 +43,7 @@ def sweep(
     Args:
         points: Parameters' names, with arrays of one length. See `grid` and `draws`.
         outputs: Moment expressions, and JAX functions of the solution or dicts of such by name.
+            The functions are captured now, with whatever they read.
         filter: For the moment expressions.
         gradients: True for every output's derivative in each swept parameter, or their names.
         chunk: Points per unit of work, and per file.
@@ -64,48 +68,44 @@ def sweep(
         np.zeros(len(table), np.int8),
         np.empty((len(table), len(job.columns))),
     )
-    store, finished = None if folder is None else Folder(folder), set()
-    if store is not None:
-        job = dataclasses.replace(
-            job, chunk=store.claim(describe(model, names, table, job.columns, filter), job.chunk)
-        )
-        finished = _resume(store, job, result)
+    pinning.warn(model._structure, model._copied(_unless_varying(names, table)))
+    store = resumption = None
+    if folder is not None:
+        manifest = describe(model, names, table, job, filter)
+        store = Folder.claim(folder, manifest)
+        resumption = Resumption(store, manifest, table)
+        job = dataclasses.replace(job, chunk=store.manifest["chunk"])
 
     def rows(number: int) -> slice:
         return slice(number * job.chunk, (number + 1) * job.chunk)
 
-    chunks = ((n, table[rows(n)]) for n in range(-(-len(table) // job.chunk)) if n not in finished)
-    results = (
-        workers.here(job, chunks) if client is None else workers.on_cluster(job, chunks, client)
-    )
-    done = sum(len(table[rows(number)]) for number in finished)
-    with Progress("Sweep", len(table), progress) as shown, contextlib.closing(results):
-        for number, (status, values) in results:
-            result._status[rows(number)], result._values[rows(number)] = status, values
-            if store is not None:
-                store.write(
-                    number, [*names, "status", *job.columns], table[rows(number)], status, values
-                )
-            shown.update(done := done + len(status))
+    def keep(number: int, found: Chunk) -> int:
+        result._status[rows(number)], result._values[rows(number)] = found.status, found.values
+        return len(found.status)
+
+    trusted, doubted = (resumption.trusted, resumption.doubted) if resumption else ({}, {})
+    count, done = -(-len(table) // job.chunk), sum(keep(*each) for each in trusted.items())
+    with Progress("Sweep", len(table), progress) as shown:
+
+        def work(numbers: Iterable[int], deliver: Callable[[int, Chunk], None] | None) -> None:
+            nonlocal done
+            chunks = ((number, table[rows(number)]) for number in numbers)
+            with contextlib.closing(workers.run(job, chunks, client)) as results:
+                for number, (status, values) in results:
+                    found = Chunk(table[rows(number)], status, values)
+                    if deliver:
+                        deliver(number, found)
+                    shown.update(done := done + keep(number, found))
+
+        if resumption:
+            if doubted:
+                work(doubted, resumption.check)
+            resumption.accept()
+        left = (number for number in range(count) if not (number in trusted or number in doubted))
+        work(left, store.write if store else None)
     return result
 
 
-def _resume(store: Folder, job: Job, result: Sweep) -> set[int]:
-    """Read the finished chunks, and work out some of their points again.
-
-    Equations and output functions have no lasting fingerprint but the answers that they give.
-    """
-    manifest, known = store.manifest(), np.zeros(len(result), bool)
-    for number in store.finished():
-        rows = slice(number * job.chunk, (number + 1) * job.chunk)
-        _, result._status[rows], result._values[rows] = store.read(number, manifest)
-        known[rows] = True
-    if len(places := np.flatnonzero(known)):
-        places = places[:: -(-len(places) // job.chunk)]
-        status, values = job(result._points[places])
-        stored = result._values[places]
-        floor = 1e-9 * np.max(abs(stored), axis=0, where=np.isfinite(stored), initial=0) + 1e-14
-        same = np.isclose(values, stored, rtol=1e-7, atol=floor, equal_nan=True).all(axis=1)
-        if not (same & (status == result._status[places])).all():
-            raise store.foreign("model or function: its stored results are not what this one gives")
-    return set(store.finished())
+def _unless_varying(names: tuple[str, ...], table: np.ndarray) -> dict[str, float]:
+    """Each swept parameter's one value, or NaN if it has several."""
+    return dict(zip(names, np.where(np.ptp(table, axis=0) == 0, table[0], np.nan), strict=True))

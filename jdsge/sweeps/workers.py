@@ -22,7 +22,11 @@ Results = Generator[tuple[int, tuple[np.ndarray, np.ndarray]], None, None]
 _MOST_IN_FLIGHT = 1024
 
 
-def here(job: Job, chunks: Chunks) -> Results:
+def run(job: Job, chunks: Chunks, client: Any) -> Results:
+    return _here(job, chunks) if client is None else _on_cluster(job, chunks, client)
+
+
+def _here(job: Job, chunks: Chunks) -> Results:
     """A thread for each core, since XLA runs one small problem on one core."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -44,7 +48,7 @@ def here(job: Job, chunks: Chunks) -> Results:
                 yield running.pop(done), done.result()
 
 
-def on_cluster(job: Job, chunks: Chunks, client: Any) -> Results:
+def _on_cluster(job: Job, chunks: Chunks, client: Any) -> Results:
     """Dask runs a chunk again elsewhere if its worker dies."""
     try:
         import cloudpickle

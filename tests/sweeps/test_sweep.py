@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -79,28 +78,20 @@ def test_a_folder_resumes_and_refuses_another_sweep(tmp_path):
     files[1].write_text(files[1].read_text()[:-9])
     with pytest.raises(jdsge.InputError, match=r"chunk-0000001\.csv is damaged"):
         sweep()
-    (tmp_path / "sweep.json").write_text(json.dumps({"format": "jdsge sweep", "version": 2}))
+    (tmp_path / "sweep.json").write_text(json.dumps({"format": "jdsge sweep", "version": 3}))
     with pytest.raises(jdsge.InputError, match="Upgrade jdsge"):
         sweep()
-
-
-def test_a_folder_of_format_one_still_opens_and_resumes(tmp_path):
-    shutil.copytree(Path(__file__).with_name("version-1"), tmp_path, dirs_exist_ok=True)
-    np.testing.assert_allclose(jdsge.Sweep.load(tmp_path)["std(y)"], STD[:8])
-    np.testing.assert_allclose(jdsge.sweep(AR, POINTS, ["std(y)"], folder=tmp_path)["std(y)"], STD)
 
 
 def test_a_killed_sweep_on_several_devices_loses_no_chunk(tmp_path):
     script = (
         "import os, signal, sys, jax, jdsge\n"
-        "from jdsge.sweeps.folder import Folder\n"
         "from tests.sweeps.test_sweep import AR, POINTS\n"
         "assert jax.local_device_count() == 3\n"
-        "write = Folder.write\n"
-        "def fatal(self, number, *rest):\n"
-        "    write(self, number, *rest)\n"
-        "    number == 2 and os.kill(os.getpid(), signal.SIGKILL)\n"
-        "Folder.write = fatal\n"
+        "def die_before_the_fourth_chunk_is_in_place(event, arguments):\n"
+        "    if event == 'os.rename' and str(arguments[1]).endswith('chunk-0000003.csv'):\n"
+        "        os.kill(os.getpid(), signal.SIGKILL)\n"
+        "sys.addaudithook(die_before_the_fourth_chunk_is_in_place)\n"
         "jdsge.sweep(AR, POINTS, ['std(y)'], chunk=8, folder=sys.argv[1])\n"
     )
     devices = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
@@ -111,9 +102,10 @@ def test_a_killed_sweep_on_several_devices_loses_no_chunk(tmp_path):
         timeout=300,
         check=False,
     )
-    assert done.returncode == -signal.SIGKILL
+    assert done.returncode == -signal.SIGKILL and list(tmp_path.glob(".*.partial"))
     np.testing.assert_allclose(jdsge.Sweep.load(tmp_path)["std(y)"], STD[:24])
     np.testing.assert_allclose(jdsge.sweep(AR, POINTS, ["std(y)"], folder=tmp_path)["std(y)"], STD)
+    assert not list(tmp_path.glob(".*"))
 
 
 @pytest.mark.filterwarnings(
