@@ -41,6 +41,11 @@ class MatlabReader:
         self._saved_options: dict[str, options.Options] = {}  # by `old = options_`
         self.open_blocks: list[Statement] = []  # the ifs and loops around the present line
 
+    @property
+    def _here(self) -> Path:
+        """Where scripts and functions are looked for."""
+        return self._folder or self._state.path.parent
+
     def read(self, line: Statement) -> None:
         origin = line.source.line(line.place)
         if origin.number in self._skip_lines and origin.path == self._state.path:
@@ -104,7 +109,7 @@ class MatlabReader:
         for name in effects.ASSIGNED.findall(code):
             self._store(statement, name, self.unless_conditional(statement, constant(0)))
         words = set(re.findall(r"\w+", code)) - self._state.workspace.keys()
-        files = (find_file(self._state.path.parent, word, (".m",)) for word in words)
+        files = (find_file(self._here, word, (".m",)) for word in words)
         runs = "load" in words or any(path and _script_lines(path) for path in files)
         if statement.word != "function" and (runs or self._has_effects(statement.text)):
             self.obstruct(statement)
@@ -124,7 +129,7 @@ class MatlabReader:
                 if isinstance(held := state.workspace.get(name), Value | UnknownValueError):
                     state.assign(name, held)
             return True
-        path = None if word in state.workspace else find_file(state.path.parent, word, (".m",))
+        path = None if word in state.workspace else find_file(self._here, word, (".m",))
         if path and statement.text == word and (lines := _script_lines(path)) is not None:
             return self._script(statement, lines)
         if effects.WRITES.fullmatch(word):
@@ -241,9 +246,7 @@ class MatlabReader:
         """Whether it runs text, or calls a function beside the model that sets something."""
         if effects.RUNS_TEXT.search(effects.bare(text)):
             return not _READS_BY_NAME.fullmatch(text)
-        return effects.has_effects(
-            self._state.path.parent, text, self._state.workspace, self._shared
-        )
+        return effects.has_effects(self._here, text, self._state.workspace, self._shared)
 
     def _store(self, statement: Statement, name: str, value: Held | np.ndarray) -> bool:
         state, name = self._state, name.rstrip(".")  # the dot of a field chosen by s.(name)
