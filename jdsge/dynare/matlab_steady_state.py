@@ -9,8 +9,9 @@ import numpy as np
 
 from jdsge.dynare.closed_forms import External, closed_forms
 from jdsge.dynare.scanner import blank_matlab_comments
-from jdsge.dynare.source import Source, find_file, read_lines
+from jdsge.dynare.source import Line, Source, find_file, read_lines
 from jdsge.dynare.state import State
+from jdsge.dynare.syntax import first_word
 from jdsge.errors import InputError, Warning, listing
 from jdsge.graph.graph import Node
 from jdsge.model.model import Model
@@ -26,10 +27,24 @@ _SETS = re.compile(
     )""",
     re.VERBOSE,
 )
+_CALLS = re.compile(r"(?:^|[;,])[ \t]*(\w+)[ \t]*(?=$|[;,])", re.MULTILINE)
 
 
 def _file(state: State) -> Path | None:
     return find_file(state.path.parent, f"{state.path.stem}_steadystate.m")
+
+
+def _with_scripts(path: Path) -> list[Line]:
+    """A function's lines, and those of the scripts that it runs, which share its variables."""
+    lines, files = [], [path]
+    for each in files:
+        own = read_lines(each)
+        code = blank_matlab_comments(Source(own).text)
+        if each == path or first_word(code.lstrip()) != "function":
+            lines += own
+            called = (find_file(path.parent, name, (".m",)) for name in _CALLS.findall(code))
+            files += dict.fromkeys(found for found in called if found and found not in files)
+    return lines
 
 
 def is_needed(state: State) -> bool:
@@ -46,7 +61,7 @@ def check_parameters(state: State, needed: Sequence[str], supplied: bool) -> Non
     """Refuse if the MATLAB file sets a parameter that the model needs and the user has not given."""
     if (path := _file(state)) is None:
         return
-    source = Source(read_lines(path))
+    source = Source(_with_scripts(path))
     code = blank_matlab_comments(source.text)
     declared = state.names("parameters")
     found: dict[str, int] = {}

@@ -186,6 +186,13 @@ def test_a_steady_state_file_that_only_reads_parameters():
     assert solution.steady_state["y"] == pytest.approx(2)
 
 
+def test_a_kink_at_the_steady_state_takes_the_second_arguments_slope(write):
+    text = """var x p q r s t; varexo e; shocks; var e = 1; end;
+    model; x = 0.5*x(-1) + e; p = max(0, x); q = max(x, 0); r = min(0, x); s = min(x, 0); t = abs(x); end;"""
+    impact = jdsge.load(write(text)).solve().irf(1).values
+    np.testing.assert_allclose(np.ravel(impact), [1, 1, 0, 1, 0, 0], atol=1e-12)
+
+
 def test_variables_in_logs(write):
     """y = sqrt(2 y(-1)) exp(e) is linear in logs, about log 2."""
     text = (

@@ -96,6 +96,11 @@ LINES = {
     ),
 }
 COSTLY = {
+    "a measurement error's calibration": (
+        f"{SIZED}shocks; var y; stderr 0.3; var x = 0.04; end;"
+        f"estimated_params; stderr y, , 0, 2; a, 0.4; end;{CALIBRATION}{evaluate('presample=3')}",
+        -71.1110,
+    ),
     "nobs lasts": (FREE + evaluate("first_obs=11") + evaluate("first_obs=1"), -57.3133),
     "a smoother's options last": (
         FREE + "calib_smoother(datafile='obs.csv', prefilter=1, first_obs=5);" + evaluate(),

@@ -129,6 +129,13 @@ def test_matlab_lines_that_are_understood(write, lines, expected):
     )
 
 
+def test_a_script_is_looked_for_in_the_current_folder(write):
+    path = write(MODEL + "cd sub\nvalues\ncd ..\na = r;", values="r = 0.9;")
+    (path.parent / "sub").mkdir()
+    (path.parent / "sub" / "values.m").write_text("r = 0.1;")
+    assert jdsge.load(path).parameters["a"] == 0.1
+
+
 HELPERS = {
     "bump": "function q = bump(n)\nglobal r\nr = r + n; q = n;",
     "outer": "function q = outer(n)\nq = inner(n);",
@@ -186,11 +193,16 @@ def test_equations_dropped_on_the_first_line_are_refused(write):
 
 
 @pytest.mark.parametrize(
-    "setter", ["params(1) = 3;", "params(strcmp('a', names)) = 3;", "a = 2*M_.params(1);"]
+    "setter",
+    ["params(1) = 3;", "params(strcmp('a', names)) = 3;", "a = 2*M_.params(1);", "calibrate;"],
 )
 def test_a_steady_state_file_that_sets_a_parameter_is_refused(write, setter):
     with pytest.raises(jdsge.InputError, match="sets the parameters a"):
-        jdsge.load(write(MODEL, m_steadystate=f"function ys = m_steadystate()\n{setter}"))
+        jdsge.load(
+            write(
+                MODEL, m_steadystate=f"function ys = m_steadystate()\n{setter}", calibrate="a = 3;"
+            )
+        )
 
 
 CORRELATED = "shocks; var e = 1; var u = 0.25; corr e, u = 0.4; end;"
