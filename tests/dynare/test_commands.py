@@ -116,7 +116,7 @@ def test_each_steady_state_is_searched_for_from_the_last(write):
     ] == pytest.approx(2)
 
 
-@pytest.mark.parametrize("steps", [10, 200])
+@pytest.mark.parametrize("steps", [10, pytest.param(200, marks=pytest.mark.slow)])
 def test_homotopy_keeps_to_its_branch(write, steps):
     path = write(
         f"{CUBIC}homotopy_setup; c, 2; end; steady(homotopy_mode=1, homotopy_steps={steps});"

@@ -254,6 +254,7 @@ def test_moment_estimates_of_whole_files(name, expected):
     assert list(fit.params.values()) == pytest.approx(expected, abs=3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "params", "errors", "j"),
     [
