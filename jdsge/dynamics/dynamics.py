@@ -3,8 +3,7 @@
 import dataclasses
 import functools
 import math
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, Unpack
 
 import jax
@@ -12,19 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels, likelihood, moments, paths, population, variances
+from jdsge.dynamics import labels, likelihood, moments, paths, population, resolving, variances
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Labels, Selection
 from jdsge.dynamics.likelihood import KalmanOptions
 from jdsge.dynamics.moments import Moments
 from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
 from jdsge.dynamics.smoothing import Smoothed, smooth
-from jdsge.errors import InputError, SolveError, Warning, listing, positive_number, whole_number
+from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
-from jdsge.statespace import frequency_domain
+from jdsge.statespace import spectra
+from jdsge.statespace.rounding import product
 from jdsge.statespace.space import StateSpace, path
 
 Names = str | Iterable[str] | None
@@ -142,16 +142,21 @@ class Dynamics:
         """Standard deviations, correlations and autocorrelations, after an optional filter."""
         lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
         selection = labels.select(self._labels, variables, filter)
-        tables = self._stationary._run(moments.tables, self.variables, selection, lags)
-        if filter and self._is_single:
-            _warn_if_unresolved(tables[0], selection)
+        names = selection.axis.labels
+        tables = self._stationary._resolve(moments.tables, names, self.variables, selection, lags)
+        if filter and not is_traced(tables[0]):
+            resolving.warn(
+                resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])), stacklevel=2
+            )
         return Moments(tables, self._space, self._status, self.variables, selection, lags, filter)
 
     def evaluate(self, expressions: str | Iterable[str], filter: FilterLike = None) -> Labelled:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
         filter = as_filter(filter)
         statistics = parse_statistics(expressions, filter)
-        values = self._stationary._run(population.evaluate, self.variables, statistics, means=True)
+        values = self._stationary._resolve(
+            population.evaluate_and_doubt, statistics.texts, self.variables, statistics, means=True
+        )
         return Labelled(
             values, (Axis("moment", statistics.texts),), f"Moments, {filter or 'unfiltered'}"
         )
@@ -167,12 +172,15 @@ class Dynamics:
         """The spectral density, whose integral from -pi to pi is the variance: `spectrum()["y"]`.
 
         `frequencies` are radians per period, or a count of evenly spread ones between 0 and pi.
-        With `cross`, it is the complex density of every pair: `["y", "c"]`.
+        With `cross`, it is the complex density of every pair: `["y", "c"]`. At the frequency of a
+        unit root it is the limit, which may be infinite.
         """
         filter = as_filter(filter)
         selection = labels.select(self._labels, variables, filter)
         grid = labels.frequencies(frequencies)
-        values = self._stationary._run(_spectrum, self.variables, selection, grid, cross)
+        values = self._stationary._resolve(
+            _spectrum, selection.axis.labels, self.variables, selection, grid, cross
+        )
         axes = _steps("frequency", grid), *(selection.axis,) * (1 + cross)
         title = f"Spectral density, {filter or 'unfiltered'}"
         return Labelled(values, axes, title, "table" if cross else "spectrum")
@@ -316,6 +324,21 @@ class Dynamics:
         each = (self._space, self._mean) if means else (self._space,)
         return compiled(function, settings, self._checked._status, each, shared)
 
+    def _resolve(
+        self,
+        function: Any,
+        names: Sequence[str],
+        *settings: Any,
+        means: bool = False,
+        depth: int = 1,
+    ) -> Any:
+        """`_run` for population moments, with a warning for the `names` that are unresolved."""
+        each = (self._space, self._mean) if means else (self._space,)
+        result, unresolved = resolving.resolve(function, settings, self._checked._status, *each)
+        if unresolved is not None:
+            resolving.warn(resolving.UNRESOLVED, names, unresolved, stacklevel=2 + depth)
+        return result
+
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         raise InputError("This solution has no rule for announced shocks.")
 
@@ -347,7 +370,8 @@ class Dynamics:
         if not steps:
             raise InputError("Give at least one horizon.")
         source = self._stationary if math.inf in steps else self
-        values = source._run(function, self.variables, selection, steps)
+        names = selection.axis.labels
+        values = source._resolve(function, names, self.variables, selection, steps, depth=2)
         if many:
             return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
         where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"
@@ -373,17 +397,6 @@ def _probability(coverage: float) -> float:
     return positive_number("coverage", coverage, 0.999999)
 
 
-def _warn_if_unresolved(std: Array, selection: Selection) -> None:
-    if (missing := np.isnan(np.asarray(std))).any():
-        names = listing(np.array(selection.axis.labels)[missing])
-        warnings.warn(
-            f"The filtered moments of {names} are NaN: a root on or very near the unit circle lies "
-            "at a frequency that the filter keeps.",
-            Warning,
-            stacklevel=3,
-        )
-
-
 def _policy(space: StateSpace) -> Array:
     return jnp.concatenate([space.P / space.units[None, :], space.Q], axis=1)
 
@@ -397,8 +410,8 @@ def _irf(
     shocks: tuple[int, ...],
 ) -> Array:
     impulses = space.factor if size is None else size * jnp.eye(len(space.factor))
-    chosen = space.driven_by(impulses[:, np.array(shocks, dtype=int)])
-    return variances.responses(chosen, variables, selection, periods)
+    chosen = impulses[:, np.array(shocks, dtype=int)]
+    return product(variances.responses(space, variables, selection, periods), chosen)
 
 
 def _spectrum(
@@ -407,7 +420,12 @@ def _spectrum(
     selection: Selection,
     frequencies: tuple[float, ...],
     cross: bool,
-) -> Array:
+) -> tuple[Array, Array]:
+    """The density, and which series are unresolved at some frequency."""
     signals = population.signals_of(selection.series, space, variables)
-    G = frequency_domain.spectrum(space, signals, np.array(frequencies))
-    return G @ G.conj().swapaxes(1, 2) if cross else jnp.sum(G.real**2 + G.imag**2, axis=2)
+    values, infinite, unresolved = spectra.spectrum(space, signals, np.array(frequencies), cross)
+    missing, limit = infinite | unresolved, jnp.where(infinite, jnp.inf, jnp.nan)
+    if cross:
+        missing = missing[:, :, None] | missing[:, None, :]
+        limit = jnp.where(np.eye(signals.count, dtype=bool)[None], limit[:, :, None], jnp.nan)
+    return jnp.where(missing, limit, values), unresolved.any(axis=0)

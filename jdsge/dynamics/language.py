@@ -115,10 +115,10 @@ def calculate(node: Expression, statistic: Callable[[Statistic], Array]) -> Any:
     return node
 
 
-def standard_deviation(variance: Array) -> Array:
-    """The square root, with a finite derivative where a series is constant."""
+def standard_deviation(variance: Array, rise: Array | float = 0.0) -> Array:
+    """The square root. Where a series is constant it has the derivative of `rise`, which is zero."""
     constant = variance <= 0
-    return jnp.where(constant, 0.0, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+    return jnp.where(constant, rise, jnp.sqrt(jnp.where(constant, 1.0, variance)))
 
 
 def correlation(covariance: Array, one: Array, other: Array) -> Array:
@@ -128,9 +128,13 @@ def correlation(covariance: Array, one: Array, other: Array) -> Array:
     return jnp.where(varies, covariance / scale, jnp.nan)
 
 
-def from_covariances(statistic: Statistic, covariance: Callable[[Series, Series], Array]) -> Array:
+def from_covariances(
+    statistic: Statistic, covariance: Callable[[Series, Series], Array], rise: Array | float = 0.0
+) -> Array:
     """Any statistic but the mean."""
     a, b = statistic.series[0], statistic.series[-1]
     if statistic.kind == "corr":
         return correlation(covariance(a, b), covariance(a, a), covariance(b, b))
-    return standard_deviation(covariance(a, a)) if statistic.kind == "std" else covariance(a, b)
+    if statistic.kind == "std":
+        return standard_deviation(covariance(a, a), rise)
+    return covariance(a, b)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Selection
 from jdsge.dynamics.language import correlation, standard_deviation
-from jdsge.dynamics.population import signals_of, without_noise
+from jdsge.dynamics.population import signals_of
+from jdsge.dynamics.resolving import resolve
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
 from jdsge.statespace.covariances import covariances
@@ -82,7 +82,7 @@ class Moments(Tabular):
     def _across(self) -> tuple[Array, Array]:
         """Worked out only on request: it takes memory for every pair at every lag."""
         settings = self._variables, self._selection, self.lags
-        return compiled(_lead_lag_tables, settings, self._status, (self._space,))
+        return resolve(_lead_lag_tables, settings, self._status, self._space)[0]
 
     def _labelled(
         self, values: Any, names: int, title: str, lags: range | None = None, kind: str = "table"
@@ -104,35 +104,38 @@ def _without_units(axis: Axis) -> Axis:
 
 def tables(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, lags: int
-) -> tuple[Array, ...]:
-    """The arrays that a `Moments` starts with. Under `jit`, those that go unused cost nothing."""
+) -> tuple[tuple[Array, ...], Array]:
+    """The arrays that a `Moments` starts with, and which series are unresolved.
+
+    Under `jit`, those that go unused cost nothing.
+    """
     own = tuple((place, place) for place in range(len(selection.series)))
     requests = [Request(0, own), Request(lags, own), Request(0)]
     found = covariances(space, signals_of(selection.series, space, variables), requests)
     (variance,), serial, (cov,) = found.values
-    variance = without_noise(variance, space)
-    missing = found.infinite | found.unresolved
-    limit = jnp.where(found.unresolved, jnp.nan, jnp.inf)
+    unresolved = found.unresolved | jnp.isnan(variance)
+    missing = found.infinite | unresolved
+    limit = jnp.where(unresolved, jnp.nan, jnp.inf)
     varying = jnp.where(missing, 0.0, variance)
     either, diagonal = missing[:, None] | missing[None, :], np.eye(len(own), dtype=bool)
     cov = (cov + cov.T) / 2
     return (
-        jnp.where(missing, limit, standard_deviation(variance)),
+        jnp.where(missing, limit, standard_deviation(variance, found.rise)),
         jnp.where(either, jnp.where(diagonal, limit[None, :], jnp.nan), cov),
         jnp.clip(correlation(cov, varying[:, None], varying[None, :]), -1, 1),
         correlation(serial[1:].T, varying[:, None], varying[:, None]),
-    )
+    ), unresolved
 
 
 def _lead_lag_tables(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, lags: int
-) -> tuple[Array, Array]:
+) -> tuple[tuple[Array, Array], Array]:
     found = covariances(space, signals_of(selection.series, space, variables), [Request(lags)])
     autocov = jnp.moveaxis(found.values[0], 0, 2)
     missing = found.infinite | found.unresolved
-    varying = jnp.where(missing, 0.0, without_noise(jnp.diagonal(autocov[:, :, 0]), space))
+    varying = jnp.where(missing, 0.0, jnp.diagonal(autocov[:, :, 0]))
     both_ways = jnp.concatenate([autocov[:, :, :0:-1], autocov.swapaxes(0, 1)], axis=2)
     return (
         jnp.where(missing[:, None, None] | missing[None, :, None], jnp.nan, autocov),
         correlation(both_ways, varying[:, None, None], varying[None, :, None]),
-    )
+    ), found.unresolved

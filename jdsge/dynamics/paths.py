@@ -13,7 +13,9 @@ from jdsge.dynamics.labels import LOG, Labels
 from jdsge.dynamics.language import standard_deviation
 from jdsge.dynamics.parser import Statistics
 from jdsge.errors import InputError
-from jdsge.statespace import space as spaces
+from jdsge.statespace import shocks, space as spaces
+from jdsge.statespace.moving_average import unit_responses
+from jdsge.statespace.signals import Signals
 from jdsge.statespace.space import StateSpace
 
 BANDS = ("mean", "lower", "upper", "std")
@@ -97,13 +99,19 @@ def simulated_moments(
 
 
 def with_bands(
-    mean: Array, variance: Array, means: Array, labels: Labels, coverage: float, levels: bool
+    mean: Array,
+    variance: Array,
+    means: Array,
+    labels: Labels,
+    coverage: float,
+    levels: bool,
+    rise: Array | float = 0.0,
 ) -> Array:
     """BANDS for normal forecast errors: (periods, variables, 4).
 
     In levels, a variable in logs gets its median, and its `std` stays in logs.
     """
-    std = standard_deviation(variance)
+    std = standard_deviation(variance, rise)
     reach = jax.scipy.special.ndtri((1 + coverage) / 2) * std
     lines = [mean, mean - reach, mean + reach]
     lines = [in_levels(line, means, labels) for line in lines] if levels else lines
@@ -114,5 +122,7 @@ def forecast(
     space: StateSpace, means: Array, expected: Array, labels: Labels, coverage: float, levels: bool
 ) -> Array:
     """Bands around an expected path, from the shocks that are yet to come."""
-    variance = jnp.cumsum(jnp.sum(spaces.responses(space, len(expected)) ** 2, axis=2), axis=0)
-    return with_bands(expected, variance, means, labels, coverage, levels)
+    M = unit_responses(space, Signals.of(range(len(space.P))), len(expected))
+    variance = jnp.cumsum(shocks.variances_by_shock(space, M).sum(axis=2), axis=0)
+    rise = shocks.rise(space, jnp.cumsum(M**2, axis=0))
+    return with_bands(expected, variance, means, labels, coverage, levels, rise)

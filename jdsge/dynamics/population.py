@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jdsge.dynamics import language
 from jdsge.dynamics.language import (
@@ -25,8 +25,6 @@ from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Difference
 from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
-
-_NOISE = 1e-28  # of the largest variance: below this a series is constant but for rounding
 
 
 def position(name: str, variables: Sequence[str]) -> int:
@@ -57,12 +55,6 @@ def signals_of(series: Sequence[Series], space: StateSpace, variables: Sequence[
     return signals_of(terms, space, variables).times(np.array(factors)[:, None]).total()
 
 
-def without_noise(variances: Array, space: StateSpace) -> Array:
-    """Zero for a variance that is only rounding error, whose correlations would look real."""
-    impact = lax.stop_gradient(space.Q @ space.factor)
-    return jnp.where(variances < _NOISE * jnp.max(impact**2, initial=0.0), 0.0, variances)
-
-
 def evaluate(
     space: StateSpace, means: Array, variables: tuple[str, ...], statistics: Statistics
 ) -> Array:
@@ -70,43 +62,55 @@ def evaluate(
 
     The variance of a series with a unit root is infinite, and its covariances are NaN.
     """
+    return evaluate_and_doubt(space, means, variables, statistics)[0]
+
+
+def evaluate_and_doubt(
+    space: StateSpace, means: Array, variables: tuple[str, ...], statistics: Statistics
+) -> tuple[Array, Array]:
+    """`evaluate`, and which expressions are NaN because a series in them is unresolved."""
     needed = language.statistics_in(*statistics.expressions)
     spread = [each for each in needed if each.kind != "mean"]
-    values = {
+    values, doubts = _second_moments(spread, space, variables) if spread else ({}, {})
+    values |= {
         each: _mean(each.series[0], means, variables) for each in needed if each.kind == "mean"
     }
-    values |= _second_moments(spread, space, variables) if spread else {}
 
     def guarded(expression: Expression) -> Array:
         finite = jnp.isfinite(language.calculate(expression, values.__getitem__))
         return language.calculate(expression, lambda each: gate(finite, values[each]))
 
-    return jnp.stack([guarded(expression) for expression in statistics.expressions])
+    def doubted(expression: Expression) -> Array:
+        within = language.statistics_in(expression)
+        return jnp.stack([doubts.get(each, np.False_) for each in within]).any()
+
+    expressions = statistics.expressions
+    return jnp.stack([*map(guarded, expressions)]), jnp.stack([*map(doubted, expressions)])
 
 
 def _second_moments(
     statistics: Sequence[Statistic], space: StateSpace, variables: Sequence[str]
-) -> dict[Statistic, Array]:
+) -> tuple[dict[Statistic, Array], dict[Statistic, Array]]:
+    """Each statistic's value, and whether it is unresolved."""
     series = list(dict.fromkeys(each for statistic in statistics for each in statistic.series))
-    places = {statistic: [*map(series.index, statistic.series)] for statistic in statistics}
+    places = {s: (series.index(s.series[0]), series.index(s.series[-1])) for s in statistics}
     own = [(place, place) for place in range(len(series))]
-    pairs = tuple(dict.fromkeys([*own, *((p[0], p[-1]) for p in places.values())]))
+    pairs = tuple(dict.fromkeys([*own, *places.values()]))
     found = covariances(space, signals_of(series, space, variables), [Request(0, pairs)])
-    values = found.values[0][0]
-    variances = without_noise(values[: len(series)], space)
+    unresolved = found.unresolved | jnp.isnan(found.values[0][0, : len(series)])
+    doubts = {s: unresolved[i] | unresolved[j] for s, (i, j) in places.items()}
 
     def covariance(a: Series, b: Series) -> Array:
-        i, j = series.index(a), series.index(b)
-        return variances[i] if i == j else values[pairs.index((i, j))]
+        return found.values[0][0, pairs.index((series.index(a), series.index(b)))]
 
     def value(statistic: Statistic) -> Array:
-        i, j = places[statistic][0], places[statistic][-1]
+        i, j = places[statistic]
         limit = jnp.inf if i == j and statistic.kind != "corr" else jnp.nan
-        plain = language.from_covariances(statistic, covariance)
+        plain = language.from_covariances(statistic, covariance, found.rise[i])
         bounded = jnp.where(found.infinite[i] | found.infinite[j], limit, plain)
-        return jnp.where(found.unresolved[i] | found.unresolved[j], jnp.nan, bounded)
+        return jnp.where(doubts[statistic], jnp.nan, bounded)
 
-    return {statistic: value(statistic) for statistic in statistics}
+    return {statistic: value(statistic) for statistic in statistics}, doubts
 
 
 def _mean(series: Series, means: Array, variables: Sequence[str]) -> Array:

@@ -4,69 +4,73 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jdsge.dynamics.labels import Selection
-from jdsge.dynamics.population import signals_of, without_noise
+from jdsge.dynamics.population import signals_of
 from jdsge.errors import InputError
+from jdsge.statespace import shocks
 from jdsge.statespace.covariances import covariances
+from jdsge.statespace.moving_average import unit_responses
 from jdsge.statespace.signals import Request
 from jdsge.statespace.space import StateSpace
-from jdsge.statespace.time_domain import signal_responses
 
 
 def responses(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, periods: int
 ) -> Array:
-    """Responses (periods, series, shocks) to the columns of the space's factor."""
+    """Responses (periods, series, shocks) to a unit innovation in each shock."""
     signals = signals_of(selection.series, space, variables)
     if signals.spectral.any() or min(part.delay for part in signals.parts) < 0:
         raise InputError(
             "Responses and forecast errors are for variables, and for their lags, sums, diff and "
             "cumsum. Leads and other filters have no finite horizon."
         )
-    return signal_responses(space, signals, periods)
+    return unit_responses(space, signals, periods)
 
 
 def by_shock(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, horizons: tuple[float, ...]
 ) -> Array:
-    """Each orthogonal shock's part of the variance: (horizons, series, shocks).
+    """Each orthogonal shock's part of the variance: (horizons, series, shocks). NaN is unresolved.
 
     At horizon h it is sum_{j<h} (M_j factor)^2, for the impulse responses M_j. At an infinite
     horizon it is the unconditional variance with that shock alone.
     """
     found = {}
     if finite := [int(horizon) for horizon in horizons if horizon < math.inf]:
-        sums = jnp.cumsum(responses(space, variables, selection, max(finite)) ** 2, axis=0)
+        M = responses(space, variables, selection, max(finite))
+        sums = jnp.cumsum(shocks.variances_by_shock(space, M), axis=0)
         found = {float(horizon): sums[horizon - 1] for horizon in finite}
     if math.inf in horizons:
         signals = signals_of(selection.series, space, variables)
         own = Request(0, tuple((place, place) for place in range(signals.count)))
 
-        def alone(column: Array) -> Array:
-            result = covariances(space.driven_by(column[:, None]), signals, [own])
-            variance = jnp.where(result.infinite, jnp.inf, jnp.maximum(result.values[0][0], 0))
-            return jnp.where(result.unresolved, jnp.nan, variance)
+        def variance(alone: StateSpace) -> Array:
+            result = covariances(alone, signals, [own])
+            values = jnp.where(result.values[0][0] < 0, 0.0, result.values[0][0])
+            return jnp.where(
+                result.unresolved, jnp.nan, jnp.where(result.infinite, jnp.inf, values)
+            )
 
-        found[math.inf] = lax.map(alone, space.factor.T).T
+        found[math.inf] = shocks.each_alone(space, variance).T
     return jnp.stack([found[horizon] for horizon in horizons])
 
 
 def total(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, horizons: tuple[float, ...]
-) -> Array:
-    """The variance of the forecast error: (horizons, series)."""
-    return by_shock(space, variables, selection, horizons).sum(axis=2)
+) -> tuple[Array, Array]:
+    """The variance of the forecast error (horizons, series), and which series are unresolved."""
+    whole = by_shock(space, variables, selection, horizons).sum(axis=2)
+    return whole, jnp.isnan(whole).any(axis=0)
 
 
 def shares(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, horizons: tuple[float, ...]
-) -> Array:
-    """`by_shock` as shares of the total. They are NaN where it is zero or infinite."""
+) -> tuple[Array, Array]:
+    """`by_shock` as shares of the total, NaN where that is zero or infinite, and as in `total`."""
     parts = by_shock(space, variables, selection, horizons)
-    whole = without_noise(parts.sum(axis=2, keepdims=True), space)
+    whole = parts.sum(axis=2, keepdims=True)
     defined = (whole > 0) & (whole < np.inf)
-    return jnp.where(
-        defined, jnp.where(defined, parts, 0.0) / jnp.where(defined, whole, 1.0), jnp.nan
-    )
+    found = jnp.where(defined, parts, 0.0) / jnp.where(defined, whole, 1.0)
+    return jnp.where(defined, found, jnp.nan), jnp.isnan(whole).any(axis=(0, 2))

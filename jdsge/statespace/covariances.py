@@ -1,24 +1,39 @@
 """Covariances of any signals: each pair goes to the domain that suits it."""
 
+import dataclasses
+import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.statespace import frequency_domain, time_domain
+from jdsge.solvers.control import only_if
+from jdsge.statespace import even_grid, graded_grid, time_domain
 from jdsge.statespace.signals import Covariances, Request, Signals
-from jdsge.statespace.space import StateSpace
+from jdsge.statespace.space import Hurried, StateSpace
 
 
 def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
-    """Pairs with a filtered signal by FFT. The rest would alias, so by Lyapunov equation."""
+    """Pairs with a filtered signal from their spectrum, and the rest by Lyapunov equation.
+
+    Without `space.covariance`, the factor must be diagonal.
+    """
+    if isinstance(signals.taps, Array):  # those of a regression are NaN if it is unresolved
+        failed = ~jnp.isfinite(signals.taps).all(axis=1)
+        taps = jnp.where(failed[:, None], 0.0, signals.taps)
+        found = _by_domain(space, dataclasses.replace(signals, taps=taps), requests)
+        return found._replace(unresolved=found.unresolved | (signals.sum_parts(1.0 * failed) > 0))
+    return _by_domain(space, signals, requests)
+
+
+def _by_domain(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
     spectral = signals.spectral
     if not spectral.any():
         return time_domain.covariances(space, signals, requests)
-    by_fft = frequency_domain.covariances(space, signals, requests)
+    filtered = _in_frequencies(space, signals, requests)
     if spectral.all():
-        return by_fft
+        return filtered
 
     plain = np.flatnonzero(~spectral)
     lags = max(request.lags for request in requests)
@@ -26,13 +41,33 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     place = np.maximum(np.cumsum(~spectral) - 1, 0)
 
     def merged(request: Request, values: Array) -> Array:
-        a, b = np.indices((signals.count,) * 2) if request.pairs is None else request.sides
+        a, b = request.sides(signals.count)
         both_plain = ~spectral[a] & ~spectral[b]
         replacement = exact.values[0][: request.lags + 1, place[a], place[b]]
         return jnp.where(both_plain[None], replacement, values)
 
     return Covariances(
-        tuple(map(merged, requests, by_fft.values)),
-        exact.infinite[place] & ~spectral,
-        by_fft.unresolved & spectral,
+        values=tuple(map(merged, requests, filtered.values)),
+        infinite=jnp.where(spectral, filtered.infinite, exact.infinite[place]),
+        unresolved=jnp.where(spectral, filtered.unresolved, exact.unresolved[place]),
+        rise=jnp.where(spectral, filtered.rise, exact.rise[place]),
+    )
+
+
+def _in_frequencies(
+    space: StateSpace, signals: Signals, requests: Sequence[Request]
+) -> Covariances:
+    """The integral of the cross-spectrum times exp(i w k), on an even grid if that resolves it."""
+    if any(each.grid == math.inf for each in signals.filters):
+        return graded_grid.covariances(space, signals, requests)
+    spectral, watched = signals.spectral, signals.spectral
+    for request in requests:
+        a, b = request.sides(signals.count)
+        watched[a[spectral[b]]] = watched[b[spectral[a]]] = True
+    quick, accurate = even_grid.covariances(space, signals, requests, watched)
+    if isinstance(space, Hurried):
+        return quick._replace(unresolved=jnp.full(signals.count, ~accurate))
+    solved = jnp.isfinite(space.T).all() & jnp.isfinite(space.Q).all()
+    return only_if(
+        solved & ~accurate, lambda: graded_grid.covariances(space, signals, requests), quick
     )

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Callable
@@ -14,14 +15,15 @@ from jax import Array
 
 from jdsge.errors import InputError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
-from jdsge.statespace import quadrature, sample_filters
-from jdsge.statespace.covariances import covariances
-from jdsge.statespace.signals import Request, Signals
+from jdsge.statespace import projection, quadrature, sample_filters
+from jdsge.statespace.response_table import ResponseTable
+from jdsge.statespace.signals import Signals, library
 from jdsge.statespace.space import StateSpace
 
 _MOST_SMOOTHING = 1e14
 _LONGEST_PERIOD = 10_000
 _NEAR_ZERO = np.array([1e-9])
+_NUDGES = 1e-15, 1e-6
 
 
 class Filter(abc.ABC):
@@ -96,10 +98,22 @@ class _Spectral(Filter):
 
     @property
     @abc.abstractmethod
-    def grid(self) -> int: ...
+    def grid(self) -> float: ...
+
+    @property
+    def knots(self) -> np.ndarray:
+        return np.zeros(0)
+
+    @property
+    @abc.abstractmethod
+    def order_at_zero(self) -> float: ...
+
+    @property
+    def resolved(self) -> bool:
+        return True
 
     @abc.abstractmethod
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray: ...
+    def smooth_response(self, frequencies: Any) -> Any: ...
 
     def _on_model(self, signals: Signals, space: StateSpace) -> Signals:
         return signals.through(filters=(self,))
@@ -114,8 +128,17 @@ class _HP(_Spectral):
     def grid(self) -> int:
         return max(round(512 * (self.smoothing / 1600) ** 0.25), 512)
 
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
-        penalty = 16 * self.smoothing * np.sin(frequencies / 2) ** 4
+    @property
+    def knots(self) -> np.ndarray:
+        """Doubling from half the frequency near which the gain has its poles."""
+        return np.minimum(self.smoothing**-0.25 * 2.0 ** np.arange(-1, 12), math.pi)
+
+    @property
+    def order_at_zero(self) -> float:
+        return 4
+
+    def smooth_response(self, frequencies: Any) -> Any:
+        penalty = 16 * self.smoothing * library(frequencies).sin(frequencies / 2) ** 4
         return penalty / (1 + penalty)
 
     def _on_sample(self, series: Array) -> Array:
@@ -126,11 +149,17 @@ class _HP(_Spectral):
 class _OneSidedHP(_HP):
     _name = "one_sided_hp"
 
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
+    @property
+    def order_at_zero(self) -> float:
+        return 2
+
+    def smooth_response(self, frequencies: Any) -> Any:
         """|r|^2 (1 - z)^2 / ((1 - r z)(1 - conj(r) z)), for the HP gain's stable poles r."""
         root = min(np.roots([1, -2 - 1j / math.sqrt(self.smoothing), 1]), key=abs)
-        z = np.exp(-1j * frequencies)
-        return abs(root) ** 2 * (1 - z) ** 2 / ((1 - root * z) * (1 - np.conj(root) * z))
+        xp = library(frequencies)
+        z = xp.exp(-1j * frequencies)
+        twice_differenced = -4 * z * xp.sin(frequencies / 2) ** 2
+        return abs(root) ** 2 * twice_differenced / ((1 - root * z) * (1 - np.conj(root) * z))
 
     def _on_sample(self, series: Array) -> Array:
         return sample_filters.one_sided_hp_cycle(series, self.smoothing)
@@ -160,8 +189,12 @@ class _Bandpass(_Spectral):
     def _gain_at_zero(self) -> float:
         return float(self.high == math.inf)
 
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
-        return np.ones_like(frequencies)
+    @property
+    def order_at_zero(self) -> float:
+        return 0 if self.high == math.inf else math.inf
+
+    def smooth_response(self, frequencies: Any) -> Any:
+        return library(frequencies).ones_like(frequencies)
 
     def _on_sample(self, series: Array) -> Array:
         weights = _ideal_weights(self.low, self.high, len(series) - 1)
@@ -170,30 +203,65 @@ class _Bandpass(_Spectral):
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Response(_Spectral):
-    """The user's own frequency response, a function of an array of frequencies from 0 to pi."""
+    """The user's own frequency response, a function of an array of frequencies from 0 to pi.
 
-    function: Callable[[Any], Any]
+    It is tabulated at once, and only the table is kept, so what it reads may change afterwards.
+    """
+
+    function: dataclasses.InitVar[Callable[[Any], Any]]
+    name: str = dataclasses.field(init=False)
+    table: ResponseTable = dataclasses.field(init=False)
+
+    def __post_init__(self, function: Callable[[Any], Any]) -> None:
+        object.__setattr__(self, "name", getattr(function, "__name__", "given"))
+        if not any(function is make for make in FILTERS.values()):
+            table = ResponseTable.of(functools.partial(self._sample, function))
+            object.__setattr__(self, "table", table)
 
     def __repr__(self) -> str:
-        return f"frequency response {getattr(self.function, '__name__', 'given')}"
+        return f"frequency response {self.name}"
 
     @property
-    def grid(self) -> int:
-        return 2048
+    def grid(self) -> float:
+        return self.table.grid
+
+    @property
+    def knots(self) -> np.ndarray:
+        return self.table.knots
+
+    @property
+    def order_at_zero(self) -> float:
+        return self.table.order_at_zero
+
+    @property
+    def resolved(self) -> bool:
+        return self.table.resolved
 
     @property
     def _gain_at_zero(self) -> float:
-        return float(self.smooth_response(_NEAR_ZERO)[0].real)
+        return float(self.table(_NEAR_ZERO)[0].real)
 
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
-        try:
-            with jax.ensure_compile_time_eval():
-                response = np.asarray(self.function(frequencies), dtype=complex)
-            response = np.broadcast_to(response, frequencies.shape)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"The {self} must map an array of frequencies to as many fixed numbers: {error}"
-            ) from error
+    def smooth_response(self, frequencies: Any) -> Any:
+        return self.table(frequencies)
+
+    def _sample(self, function: Callable[[Any], Any], frequencies: np.ndarray) -> np.ndarray:
+        def call(frequencies: np.ndarray) -> np.ndarray:
+            try:
+                with jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
+                    response = np.asarray(function(frequencies.copy()), dtype=complex)
+                return np.broadcast_to(response, frequencies.shape)
+            except (TypeError, ValueError) as error:
+                raise InputError(
+                    f"The {self} must map an array of frequencies to as many fixed numbers: {error}"
+                ) from error
+
+        response = call(frequencies)
+        for (
+            nudge
+        ) in _NUDGES:  # a formula may be 0/0 at a round frequency, and within rounding of it
+            if not (finite := np.isfinite(response)).all():
+                inwards = np.where(frequencies < math.pi / 2, nudge, -nudge)
+                response = np.where(finite, response, call(frequencies + inwards))
         if not np.isfinite(response).all():
             where = frequencies[~np.isfinite(response)][0]
             raise InputError(f"The {self} is not finite at frequency {where:.6g}.")
@@ -240,14 +308,21 @@ class _BaxterKing(Filter):
         return self.lags, self.lags
 
     @property
+    def _gain_at_zero(self) -> float:
+        return float(self.high == math.inf)
+
+    @property
     def _weights(self) -> np.ndarray:
+        """The ideal weights, shifted so that they sum to the ideal gain at frequency zero."""
         ideal = _ideal_weights(self.low, self.high, self.lags)
-        return ideal - ideal.mean()
+        return ideal + (self._gain_at_zero - ideal.sum()) / len(ideal)
 
     def _on_sample(self, series: Array) -> Array:
         return jnp.convolve(series, self._weights, mode="valid")
 
     def _on_model(self, signals: Signals, space: StateSpace) -> Signals:
+        if self._gain_at_zero:
+            return signals.through(delay=-self.lags).times(self._weights)
         # Symmetric weights that sum to zero contain (1 - L)^2.
         reduced = np.cumsum(np.cumsum(self._weights))[:-2]
         return signals.through(delay=-self.lags, order=2).times(reduced)
@@ -271,24 +346,7 @@ class _Hamilton(Filter):
         return sample_filters.hamilton_cycle(series, self.horizon, self.lags)
 
     def _on_model(self, signals: Signals, space: StateSpace) -> Signals:
-        """The population regression, of the change over the horizon on the level and its changes.
-
-        A regressor without finite variance (the level, given a unit root) gets weight zero, which
-        is the limit of the sample regression.
-        """
-        h, size, m = self.horizon, self.lags + 1, signals.count
-        unit = np.eye(h + self.lags)
-        rows = np.vstack([unit[0] - unit[h], unit[h], unit[h:-1] - unit[h + 1 :]])
-        stacked = Signals.stack([signals.times(row) for row in rows])
-        pairs = tuple((a * m + i, b * m + i) for i, a, b in np.ndindex(m, size, size))
-        found = covariances(space, stacked, [Request(0, pairs)])
-        moments = found.values[0].reshape(m, size, size)
-        varies = jnp.diagonal(moments, axis1=1, axis2=2) > 0
-        used = (varies & ~found.infinite.reshape(size, m).T)[:, 1:]
-        both = used[:, :, None] & used[:, None, :]
-        gram = jnp.where(both, moments[:, 1:, 1:], np.eye(self.lags)[None])
-        slopes = jnp.linalg.solve(gram, jnp.where(used[:, :, None], moments[:, 1:, :1], 0.0))
-        return signals.times(rows[None, 0] - slopes[:, :, 0] @ rows[1:])
+        return signals.times(projection.forecast_error(space, signals, self.horizon, self.lags))
 
 
 def hp(smoothing: float = 1600) -> Filter:

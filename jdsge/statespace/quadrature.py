@@ -1,6 +1,7 @@
 """The frequency grid, and weights that integrate over a band of it."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ def frequencies(count: int) -> np.ndarray:
     return 2 * np.pi * (np.arange(count) + 0.25) / count
 
 
-def folded(frequencies: np.ndarray) -> np.ndarray:
-    """Mirror frequencies into 0 to pi."""
-    return abs((frequencies + np.pi) % (2 * np.pi) - np.pi)
+def folded(frequencies: Any) -> Any:
+    """Mirror frequencies into 0 to pi. Those already there keep every digit."""
+    return abs(frequencies - 2 * np.pi * np.round(frequencies / (2 * np.pi)))
 
 
 @functools.lru_cache(maxsize=64)

@@ -17,11 +17,26 @@ class Spectral(Protocol):
         """The response is zero outside these frequencies."""
 
     @property
-    def grid(self) -> int:
-        """How many frequencies resolve it."""
+    def grid(self) -> float:
+        """How many evenly spaced frequencies resolve it. Infinity if it is not smooth."""
 
-    def smooth_response(self, frequencies: np.ndarray) -> np.ndarray:
-        """The response before the band is cut out of it, at frequencies from 0 to pi."""
+    @property
+    def knots(self) -> np.ndarray:
+        """Frequencies between which the response is close to a polynomial of degree 16."""
+
+    @property
+    def order_at_zero(self) -> float:
+        """The power of the frequency that the response is like, near zero."""
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the response is known well enough to be integrated."""
+
+    def smooth_response(self, frequencies: Any) -> Any:
+        """The response before the band is cut out of it, at frequencies from 0 to pi.
+
+        They may be traced.
+        """
 
 
 class Part(NamedTuple):
@@ -33,6 +48,17 @@ class Part(NamedTuple):
     order: int = 0  # negative for running sums
     filters: tuple[Spectral, ...] = ()
 
+    @property
+    def band(self) -> tuple[float, float]:
+        """The frequencies that all its filters pass."""
+        low = max((each.band[0] for each in self.filters), default=0.0)
+        return low, min((each.band[1] for each in self.filters), default=np.pi)
+
+    @property
+    def order_at_zero(self) -> float:
+        """How many unit roots at frequency zero it removes. Negative if it adds them."""
+        return self.order + sum(each.order_at_zero for each in self.filters)
+
 
 class Request(NamedTuple):
     """Which covariances cov(a_t, b_{t-k}) are wanted, for k = 0 to `lags`."""
@@ -40,10 +66,23 @@ class Request(NamedTuple):
     lags: int = 0
     pairs: tuple[tuple[int, int], ...] | None = None  # None: the whole matrix
 
-    @property
-    def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        left, right = np.array(self.pairs, dtype=int).reshape(-1, 2).T
-        return left, right
+    def sides(self, count: int) -> np.ndarray:
+        """The numbers of a and of b, among `count` signals, each in the shape of one lag's answer."""
+        if self.pairs is None:
+            return np.indices((count, count))
+        return np.array(self.pairs, dtype=int).reshape(-1, 2).T
+
+    def zeros(self, count: int) -> Array:
+        """An answer of the right shape."""
+        return jnp.zeros((self.lags + 1, *self.sides(count).shape[1:]))
+
+    def products(self, left: Array, right: Array) -> Array:
+        """Inner products of left[k, a] and right[b]."""
+        lagged = left[: self.lags + 1]
+        if self.pairs is None:
+            return lagged @ right.T
+        a, b = self.sides(len(right))
+        return jnp.sum(lagged[:, a] * right[None, b], axis=2)
 
 
 class Covariances(NamedTuple):
@@ -54,7 +93,10 @@ class Covariances(NamedTuple):
 
     values: tuple[Array, ...]
     infinite: Array  # the signal has a unit root
-    unresolved: Array  # its spectrum is too sharp for the finest grid
+    unresolved: Array  # rounding hides whether it has one, or its variance
+    rise: Array  # see `shocks.rise`
+    # (signals, periods, shocks): the part of each response that never dies, up to a scale per shock.
+    lasting: Array | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,7 +121,7 @@ class Signals:
             for first, group in zip(firsts, groups, strict=False)
             for part in group.parts
         )
-        xp = _library(*(group.taps for group in groups))
+        xp = library(*(group.taps for group in groups))
         length = max(group.taps.shape[1] for group in groups)
         taps = [xp.pad(g.taps, ((0, 0), (0, length - g.taps.shape[1]))) for g in groups]
         return Signals(int(firsts[-1]), parts, xp.concatenate(taps))
@@ -106,7 +148,7 @@ class Signals:
 
     def times(self, polynomial: Any) -> "Signals":
         """Multiply by a polynomial in L: one for all signals, or a row for each."""
-        xp = _library(self.taps, polynomial)
+        xp = library(self.taps, polynomial)
         rows = xp.broadcast_to(polynomial, (self.count, np.shape(polynomial)[-1]))[self.owners]
         length = self.taps.shape[1]
         product = sum(
@@ -128,6 +170,16 @@ class Signals:
         """Which signals have a part that needs the frequency domain."""
         return np.isin(np.arange(self.count), [part.owner for part in self.parts if part.filters])
 
+    @property
+    def filters(self) -> list[Spectral]:
+        return list(dict.fromkeys(each for part in self.parts for each in part.filters))
+
+    @property
+    def span(self) -> int:
+        """How many periods the parts' lags and polynomials cover."""
+        delays = [part.delay for part in self.parts]
+        return self.taps.shape[1] + max(delays) - min(delays)
+
     def sum_parts(self, rows: Array) -> Array:
         """From one row per part to one per signal."""
         if np.array_equal(self.owners, np.arange(self.count)):
@@ -144,9 +196,9 @@ class Signals:
             for lag in range(length):
                 first = part.delay - earliest + lag
                 operator[row, lag, first : first + len(weights)] = weights
-        return _library(self.taps).einsum("pl,plr->pr", self.taps, operator)
+        return library(self.taps).einsum("pl,plr->pr", self.taps, operator)
 
 
-def _library(*arrays: Any) -> Any:
+def library(*arrays: Any) -> Any:
     """NumPy while everything is constant, so that no work is left for the compiler."""
     return jnp if any(isinstance(array, Array) for array in arrays) else np

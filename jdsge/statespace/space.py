@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
+from jdsge.statespace.rounding import magnitude, peak
 
 
 class StateSpace(NamedTuple):
@@ -25,10 +26,18 @@ class StateSpace(NamedTuple):
     units: Array  # (states,), powers of two, with no derivative
     # Var e, where the factor can be singular and so lose derivatives. None for independent shocks.
     covariance: Array | None = None
+    # Correlated shocks' standard deviations, whose slopes at zero neither of the above can show.
+    sizes: Array | None = None
 
     @staticmethod
     def of(
-        rule: Rule, timing: Timing, P: Array, Q: Array, factor: Array, covariance: Array | None
+        rule: Rule,
+        timing: Timing,
+        P: Array,
+        Q: Array,
+        factor: Array,
+        covariance: Array | None,
+        sizes: Array | None = None,
     ) -> "StateSpace":
         """From a rule, and the rows P and Q of the variables that are shown."""
         units = rule.units[timing.s]
@@ -40,6 +49,7 @@ class StateSpace(NamedTuple):
             factor=factor,
             units=units,
             covariance=covariance,
+            sizes=sizes,
         )
 
     @property
@@ -48,7 +58,14 @@ class StateSpace(NamedTuple):
 
     def driven_by(self, factor: Array) -> "StateSpace":
         """The same law of motion, with other shocks."""
-        return self._replace(factor=factor, covariance=None)
+        return self._replace(factor=factor, covariance=None, sizes=None)
+
+
+class Hurried(StateSpace):
+    """A space whose moments skip all rare work, and are `unresolved` where they would need it.
+
+    A caller that can look at that flag compiles the rare work only when it is needed.
+    """
 
 
 def standardise(space: StateSpace) -> StateSpace:
@@ -59,12 +76,25 @@ def standardise(space: StateSpace) -> StateSpace:
 
 
 def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
-    """Append the running sums of some variables, both as states and as variables."""
+    """Append the running sums of some variables, both as states and as variables.
+
+    Each new state gets the unit in which its entries of T and R compare with the others.
+    """
     T, R, P, Q = space.matrices
-    sums = jnp.concatenate([P[rows], jnp.eye(len(rows))], axis=1)
-    T, P = (jnp.concatenate([jnp.pad(m, ((0, 0), (0, len(rows)))), sums]) for m in (T, P))
-    R, Q = (jnp.concatenate([m, Q[rows]]) for m in (R, Q))
-    return space._replace(T=T, R=R, P=P, Q=Q, units=jnp.append(space.units, jnp.ones(len(rows))))
+    columns = peak(R, axis=0)[None, :]
+    impact = jnp.where(columns > 0, magnitude(Q[rows]) / columns, 0.0)
+    size = jnp.maximum(peak(P[rows], axis=1), peak(impact, axis=1))
+    size = jnp.where(size > 0, size, peak(Q[rows], axis=1))
+    units = jnp.ldexp(1.0, jnp.frexp(size)[1])
+    sums = jnp.concatenate([P[rows], jnp.diag(units)], axis=1)
+    T, P = (jnp.pad(matrix, ((0, 0), (0, len(rows)))) for matrix in (T, P))
+    return space._replace(
+        T=jnp.concatenate([T, sums / units[:, None]]),
+        R=jnp.concatenate([R, Q[rows] / units[:, None]]),
+        P=jnp.concatenate([P, sums]),
+        Q=jnp.concatenate([Q, Q[rows]]),
+        units=jnp.append(space.units, units),
+    )
 
 
 def orbit(T: Array, start: Array, count: int) -> tuple[Array, Array]:

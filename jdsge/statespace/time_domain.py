@@ -1,89 +1,135 @@
-"""Exact covariances and responses of signals that need no frequency response."""
+"""Exact covariances of signals that need no frequency response."""
 
 from collections.abc import Sequence
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
+from jdsge.solvers.control import only_if, with_value
 from jdsge.solvers.dense import largest
 from jdsge.solvers.stein import stein
+from jdsge.statespace import persistence, shocks
+from jdsge.statespace.moving_average import MovingAverage, one_row_per_part, windows
+from jdsge.statespace.roots import powers_vanish, triangular_basis
+from jdsge.statespace.rounding import denoise, magnitude, product
 from jdsge.statespace.signals import Covariances, Request, Signals
-from jdsge.statespace.space import StateSpace, cumulate, orbit, responses, standardise
-from jdsge.statespace.unit_roots import unit_projector
+from jdsge.statespace.space import Hurried, StateSpace, orbit
+from jdsge.statespace.unit_roots import SQUARINGS, Split
 
-_UNIT_HORIZON = 8  # periods in which a shock reaches every unit root that it ever will
-_ROUNDING = 1e-11
-_RELATIVE_LOADING = 1e-8
-
-
-def signal_responses(space: StateSpace, signals: Signals, periods: int) -> Array:
-    """Responses (periods, signals, shocks) of signals that look at no future period."""
-    weights = signals.lag_weights(0)
-    return _convolved(signals, weights, responses(_one_row_per_part(space, signals), periods))
+_MOST_GROWTH = 100  # of T's powers: squaring loses about its cube, times the machine's precision
+_CANCELLED = 1e-7  # a variance below this share of its terms has lost too many digits
+_NEGLIGIBLE = 1e-18  # a power of T below this adds nothing
+_MOST_SQUARINGS = 48
 
 
 def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
     """By a Lyapunov equation.
 
-    A signal with n weights is sum_{j<n} M_j e_{t-j} + H s_{t-n}. With V = T V T' + R R',
+    A signal with n weights is sum_{j<n} M_j e_{t-j} + H s_{t-n}. With V = T V T' + R (Var e) R',
 
-        cov(a_t, b_{t-k}) = sum_{j<n} Ma_{j+k} Mb_j' + Ha T^k V Hb'.
+        cov(a_t, b_{t-k}) = sum_{j<n} Ma_{j+k} (Var e) Mb_j' + Ha T^k V Hb'.
 
-    Unit roots are projected out of s first. A signal that shocks move through one is `infinite`.
+    That is for the states' stationary part. `persistence` adds what the unit roots contribute.
     """
-    space = standardise(_one_row_per_part(space, signals))
-    T, R, P, _ = space.matrices
+    hurried, space = isinstance(space, Hurried), one_row_per_part(space, signals)
+    space = space if hurried else _safe_to_square(space)
     weights = signals.lag_weights(min(part.delay for part in signals.parts))
-    length, lags = weights.shape[1], max(request.lags for request in requests)
-    M = _convolved(signals, weights, responses(space, length + lags))
-    loadings = orbit(T.T, P.T, length)[0][::-1]
-    H = signals.sum_parts(jnp.einsum("pl,lps->ps", weights, loadings))
+    average = MovingAverage.of(space, signals, weights, max(request.lags for request in requests))
+    M = average.M
+    if hurried:
+        values, delicate, _ = _stationary(space._replace(P=average.H), M, requests)
+        vanish, growth = powers_vanish(space.T, SQUARINGS)
+        rare = jnp.full(signals.count, delicate | ~vanish | (growth > _MOST_GROWTH))
+        return Covariances(values, jnp.zeros_like(rare), rare, jnp.zeros(signals.count))
 
-    projector = unit_projector(T)
-    stable, pushed = T - T @ projector, R - projector @ R
-    variance = stein(stable, stable.T, pushed @ pushed.T)
-
-    windows = np.arange(lags + 1)[:, None] + np.arange(length)[None, :]
-    recent = M[windows].swapaxes(1, 2).reshape(lags + 1, signals.count, length * R.shape[1])
-    left = jnp.concatenate([recent, orbit(stable.T, H.T, lags + 1)[0]], axis=2)
-    right = jnp.concatenate([recent[0], H @ variance], axis=1)
-
-    def answer(request: Request) -> Array:
-        lagged = left[: request.lags + 1]
-        if request.pairs is None:
-            return lagged @ right.T
-        a, b = request.sides
-        return jnp.sum(lagged[:, a] * right[None, b], axis=2)
-
-    own = jnp.sum(left[0] * right, axis=1)
-    infinite = _permanent(*lax.stop_gradient((T, R, projector, H, own)))
-    return Covariances(tuple(map(answer, requests)), infinite, jnp.zeros(signals.count, bool))
+    split = Split.of(space.T, space.R)
+    stable = space._replace(T=split.stable, R=split.pushed, P=split.stationary(average.H))
+    values, delicate, loadings = _stationary(stable, M, requests)
+    frozen, usual = lax.stop_gradient(((stable, M, loadings), (values, jnp.zeros_like(M[0]))))
+    accurate, unit_variances = only_if(delicate, lambda: _by_shock(*frozen, requests), usual)
+    found = persistence.covariances(space, split, signals, weights, average, requests)
+    values = tuple(map(jnp.add, map(with_value, accurate, values), found.values))
+    return found._replace(values=values, rise=shocks.rise(space, unit_variances))
 
 
-def _permanent(T: Array, R: Array, projector: Array, H: Array, variance: Array) -> Array:
-    """Whether shocks move each H s for ever, by more than rounding could explain."""
-    lasting = orbit(T, projector @ R, _UNIT_HORIZON)[0]
-    loading = jnp.max(abs(lasting @ H.T), axis=(0, 1), initial=0.0)
-    terms = jnp.max(abs(lasting) @ abs(H.T), axis=(0, 1), initial=0.0)
-    noise = _ROUNDING * (terms + largest(R)) + _RELATIVE_LOADING * jnp.sqrt(abs(variance))
-    return loading > noise
+def _safe_to_square(space: StateSpace) -> StateSpace:
+    """Turn the states if T's powers grow, as they do for an AR(2) with two roots near one.
+
+    The squares of such a matrix cancel, unless it is triangular.
+    """
+    T, R, P, _ = space.matrices
+    if len(T) < 2:
+        return space
+
+    def turned() -> tuple[Array, Array, Array]:
+        basis = triangular_basis(T)
+        return basis.T @ T @ basis, basis.T @ R, P @ basis
+
+    T, R, P = only_if(powers_vanish(T, SQUARINGS)[1] > _MOST_GROWTH, turned, (T, R, P))
+    return space._replace(T=T, R=R, P=P)
 
 
-def _one_row_per_part(space: StateSpace, signals: Signals) -> StateSpace:
-    """The space whose variables are the parts' variables, summed as often as their orders say."""
-    rows = signals.variables
-    sums = np.array([-part.order for part in signals.parts])
-    for depth in range(sums.max()):
-        summed, places = np.unique(rows[sums > depth], return_inverse=True)
-        rows[sums > depth] = len(space.P) + places
-        space = cumulate(space, summed)
-    return space._replace(P=space.P[rows], Q=space.Q[rows])
+def _stationary(
+    space: StateSpace, M: Array, requests: Sequence[Request]
+) -> tuple[tuple[Array, ...], Array, Array]:
+    """The covariances, whether they need `_by_shock`, and H T^k. T is stable, and P stands for H."""
+    T, R, H, _ = space.matrices
+    Sigma, lags = shocks.covariance(space), max(request.lags for request in requests)
+    V = stein(T, T.T, R @ Sigma @ R.T)
+    loadings = orbit(T.T, H.T, lags + 1)[0]
+    recent = M[: len(M) - lags]
+    left = jnp.concatenate([windows(M, lags), loadings], axis=2)
+    right = jnp.concatenate([windows(recent @ Sigma, 0)[0], H @ V], axis=1)
+    values = tuple(request.products(left, right) for request in requests)
+
+    own, sizes = jnp.sum(left[0] * right, axis=1), shocks.sizes(space)
+    spread = jnp.sqrt(magnitude(jnp.diagonal(V)))
+    signal_terms = jnp.sum((magnitude(recent) @ sizes) ** 2, axis=0) + (magnitude(H) @ spread) ** 2
+    state_terms = (magnitude(T) @ spread + magnitude(R) @ sizes) ** 2
+    delicate = jnp.any(own < _CANCELLED * signal_terms)
+    delicate |= jnp.any(spread**2 < _CANCELLED * state_terms)
+    if not isinstance(space, Hurried):  # only a derivative needs this
+        delicate |= jnp.any(own == 0) & jnp.any(sizes == 0)
+    return values, delicate, loadings
 
 
-def _convolved(signals: Signals, weights: Array, paths: Array) -> Array:
-    """Apply each part's weights to its path (periods, parts, shocks), which is zero before 0."""
-    length = weights.shape[1]
-    windows = np.arange(len(paths))[:, None] + np.arange(length)[None, ::-1]
-    padded = jnp.pad(paths, ((length - 1, 0), (0, 0), (0, 0)))
-    return signals.sum_parts(jnp.einsum("pl,tlpk->ptk", weights, padded[windows])).swapaxes(0, 1)
+def _by_shock(
+    space: StateSpace, M: Array, loadings: Array, requests: Sequence[Request]
+) -> tuple[tuple[Array, ...], Array]:
+    """The same covariances where terms cancel, and the variances per unit of each silent shock.
+
+    Each shock goes alone, and in square roots, so that what cancels leaves an exact zero.
+    """
+    lags, count = len(loadings) - 1, space.factor.shape[1]
+    columns = jnp.concatenate([space.factor.T, jnp.diag(1.0 * (shocks.sizes(space) == 0))])
+
+    def add(totals: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[tuple, Array]:
+        column, counts = given[0][:, None], given[1]
+        root = _square_root(space.T, product(space.R, column))
+        paths = jnp.concatenate([windows(product(M, column), lags), product(loadings, root)], 2)
+        found = (counts * request.products(paths, paths[0]) for request in requests)
+        return tuple(map(jnp.add, totals, found)), jnp.sum(paths[0] ** 2, axis=1)
+
+    zeros = tuple(request.zeros(M.shape[1]) for request in requests)
+    totals, variances = lax.scan(add, zeros, (columns, jnp.arange(len(columns)) < count))
+    return totals, variances[count:].T
+
+
+def _square_root(T: Array, column: Array) -> Array:
+    """A square L with L L' = sum_j T^j column column' T^j'."""
+    State = tuple[Array, Array, int]
+
+    def unfinished(state: State) -> Array:
+        power, root, steps = state
+        return (largest(power) > _NEGLIGIBLE) & root.any() & (steps < _MOST_SQUARINGS)
+
+    def double(state: State) -> State:
+        power, root, steps = state
+        both = jnp.concatenate([root, product(power, root)], axis=1)
+        root = jnp.linalg.qr(both.T, mode="r").T
+        # What is left of a row that depends on earlier ones is noise.
+        return product(power, power), denoise(root, abs(root).sum(1, keepdims=True)), steps + 1
+
+    if not len(T):
+        return T
+    return lax.while_loop(unfinished, double, (T, jnp.pad(column, ((0, 0), (0, len(T) - 1))), 0))[1]

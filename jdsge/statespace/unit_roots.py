@@ -1,5 +1,7 @@
 """Split the states into a stationary part and a part with unit roots, differentiably."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -8,9 +10,43 @@ from jdsge.solvers import dense
 from jdsge.solvers.control import only_if
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF
+from jdsge.statespace.roots import powers_vanish, reach, spectral_radius
+from jdsge.statespace.rounding import ROUNDING, denoise, magnitude
 
 UNIT_RADIUS = 2 - CUTOFF  # a stable root of at least this modulus is a unit root
-_SQUARINGS = 19  # UNIT_RADIUS ** 2 ** 19 is still above a half
+_CUT = 1 - 1.0137 * (1 - UNIT_RADIUS)  # a little inside, at no round number that a root might be
+SQUARINGS = 19  # _CUT ** 2 ** 19 is still above a half
+
+
+class Split(NamedTuple):
+    """The projector on the unit roots, and T and R of the states' stationary part."""
+
+    projector: Array
+    stable: Array
+    pushed: Array
+
+    @staticmethod
+    def of(T: Array, R: Array) -> "Split":
+        projector = unit_projector(T)
+        return Split(projector, _less(T, T, projector), _less(R, projector, R))
+
+    def stationary(self, rows: Array) -> Array:
+        """Loadings on the states, less those on the unit roots."""
+        return _less(rows, rows, self.projector)
+
+
+def _less(whole: Array, a: Array, b: Array) -> Array:
+    return denoise(whole - a @ b, magnitude(whole) + magnitude(a) @ magnitude(b))
+
+
+def inverse_on_unit_roots(T: Array, projector: Array) -> Array:
+    """T^-1 on the projector's range, and zero on the rest."""
+    return dense.solve(T @ projector + jnp.eye(len(T)) - projector, projector)[0]
+
+
+def may_have_unit_roots(T: Array) -> Array:
+    """False proves that there is none. It is also false for the NaN of a failed solve."""
+    return ~powers_vanish(T, SQUARINGS)[0] & jnp.isfinite(T).all()
 
 
 @jax.custom_jvp
@@ -27,11 +63,11 @@ def unit_projector(T: Array) -> Array:
         def cut(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
             projector = _outside(T, state[1])
             inner = spectral_radius(T - T @ projector)
-            return projector, jnp.minimum((1 + inner) / 2, UNIT_RADIUS)
+            return projector, jnp.minimum((1 + inner) / 2, _CUT)
 
-        return lax.fori_loop(0, 2, cut, (T, jnp.array(UNIT_RADIUS)))[0]
+        return _without_noise(lax.fori_loop(0, 2, cut, (T, jnp.array(_CUT)))[0], T)
 
-    return only_if(_persists(T), project, jnp.zeros_like(T))
+    return only_if(may_have_unit_roots(T), project, jnp.zeros_like(T))
 
 
 @unit_projector.defjvp
@@ -40,7 +76,7 @@ def _unit_projector_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
     (T,), (dT,) = primals, tangents
     projector = unit_projector(T)
     rest = jnp.eye(len(T)) - projector
-    stable, inverse = T @ rest, dense.solve(T @ projector + rest, projector)[0]
+    stable, inverse = T @ rest, inverse_on_unit_roots(T, projector)
     blocks = jax.vmap(stein)(
         jnp.stack([stable, inverse]),
         jnp.stack([inverse, stable]),
@@ -49,18 +85,15 @@ def _unit_projector_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
     return projector, blocks.sum(axis=0)
 
 
-def _persists(T: Array) -> Array:
-    """False once a power of T has a norm below a half, which proves that there is no unit root."""
+def _without_noise(projector: Array, T: Array) -> Array:
+    """An entry is zero unless it links two states through a loop that has a unit root.
 
-    def large(power: Array) -> Array:
-        return dense.largest(abs(power).sum(axis=1)) >= 0.5
-
-    power, _ = lax.while_loop(
-        lambda state: large(state[0]) & (state[1] < _SQUARINGS),
-        lambda state: (state[0] @ state[0], state[1] + 1),
-        (T, 0),
-    )
-    return large(power)
+    The projector's trace over a loop counts those roots.
+    """
+    links = reach(T)
+    on_unit_loop = (links * links.T) @ jnp.diagonal(projector) > 0.5
+    linked = (links * on_unit_loop[None, :]) @ links > 0
+    return jnp.where(linked & ~(abs(projector) < ROUNDING), projector, 0.0)
 
 
 def _outside(T: Array, radius: Array) -> Array:
@@ -68,14 +101,3 @@ def _outside(T: Array, radius: Array) -> Array:
     identity = jnp.eye(len(T))
     cayley, _ = dense.solve(T + radius * identity, T - radius * identity)
     return (identity + dense.matrix_sign(cayley)) / 2
-
-
-def spectral_radius(T: Array) -> Array:
-    """The limit of |T^n|^(1/n), by squaring with the scale kept apart."""
-
-    def square(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        power, logarithm = state
-        size = dense.largest(power) + jnp.finfo(float).tiny
-        return (power / size) @ (power / size), logarithm + jnp.log(size) / 2.0**step
-
-    return jnp.exp(lax.fori_loop(0, _SQUARINGS, square, (lax.stop_gradient(T), jnp.array(0.0)))[1])

@@ -126,7 +126,7 @@ def test_a_sharp_peak_gets_a_finer_grid_also_in_a_batch():
 def test_a_root_that_the_filter_keeps_gives_no_number():
     with pytest.warns(jdsge.Warning, match="moments of a, late"):
         std = MODEL.solve({"phi1": -1.0}).moments(jdsge.hp(), lags=3).std
-    assert np.isnan(std["a"])
+    assert std["a"] == np.inf
 
 
 def test_the_users_own_response_and_the_spectrum(solution):

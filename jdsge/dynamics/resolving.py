@@ -1,0 +1,46 @@
+"""Run a function of population moments, and say which of its series it could not resolve."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from jdsge.dynamics.compiled import compiled
+from jdsge.errors import Warning, listing
+from jdsge.solvers.control import is_traced
+from jdsge.statespace.space import Hurried, StateSpace
+
+UNRESOLVED = (
+    "The results for {} are NaN, since they cannot be told from rounding error: a root is within "
+    "rounding of the unit circle, or a filter is too rough to integrate."
+)
+KEPT_ROOT = "The filtered moments of {} are infinite: a unit root lies at a frequency that the filter keeps."
+
+
+def resolve(
+    function: Callable[..., tuple[Any, Array]],
+    settings: tuple,
+    status: Array,
+    space: StateSpace,
+    *others: Array,
+) -> tuple[Any, np.ndarray | None]:
+    """`compiled`, for a function that returns its result and which series are unresolved.
+
+    Outside a trace it first runs without the rare work, which takes most of the time to compile.
+    The flags are None in a trace, and where that first run was enough.
+    """
+    if not is_traced((status, space, others)):
+        result, flags = compiled(function, settings, status, (Hurried(*space), *others))
+        if not is_traced(flags) and not (np.asarray(flags) == 1).any():  # NaN if the solve failed
+            return result, None
+    result, flags = compiled(function, settings, status, (space, *others))
+    return result, None if is_traced(flags) else np.asarray(flags) == 1
+
+
+def warn(message: str, names: Sequence[str], flags: np.ndarray, stacklevel: int) -> None:
+    """Name the entries of the last axis that are flagged at any point of a batch."""
+    if flags.any():
+        found = np.array(names)[flags.reshape(-1, len(names)).any(axis=0)]
+        warnings.warn(message.format(listing(found)), Warning, stacklevel=stacklevel + 1)

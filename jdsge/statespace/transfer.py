@@ -1,0 +1,146 @@
+"""Signals' transfer functions at any frequencies, and their products."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jdsge.solvers import dense
+from jdsge.statespace import shocks
+from jdsge.statespace.quadrature import folded
+from jdsge.statespace.rounding import denoise, magnitude, peak
+from jdsge.statespace.signals import Part, Request, Signals, library
+from jdsge.statespace.space import StateSpace
+
+_SOLVES_AT_ONCE = 32
+_EDGE = 1e-12  # a frequency this near a band is in it
+_POSSIBLE = 1e-2  # of the largest response that a row of P and a column of R could give
+
+
+def operators(signals: Signals) -> tuple[list[Part], np.ndarray]:
+    """The distinct lags and filters among the parts, and which one each part has."""
+    plain = [part._replace(owner=0, variable=0) for part in signals.parts]
+    distinct = list(dict.fromkeys(plain))
+    return distinct, np.array([distinct.index(part) for part in plain])
+
+
+def gain(part: Part, w: Any) -> Any:
+    """A part's frequency response, without its polynomial and before bands are cut out."""
+    xp = library(w)
+    found = xp.exp(-1j * w * (part.delay + part.order / 2)) * (2j * xp.sin(w / 2)) ** part.order
+    for each in part.filters:
+        response = each.smooth_response(folded(w))
+        found = found * xp.where(xp.sin(w) >= 0, response, xp.conj(response))
+    return found
+
+
+def passes(part: Part, w: Any) -> Any:
+    low, high = part.band
+    return (low - _EDGE <= folded(w)) & (folded(w) <= high + _EDGE)
+
+
+def polynomials(signals: Signals, w: Any) -> Any:
+    """Each part's polynomial at z = exp(-i w): (parts, frequencies), or (parts, 1) if constant."""
+    length = signals.taps.shape[1]
+    if length == 1:
+        return signals.taps
+    return signals.taps @ library(w).exp(-1j * np.arange(length)[:, None] * w[None, :])
+
+
+def gains(signals: Signals, w: Array, banded_at: Array) -> Array:
+    """Each part's whole response (parts, frequencies), with bands judged at `banded_at`."""
+    distinct, places = operators(signals)
+    found = jnp.stack([gain(part, w) * passes(part, banded_at) for part in distinct])
+    return found[places] * polynomials(signals, w)
+
+
+def of_variables(space: StateSpace, signals: Signals) -> tuple[StateSpace, Any]:
+    """The space with one row for each distinct variable, and an index from those to the parts."""
+    variables, places = np.unique(signals.variables, return_inverse=True)
+    in_order = np.array_equal(places, np.arange(len(variables)))
+    rows = space._replace(P=space.P[variables], Q=space.Q[variables])
+    return rows, slice(None) if in_order else places
+
+
+def least_terms(space: StateSpace) -> Array:
+    """A size (variables, shocks) for terms that cancelled within the states, and no longer show."""
+    return magnitude(space.Q) + _POSSIBLE * jnp.outer(peak(space.P, 1), peak(space.R, 0))
+
+
+def states_at(space: StateSpace, w: Array) -> tuple[Array, Array]:
+    """z (I - z T)^-1 R of shape (frequencies, states, shocks), and each solve's least pivot."""
+    T, R = space.T.astype(complex), space.R.astype(complex)
+
+    def solve(z: Array) -> tuple[Array, Array]:
+        states, pivots = dense.solve(jnp.eye(len(T)) - z * T, R)
+        return z * states, jnp.min(pivots, initial=1.0)
+
+    z = jnp.exp(-1j * w)
+    if len(w) <= _SOLVES_AT_ONCE:
+        return jax.vmap(solve)(z)
+    whole_batches = jnp.pad(z, (0, -len(z) % _SOLVES_AT_ONCE))  # a remainder would compile again
+    found = lax.map(solve, whole_batches, batch_size=_SOLVES_AT_ONCE)
+    return found[0][: len(z)], found[1][: len(z)]
+
+
+def of_parts(space: StateSpace, signals: Signals, w: Array) -> tuple[Array, Array, Array]:
+    """Q + z P (I - z T)^-1 R and the size of its terms, (parts, shocks, points), and the pivots."""
+    space, places = of_variables(space, signals)
+    states, pivots = states_at(space, w)
+    G = space.Q[:, :, None] + jnp.einsum("vs,wsk->vkw", space.P, states)
+    terms = jnp.einsum("vs,wsk->vkw", magnitude(space.P), magnitude(states))
+    return G[places], (least_terms(space)[:, :, None] + terms)[places], pivots
+
+
+def of_signals(signals: Signals, gains: Array, G: Array, terms: Array) -> tuple[Array, Array]:
+    """The parts, filtered and summed, and the size of the terms: (signals, shocks, points)."""
+    terms = signals.sum_parts(magnitude(gains)[:, None, :] * terms)
+    return denoise(signals.sum_parts(gains[:, None, :] * G), terms), terms
+
+
+def power(Z: Array) -> Array:
+    return Z.real**2 + Z.imag**2
+
+
+def integrate(
+    space: StateSpace,
+    Z: Array,
+    w: Any,
+    weights: Any,
+    requests: Sequence[Request],
+    partners: np.ndarray | slice = slice(None),
+) -> tuple[Array, ...]:
+    """The weighted sums of Re Za (Var e) Zb^H exp(i w k), for Z of shape (signals, shocks, points).
+
+    Each point of Za meets the same one of Zb, unless it is given other `partners`.
+    """
+
+    def pair(left: Array, right: Array) -> tuple[Array, ...]:
+        weighted = right[:, :, partners] * weights[None, None, :]
+        return tuple(_cross_sum(request, left, weighted, w) for request in requests)
+
+    return shocks.second_moments(space, Z, pair, axis=1)
+
+
+def _cross_sum(request: Request, left: Array, right: Array, w: Any) -> Array:
+    """The sum over shocks and points of Re left[a] conj(right[b]) exp(i w k)."""
+    lags = jnp.arange(request.lags + 1.0)
+    if request.pairs is not None:
+        a, b = request.sides(len(left))
+        density = jnp.sum(left[a] * right[b].conj(), axis=1)
+        if not request.lags:
+            return density.real.sum(axis=1)[None]
+        angles = jnp.outer(lags, w)
+        return jnp.cos(angles) @ density.real.T - jnp.sin(angles) @ density.imag.T
+
+    # Real matrix products, a lag at a time: all cross-spectra would fill memory.
+    def flat(array: Array) -> Array:
+        return jnp.concatenate([array.real, array.imag], axis=1).reshape(len(array), -1)
+
+    def at_lag(lag: Array) -> Array:
+        return flat(left * jnp.exp(1j * w * lag)[None, None, :]) @ flat(right).T
+
+    return lax.map(at_lag, lags) if request.lags else (flat(left) @ flat(right).T)[None]
