@@ -114,7 +114,8 @@ def as_filter(filter: FilterLike) -> Filter | None:
         reader = _Reader(filter)
         return reader.filter(reader.tree)
     if callable(filter):
-        return next((make() for make in FILTERS.values() if make is filter), Response(filter))
+        makers = [make for make in FILTERS.values() if make is filter]
+        return makers[0]() if makers else Response(filter)
     raise InputError(
         f"{filter!r} is not a filter. Give one such as jdsge.hp(1600), or a function from "
         "frequencies to the filter's response."
