@@ -112,7 +112,7 @@ def _sheets(path: Path, content: bytes, wanted: str | int | None) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     reach = extents(path, content) if content.startswith(_ZIPPED) else {}
-    if b"opendocument" in content[:200]:  # all its sheets are loaded as it is opened
+    if b"content.xml" in content:  # OpenDocument, whose sheets are all loaded as it is opened
         for name, extent in reach.items():
             _check_size(f"{path}, sheet {name}", extent)
     try:

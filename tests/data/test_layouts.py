@@ -254,12 +254,12 @@ def _xlsx(path):
     book.save(path)
 
 
-def _ods(path):
+def _ods(path, skipped=1048574, margin=16383):
     cell = '<table:table-cell office:value-type="float" office:value="1"/>'
     rows = (
         f"<table:table-row>{cell}</table:table-row>"
-        '<table:table-row table:number-rows-repeated="1048574"><table:table-cell/></table:table-row>'
-        f'<table:table-row><table:table-cell table:number-columns-repeated="16383"/>{cell}'
+        f'<table:table-row table:number-rows-repeated="{skipped}"><table:table-cell/></table:table-row>'
+        f'<table:table-row><table:table-cell table:number-columns-repeated="{margin}"/>{cell}'
         "</table:table-row>"
     )
     with zipfile.ZipFile(path, "w") as archive:
@@ -295,6 +295,12 @@ def _xlsb(path):
         archive.writestr(
             "xl/worksheets/sheet1.bin", record(148, bytes(16)) + record(145) + cells + record(146)
         )
+
+
+def test_an_open_document_workbook_of_ordinary_size_is_read(tmp_path):
+    _ods(tmp_path / "data.ods", skipped=2, margin=1)
+    found = jdsge.read_data(tmp_path / "data.ods", names=["y", "x"])
+    np.testing.assert_array_equal(found, [[1, NAN], [NAN, NAN], [NAN, NAN], [NAN, 1]])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="It needs a limit on memory")
