@@ -55,6 +55,7 @@ def test_a_file_keeps_its_mode(tmp_path, mode):
     assert sorted(tmp_path.iterdir()) == [link, path] and link.is_symlink()
 
 
+@pytest.mark.slow
 def test_truncated_cache_entries_are_replaced(tmp_path):
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
     env.pop("JAX_COMPILATION_CACHE_DIR", None)

@@ -86,6 +86,7 @@ def test_octaves_own_format_is_named():
         ("data_script_columns", -26.5913),
     ],
 )
+@pytest.mark.slow
 def test_estimation_reads_the_data_that_dynare_reads(name, dynares):
     (step,) = jdsge.run(FILES / f"{name}.mod")
     assert step.results["density"]["log likelihood"] == pytest.approx(dynares, abs=5e-5)

@@ -113,6 +113,7 @@ def test_doubtful_dates_are_consecutive_with_a_warning(index, words):
     np.testing.assert_array_equal(found["y"], Y[:4])
 
 
+@pytest.mark.slow
 def test_a_gap_reaches_the_likelihood_and_the_moments():
     model = jdsge.Model(lambda x, e, p: [x.y[0] - 0.5 * x.y[-1] - e.e[0]], {"y": 0.0}, {"e": 1.0})
     data, seen = pd.DataFrame({"y": Y}, QUARTERS)[KEPT], np.flatnonzero(KEPT)

@@ -101,6 +101,7 @@ def test_a_diff_of_filtered_data_is_matched_to_a_diff_of_the_filtered_model(ar):
     assert abs(fit.params["sd_e"] - 1) < 3 * fit.std_errors["sd_e"]
 
 
+@pytest.mark.slow
 def test_data_that_came_as_changes(ar):
     changes, model = np.diff(SERIES), ar.with_parameters({"rho": 0.0, "mu": 5.0})
     moments = ["var(diff(y))", "mean(y)"]

@@ -85,6 +85,7 @@ def test_a_start_in_other_units_still_arrives(estimate, unit):
     assert len(fit.warnings) == 1 and "differ in scale" in fit.warnings[0]
 
 
+@pytest.mark.slow
 def test_an_interior_estimate_far_below_its_start_is_not_on_its_bound():
     y = 1e-6 * np.random.default_rng(0).normal(size=200)
     fit = jdsge.maximum_likelihood(
@@ -100,6 +101,7 @@ def test_equal_weights_on_moments_of_unequal_size(unit):
     assert_same(fit, ESTIMATORS["gmm"](MODEL, NOISY), unit)
 
 
+@pytest.mark.slow
 def test_weights_that_hide_a_parameter_are_named():
     weights = np.array([1, 1e-30, 1, 1])
     free = {name: FREE[name] for name in ("rho", "sd_e", "sd_n")}
