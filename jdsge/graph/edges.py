@@ -87,9 +87,8 @@ class Formula:
 
 def _run(recording: Recording, *arguments: Any, exact: bool) -> list[Any]:
     values, reached = dict(enumerate(arguments)), _reached(recording, arguments)
-    inside: dict[
-        int, Reach
-    ] = {}  # results of elementwise steps, whose own guards serve their users
+    # An elementwise step's guards also serve the steps that read its result with the same reach.
+    inside: dict[int, Reach] = {}
     for step in recording.steps:
         operands = [read(source, values) for source in step.sources]
         reach = _reach_of(step, reached)

@@ -104,9 +104,8 @@ class Recorder:
 
     def _operation(self, equation: Any) -> Builtin | Custom:
         if equation.primitive.name in JITS:
-            return Builtin(
-                equation.primitive, {"jaxpr": _own_body(equation.params["jaxpr"], self._order)}
-            )
+            own = _own_body(equation.params["jaxpr"], self._order)
+            return Builtin(equation.primitive, {"jaxpr": own})
         if (reverse := _IS_REVERSE.get(equation.primitive.name)) is None:
             return Builtin(equation.primitive, map_settings(self._setting, equation.params))
         body = equation.params.get("call_jaxpr") or _expansion(equation)

@@ -81,6 +81,7 @@ def cube_root(value):
     )
 
 
+@pytest.mark.slow
 def test_the_users_own_derivative_rules_survive_a_pickle():
     model = jdsge.Model(
         lambda x, e, p: [x.y[0] - doubled_slope(p.b + e.e[0]) + p.b**2],
@@ -95,6 +96,7 @@ def test_the_users_own_derivative_rules_survive_a_pickle():
     np.testing.assert_allclose(impact, [4 * 2, 4 / 12])
 
 
+@pytest.mark.slow
 def test_a_model_made_inside_grad_reads_the_traced_value(capsys):
     def root(value):
         def equations(x, e, p):
