@@ -12,6 +12,7 @@ from jdsge.dynamics.dynamics import Names
 from jdsge.dynamics.likelihood import KalmanOptions
 from jdsge.dynamics.paths import as_key
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
+from jdsge.estimate import scales
 from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.free import FreeLike
@@ -151,8 +152,9 @@ def sample(
 ) -> Posterior:
     from numpyro.infer.hmc import hmc
 
-    if isinstance(mode._origin.problem, Likelihood):
-        problem = mode._origin.problem  # with the parameters' scales as measured at the mode
+    searched = mode._origin.problem  # whose bounds may be narrower
+    assert isinstance(searched, Likelihood)
+    problem = scales.with_free(problem, size=searched.free.size)
     draws, warmup = whole_number("draws", draws, 4, 10**7), whole_number("warmup", warmup, 0, 10**7)
     chains, density = whole_number("chains", chains, 1, 1000), problem.objective(jacobian=True)
     centre, root = _whitening(problem, mode)
@@ -184,7 +186,10 @@ def sample(
                     kept[chain, number], divergences = state.z, divergences + bool(state.diverging)
                 shown.update(chain * (warmup + draws) + warmup + number + 1, f"chain {chain + 1}")
     values = np.stack(list(density.to_params(centre + kept @ root.T).values()), axis=-1)
-    return _summarise(problem, mode, values, divergences)
+    found = _summarise(problem, mode, values, divergences)
+    # The search for the mode has issued these already.
+    of_data = searched.data_warnings(np.array(list(mode._estimates.values())))
+    return dataclasses.replace(found, warnings=(*of_data, *found.warnings))
 
 
 def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
@@ -248,6 +253,4 @@ def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: 
     labelled = Labelled(
         values, (Axis("draw", tuple(range(draws)), named=False), axis), "Posterior draws"
     )
-    # The mode's search has issued those about the data already.
-    said = *problem.data_warnings(np.array(list(mode._estimates.values()))), *warn(doubts)
-    return Posterior(labelled, summary, mode, divergences, converged, said, problem)
+    return Posterior(labelled, summary, mode, divergences, converged, tuple(warn(doubts)), problem)
