@@ -43,7 +43,7 @@ def measure(problem: Problem, point: np.ndarray) -> Scales:
     if not np.isfinite(at.values).all():
         return Scales(free.size, reach, idle)
     first = np.minimum(np.where(point == 0, free.size, abs(point)), free.room(point))
-    first = np.maximum(first, np.spacing(abs(point)))
+    first = np.where(first > 0, np.maximum(first, np.spacing(abs(point))), _STUCK * free.size)
     expected = first * _largest(at.slopes, at)
     for place in np.flatnonzero(~(expected >= _ENOUGH) | (point == 0)):
 
@@ -94,9 +94,10 @@ def with_free(problem: AnyProblem, **changes: Any) -> AnyProblem:
 def off_zero(problem: AnyProblem) -> AnyProblem:
     """Start each parameter that was given as zero, on its bound, at a power of ten that suits it."""
     free, start = problem.free, problem.free.start
-    if not free.from_zero.any():
+    guessed = free.from_zero & (start != 0)  # one put back on its bound is to stay there
+    if not guessed.any():
         return problem
-    alone = list(np.eye(len(start), dtype=bool)[free.from_zero])
+    alone = list(np.eye(len(start), dtype=bool)[guessed])
     for chosen in alone * min(len(alone), 2):  # a second time, once the others are in range
         unit = np.where(chosen, np.sign(start), start)
         factor = _best_factor(problem, unit, chosen, _DECADES)

@@ -136,3 +136,19 @@ def test_the_bootstrap_leaves_a_bound():
     found = fit.bootstrap(0, 64)
     # The fitted model has no noise, so by symmetry about half of its samples show some.
     assert found.failed == 0 and 0.3 < np.mean(found.draws["sd_n"] > 0.01) < 0.7
+
+
+@pytest.mark.slow
+def test_a_file_evaluated_exactly_on_a_bound(tmp_path):
+    np.savetxt(tmp_path / "data.csv", SHOCKS[0, 1:] - SHOCKS[0, :-1], header="y", comments="")
+    (tmp_path / "m.mod").write_text("""
+        var y; varexo e; parameters a; a = 0.5;
+        model; y = a*y(-1) + e; end;
+        shocks; var e; stderr 1; end;
+        varobs y; estimated_params; a, 0, 0, 0.9; end;
+        matched_moments; y*y(-1); end;
+        method_of_moments(mom_method=GMM, datafile='data.csv', order=1, mode_compute=0);
+    """)
+    fit = jdsge.run(tmp_path / "m.mod")[0].results["fit"]
+    assert fit.params == {"a": 0}
+    assert fit.warnings == ("a is on its lower bound, 0, so it has no standard error.",)
