@@ -11,6 +11,7 @@ from jdsge.dynamics.compiled import compiled
 from jdsge.errors import Warning, listing
 from jdsge.solvers.control import is_traced
 from jdsge.statespace.space import Hurried, StateSpace
+from jdsge.threads import few_threads
 
 UNRESOLVED = (
     "The results for {} are NaN, since they cannot be told from rounding error: a root is within "
@@ -33,10 +34,13 @@ def resolve(
     """
     if not is_traced((status, space, others)):
         result, flags = compiled(function, settings, status, (Hurried(*space), *others))
-        if not is_traced(flags) and not (np.asarray(flags) == 1).any():  # NaN if the solve failed
-            return result, None
-    result, flags = compiled(function, settings, status, (space, *others))
-    return result, None if is_traced(flags) else np.asarray(flags) == 1
+        if not is_traced(flags):
+            if not (np.asarray(flags) == 1).any():  # they are NaN if the solve failed
+                return result, None
+            with few_threads():  # the rare work is many small decompositions
+                result, flags = compiled(function, settings, status, (space, *others))
+                return result, np.asarray(flags) == 1
+    return compiled(function, settings, status, (space, *others))[0], None
 
 
 def warn(message: str, names: Sequence[str], flags: np.ndarray, stacklevel: int) -> None:

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jdsge.solvers import dense
 from jdsge.solvers.control import gate
 from jdsge.statespace import quadrature, shocks, transfer
-from jdsge.statespace.roots import growth, powers_vanish, row_norm
+from jdsge.statespace.roots import growth, powers_vanish
 from jdsge.statespace.rounding import magnitude, peak
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import StateSpace, orbit
@@ -21,7 +21,7 @@ _BAND_MARGIN = 4  # times as far from the circle must roots be, for the weights 
 _MOST_GROWTH = 100  # of T^n: squaring loses about its cube, times the machine's precision
 _RINGING = 1.01
 _RINGING_SQUARINGS = 12
-_ALIASING = 1e-7  # of a variance: a bound, of which the error is a small part
+_ALIASING = 1e-7  # of a variance: an estimate of the error, which is mostly far smaller
 
 
 def covariances(
@@ -48,7 +48,9 @@ def covariances(
     Z = transfer.of_signals(signals, gains, G, terms[places, :, None])[0]
     power = transfer.power(lax.stop_gradient(Z)) * weights[None, None, :]
     variances = power.sum(axis=2)
-    hidden = power[:, :, ::points].sum(axis=2) * jnp.minimum(row_norm(far), 1)
+    # What is left of the slowest root. One trace alone can cancel between conjugates.
+    left = jnp.maximum(abs(jnp.trace(far)), jnp.sqrt(abs(jnp.sum(far * far.T))))
+    hidden = power[:, :, ::points].sum(axis=2) * jnp.minimum(left, 1)
     calm &= jnp.all((hidden <= _ALIASING * abs(variances))[watched])
 
     sound = jnp.zeros(signals.count, bool)

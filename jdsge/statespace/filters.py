@@ -150,6 +150,10 @@ class _OneSidedHP(_HP):
     _name = "one_sided_hp"
 
     @property
+    def grid(self) -> int:
+        return 2 * super().grid  # it lets more of a persistent series through
+
+    @property
     def order_at_zero(self) -> float:
         return 2
 

@@ -116,7 +116,7 @@ def _knots(found: Poles, signals: Signals, lags: int) -> Array:
     # Roots of about one width share their knots.
     width = jnp.where(found.on_circle, room, 4 ** jnp.floor(jnp.log2(found.width) / 2))
     offsets = width[:, None] * np.concatenate([-_GRADES, [0], _GRADES])[None, :]
-    sharp = (found.leads | ~found.on_circle) & (width < math.pi / count)
+    sharp = (found.leads | ~found.on_circle) & (found.width < math.pi / count / 2)
     wanted = sharp[:, None] & (abs(offsets) < math.pi / count)
     graded = jnp.where(wanted, jnp.clip(found.frequency[:, None] + offsets, 0, math.pi), math.pi)
 

@@ -16,7 +16,7 @@ _MOST_QR_STEPS = 300  # for one root; a simple one takes about eight
 _DEFLATED = 1e-15  # of the largest entry
 
 
-def row_norm(matrix: Array) -> Array:
+def _row_norm(matrix: Array) -> Array:
     """The largest absolute row sum, which bounds the modulus of every root."""
     return dense.largest(abs(matrix).sum(axis=1))
 
@@ -33,14 +33,14 @@ def powers_vanish(T: Array, squarings: int) -> tuple[Array, Array]:
     def square(state: State) -> State:
         power, _, largest, steps = state
         power = power @ power
-        norm = row_norm(power)
+        norm = _row_norm(power)
         return power, norm, jnp.fmax(largest, growth(power)), steps + 1
 
     T = lax.stop_gradient(T)
     _, norm, largest, _ = lax.while_loop(
         lambda state: (state[1] >= 0.5) & (state[3] < squarings),
         square,
-        (T, row_norm(T), jnp.zeros(()), 0),
+        (T, _row_norm(T), jnp.zeros(()), 0),
     )
     return norm < 0.5, largest
 
