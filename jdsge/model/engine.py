@@ -1,6 +1,7 @@
 """A model's compiled functions: from parameter values to the steady state and the law of motion."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,17 +11,23 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.dynamics.labels import LEVEL, LOG, Labels
-from jdsge.model import steady_anchor
+from jdsge.errors import Warning
+from jdsge.model import continuum, steady_anchor
+from jdsge.model.continuum import Continuum
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
 from jdsge.model.steady_anchor import Anchor
-from jdsge.model.steady_conditions import Conditions, Local, row_weights
-from jdsge.model.steady_search import Outcome, Start, search
+from jdsge.model.steady_conditions import Conditions, Local
+from jdsge.model.steady_newton import Outcome, Start
+from jdsge.model.steady_search import search
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.solvers.information import solve_with_information
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
+
+_MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root leaves free may end
+_ALONG = 0.01  # of a variable's size: the move along a continuum that tests the dynamics
 
 
 class Point(NamedTuple):
@@ -47,9 +54,7 @@ class Inspection(NamedTuple):
     satisfied: Any
     not_positive: Any
     dated: Any  # the equations' Jacobian in their terms
-    weights: Any  # of the rows
-    units: Any  # of the unknowns
-    jacobian: Any  # scaled by both
+    jacobian: Any  # in the scaling of `local`
     drift: Any  # likewise: see `steady_anchor.left_free`
 
 
@@ -82,7 +87,14 @@ class Engine:
         return self.search(lax.stop_gradient(setting) if is_traced(setting) else setting, start)
 
     def anchor(self, setting: Setting, nearby: Start | None = None) -> Anchor:
-        """Look hard for a steady state at concrete values. It works inside a trace too."""
+        """`look_hard`, with a warning if the steady state that it picks is arbitrary."""
+        anchor = self.look_hard(setting, nearby)
+        if anchor.start.held.any():
+            self.warn_of_continuum(setting, anchor.start.unknowns)
+        return anchor
+
+    def look_hard(self, setting: Setting, nearby: Start | None = None) -> Anchor:
+        """Find a steady state at concrete values, from many starts. It works inside a trace too."""
         conditions = self.conditions
         first = steady_anchor.first_start(conditions, setting)
         if not len(first.unknowns):
@@ -98,30 +110,71 @@ class Engine:
             return Anchor(first, False)
         start, unknowns = found
         inspect = _outside_traces(self.inspect, unknowns, setting)
-        view = inspect(unknowns, setting)
-        held = steady_anchor.left_free(np.asarray(view.jacobian), np.asarray(view.drift))
+        held = _left_free(inspect(unknowns, setting))
         if (unknowns != conditions.guess)[held].any():
             at_guess = np.where(held, conditions.guess, unknowns)
             keeps_sign = start.multiplicative & ~held
             again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
-            unknowns = np.asarray(again.unknowns) if again.converged else unknowns
+            if again.converged:
+                unknowns = np.asarray(again.unknowns)
+            elif (abs(unknowns) > _MOST_DRIFTED * np.where(at_guess, abs(at_guess), 1))[held].any():
+                return Anchor(first, False)  # the level grew until a drift was lost in its rounding
         parameters = np.asarray(inspect(unknowns, setting).parameters)
         start = steady_anchor.anchored(conditions, unknowns, parameters)
         return Anchor(start._replace(held=held), True)
 
+    def continuum(self, setting: Setting, unknowns: np.ndarray) -> Continuum | None:
+        """If a steady state is one of a continuum, compare the dynamics with a neighbour's."""
+        structure, places = self.structure, self.conditions.places
+        if not len(unknowns):
+            return None
+        view = _outside_traces(self.inspect, unknowns, setting)(unknowns, setting)
+        if not (held := _left_free(view)).any():
+            return None
+        step = _ALONG * np.asarray(view.local.sizes)[places] * np.linspace(1, 0.5, len(held))
+        start = steady_anchor.first_start(self.conditions, setting)
+        start = start._replace(unknowns=unknowns + held * step, fixed=held)
+        neighbour = _outside_traces(self.search, setting, start)(setting, start)
+        solve = _outside_traces(self.solve, setting, neighbour, held, "doubling")
+        own = Outcome(unknowns, converged=np.True_, defined=np.True_, rejected=np.False_)
+        here, there = jax.device_get([solve(setting, each, held) for each in (own, neighbour)])
+        if here.status != Status.OK or not neighbour.converged:
+            return None
+        before, after = (each.point.steady[: structure.shown] for each in (here, there))
+        ratios = np.divide(after, before, out=np.ones(len(before)), where=before * after > 0)
+        names = [
+            *structure.variables.labels,
+            *(structure.parameters.labels[p] for p in structure.targeted),
+        ]
+        chosen = {
+            names[place]: value for place, value in zip(places[held], unknowns[held], strict=True)
+        }
+        return Continuum(
+            chosen, *continuum.compare(self.labels.variables, (here.space, there.space), ratios)
+        )
+
+    def warn_of_continuum(self, setting: Setting, unknowns: np.ndarray) -> None:
+        if (found := self.continuum(setting, unknowns)) and found.changed:
+            warnings.warn(str(found), Warning, stacklevel=2)
+
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
-        conditions, static = self.conditions, self.structure.static
+        conditions, structure = self.conditions, self.structure
         local = conditions.local(unknowns, setting)
         steady, parameters = conditions.point(unknowns, setting)
-        units = jnp.maximum(abs(unknowns), conditions.typical)
-        weights = row_weights(local, units)
-        dated = static.jacobian(steady_terms(static, steady), parameters)[1]
-        shifts = np.array([[term.shift for term in static.terms]])
-        drift = jnp.nan_to_num(conditions.by_unknown(dated * shifts).sum(axis=1))
-        scale = weights[:, None] * units[None, :]
-        scaled = local.jacobian * scale, jnp.pad(drift, (0, len(self.structure.targeted))) * scale
-        checks = conditions.satisfied(local), conditions.not_positive(steady, local)
-        return Inspection(steady, parameters, local, *checks, dated, weights, units, *scaled)
+        dated = structure.static.jacobian(steady_terms(structure.static, steady), parameters)[1]
+        shifts = np.array([[term.shift for term in structure.static.terms]])
+        drift = jnp.nan_to_num(conditions.by_variable(dated * shifts).sum(axis=1))
+        scale = jnp.outer(*local.scaling)
+        return Inspection(
+            steady=steady,
+            parameters=parameters,
+            local=local,
+            satisfied=conditions.satisfied(local, steady, parameters, structure.slack),
+            not_positive=conditions.not_positive(steady, local),
+            dated=dated,
+            jacobian=local.jacobian * scale,
+            drift=jnp.pad(drift[:, structure.free], (0, len(structure.targeted))) * scale,
+        )
 
     def _locate(self, setting: Setting, outcome: Outcome, held: Array) -> Point:
         """Verify every equation at what the search found, and attach derivatives if they hold."""
@@ -130,7 +183,10 @@ class Engine:
         local = conditions.local(outcome.unknowns, frozen)
         steady, parameters = conditions.point(outcome.unknowns, frozen)
         usable = are_finite(structure, parameters).all() & shock_factor(structure, parameters)[1]
-        found = conditions.satisfied(local).all() & ~outcome.collapsed
+        found = (
+            conditions.satisfied(local, steady, parameters, structure.slack).all()
+            & ~outcome.rejected
+        )
         found &= jnp.all(jnp.isfinite(steady) & ~conditions.not_positive(steady, local))
         setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
         unknowns = conditions.attach(outcome.unknowns, local, held, setting)
@@ -153,6 +209,10 @@ class Engine:
         mean = jnp.where(structure.log, jnp.log(jnp.where(structure.log, steady, 1.0)), steady)
         space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance)
         return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
+
+
+def _left_free(view: Inspection) -> np.ndarray:
+    return steady_anchor.left_free(np.asarray(view.jacobian), np.asarray(view.drift))
 
 
 def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:

@@ -16,7 +16,7 @@ from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_search import Start
+from jdsge.model.steady_newton import Start
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
@@ -40,6 +40,9 @@ class Solution(Dynamics):
     def _at(engine: Engine, setting: Setting, start: Start, method: str) -> "Solution":
         outcome = engine.find(setting, start)
         status, space, mean, point = engine.solve(setting, outcome, start.held, method)
+        # A continuum at the defaults has been warned of already.
+        if not is_traced((outcome, setting, start)) and not (start.held.any() or outcome.isolated):
+            engine.warn_of_continuum(setting, np.asarray(outcome.unknowns))
         return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
 
     @property

@@ -10,12 +10,13 @@ import numpy as np
 
 from jdsge.model.parameters import Setting
 from jdsge.model.steady_conditions import Conditions
-from jdsge.model.steady_search import Outcome, Start
+from jdsge.model.steady_newton import Outcome, Start
 
 _STEPS_FROM_A_GUESS = 200
 _STEPS_PER_STAGE = 25
-_STAGES = 30
 _MOST_RESTARTS = 200
+_FLIPPED = 1e-9  # of a guess: a value of the other sign that is smaller counts as zero
+_SINGULAR = 1e-11  # a singular value of the scaled Jacobian
 _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
 
 
@@ -28,8 +29,15 @@ def first_start(conditions: Conditions, setting: Setting) -> Start:
     """One search from the user's guesses."""
     none = np.zeros(len(conditions.guess), bool)
     in_logs = conditions.log & (conditions.guess > 0)
-    effort = np.int64(_STEPS_FROM_A_GUESS), np.int64(1)
-    return Start(conditions.guess, setting.values, in_logs, none, none, *effort)
+    return Start(
+        unknowns=conditions.guess,
+        values=setting.values,
+        on_branch=np.False_,
+        multiplicative=in_logs,
+        held=none,
+        fixed=none,
+        steps=np.int64(_STEPS_FROM_A_GUESS),
+    )
 
 
 def explore(
@@ -42,7 +50,7 @@ def explore(
         unknowns = np.asarray(outcome.unknowns)
         if not outcome.converged:
             continue
-        flipped = unknowns * np.sign(conditions.guess) < -1e-9 * conditions.typical
+        flipped = unknowns * np.sign(conditions.guess) < -_FLIPPED * abs(conditions.guess)
         if not flipped.any() and (unknowns[conditions.log] > 0).all():
             return start, unknowns
         second_best = second_best or (start, unknowns)
@@ -70,8 +78,15 @@ def _starts(conditions: Conditions, first: Start) -> Iterator[Start]:
 def anchored(conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarray) -> Start:
     """The start of later searches, from a steady state and all the parameters there."""
     none = np.zeros(len(unknowns), bool)
-    effort = np.int64(_STEPS_PER_STAGE), np.int64(_STAGES)
-    return Start(unknowns, parameters, conditions.log & (unknowns > 0), none, none, *effort)
+    return Start(
+        unknowns=unknowns,
+        values=parameters,
+        on_branch=np.True_,
+        multiplicative=conditions.log & (unknowns > 0),
+        held=none,
+        fixed=none,
+        steps=np.int64(_STEPS_PER_STAGE),
+    )
 
 
 def left_free(jacobian: np.ndarray, drift: np.ndarray) -> np.ndarray:
@@ -83,7 +98,7 @@ def left_free(jacobian: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """
     held = np.zeros(jacobian.shape[1], bool)
     left, sizes, right = np.linalg.svd(jacobian)
-    if not (nullity := int(np.sum(sizes < 1e-11))):
+    if not (nullity := int(np.sum(sizes < _SINGULAR))):
         return held
     null = right[-nullity:].T
     pull = np.linalg.norm(left[:, len(sizes) - nullity :].T @ drift, axis=0) + 1e-9

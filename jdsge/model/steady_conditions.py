@@ -9,12 +9,28 @@ from jax import Array, lax
 
 from jdsge.model.dating import steady_terms
 from jdsge.model.parameters import Setting
+from jdsge.model.steady_scales import Scaling, damped_solve, measure
 from jdsge.model.structure import Structure
+from jdsge.solvers.control import only_if
 
 LEAST_DAMPING = 1e-13
 _RELUCTANCE = 1e5  # times the damping, for a variable that should stay put if a unit root lets it
-_RELATIVE_TOLERANCE = 1e-8
-_ABSOLUTE_TOLERANCE = 1e-12
+_CANCELLED = 1e-12  # a derivative's sum over dates, as a share of their absolute values
+_ROUNDING = 1e-14  # of an equation's constants
+ZERO = 1e-10  # of a variable's size
+_MOST_SLACK = 1e-2  # of an equation's terms, whatever absolute residual the model allows
+_PROBE = 1e5  # times each variable's size
+_BENDS = 1e-14, 1e-2  # changes in the derivatives over that distance that measure their curvature
+
+
+class Tolerance(NamedTuple):
+    """What residual a row may have, as shares of `Local.net` and `Local.gross`."""
+
+    net: float
+    gross: float
+
+
+ACCEPTED = Tolerance(net=1e-8, gross=1e-12)
 
 
 class Local(NamedTuple):
@@ -22,15 +38,24 @@ class Local(NamedTuple):
 
     residuals: Array
     jacobian: Array  # in the unknowns; entries that are not finite are zero
-    terms: Array  # each row's sum of |derivative * value|, which its residual is measured against
-    typical: Array  # the same at typical values, for rows whose variables are zero
+    # Each row's sum of |derivative * value|. Dates cancel in it, so a level cannot hide a drift.
+    net: Array
+    gross: Array  # the same with each date apart, and sizes for values: what rounding acts on
+    sizes: Array  # of every variable, then of the targeted parameters
+    scaling: Scaling  # of the Jacobian
     random_walks: Array  # the unknowns that are alone in a row that holds at any value of theirs
     smooth: Array  # whether every derivative is finite
 
-    def error(self, relative: float, absolute: float) -> Array:
-        """Each residual as a multiple of its tolerance."""
-        allowed = relative * self.terms + absolute * self.typical
-        return jnp.nan_to_num(abs(self.residuals) / (allowed + 1e-300), nan=jnp.inf, posinf=jnp.inf)
+    def within(self, tolerance: Tolerance) -> Array:
+        """Which rows hold."""
+        return abs(self.residuals) <= tolerance.net * self.net + tolerance.gross * self.gross
+
+    def damping(self, held: Array, level: Array | float = LEAST_DAMPING) -> Array:
+        return level * jnp.where(self.random_walks | held, _RELUCTANCE, 1.0)
+
+    def inverse_times(self, right: Array, held: Array) -> Array:
+        """A left inverse of the Jacobian times some columns. Unit roots leave `held` unknowns alone."""
+        return damped_solve(self.jacobian, self.scaling, self.damping(held), right)
 
 
 class Conditions:
@@ -40,20 +65,20 @@ class Conditions:
         self.structure = structure
         self._targeted = np.array(structure.targeted, dtype=int)
         self._order = np.argsort([*structure.free, *structure.known])
-        self._typical = _typical(structure.guess)
+        n, targets = len(structure.variables), len(self._targeted)
+        self.places = np.concatenate([structure.free, n + np.arange(targets)])  # in `Local.sizes`
         self.guess = np.concatenate(
             [structure.guess[structure.free], structure.defaults[self._targeted]]
         )
-        self.typical = _typical(self.guess)
-        self.log = np.pad(structure.log[structure.free], (0, len(self._targeted)))
+        self.log = np.pad(structure.log[structure.free], (0, targets))
 
         terms = structure.static.terms
-        dates: dict[int, list[int]] = {place: [] for place in structure.free}
+        dates: list[list[int]] = [[] for _ in range(n)]
         for index, term in enumerate(terms):
-            if term.kind != "shock" and term.position in dates:
+            if term.kind != "shock":
                 dates[term.position].append(index)
-        self._dates = np.full((max(map(len, dates.values()), default=0), len(dates)), len(terms))
-        for column, indices in enumerate(dates.values()):
+        self._dates = np.full((max(map(len, dates)), n), len(terms))
+        for column, indices in enumerate(dates):
             self._dates[: len(indices), column] = indices
 
     def point(self, unknowns: Array, setting: Setting) -> tuple[Array, Array]:
@@ -83,51 +108,86 @@ class Conditions:
 
     def local(self, unknowns: Array, setting: Setting) -> Local:
         static, (steady, parameters) = self.structure.static, self.point(unknowns, setting)
-        at = steady_terms(static, steady)
-        residuals, dated = static.jacobian(at, parameters)
-        smooth, dated = jnp.isfinite(dated).all(), _finite(dated)
-        sizes = jnp.stack([abs(at), steady_terms(static, jnp.asarray(self._typical))], axis=1)
-        sizes = abs(dated) @ _finite(sizes)
-        by_date = self.by_unknown(dated)
-        jacobian, reach = by_date.sum(axis=1), abs(by_date).sum(axis=1)
-        alone = (reach > 0).sum(axis=1, keepdims=True) == 1
-        walks = jnp.any(alone & (abs(jacobian) < 1e-12 * reach), axis=0)
+        residuals, dated = static.jacobian(steady_terms(static, steady), parameters)
+        by_date = self.by_variable(_finite(dated))
+        values, jacobian, reach = steady, by_date.sum(axis=1), abs(by_date).sum(axis=1)
+        free = self.structure.free
+        alone = (reach[:, free] > 0).sum(axis=1, keepdims=True) == 1
+        walks = jnp.any(alone & (abs(jacobian) < _CANCELLED * reach)[:, free], axis=0)
 
         if (targets := self.structure.targets) is not None:
-            free, solved = jnp.split(unknowns, [len(self.structure.free)])
+            variables, solved = jnp.split(unknowns, [len(free)])
 
             def twice(solved: Array) -> tuple[Array, Array]:
-                return (self.residuals(jnp.concatenate([free, solved]), setting),) * 2
+                return (self.residuals(jnp.concatenate([variables, solved]), setting),) * 2
 
             columns, residuals = jax.jacfwd(twice, has_aux=True)(solved)
             rows = jax.jacrev(targets)(steady, parameters)
             rows = _finite(jnp.where(setting.pinned[self._targeted, None], 0.0, rows))
-            columns = _finite(columns)
-            jacobian = jnp.hstack([jnp.vstack([jacobian, rows[:, self.structure.free]]), columns])
-            sizes = jnp.vstack([sizes, abs(rows) @ jnp.stack([abs(steady), self._typical], axis=1)])
-            sizes += abs(columns) @ jnp.stack([abs(solved), self.typical[len(free) :]], axis=1)
-            walks = jnp.pad(walks, (0, len(solved)))
-        return Local(residuals, jacobian, sizes[:, 0], sizes[:, 1], walks, smooth)
+            jacobian = jnp.hstack([jnp.vstack([jacobian, rows]), _finite(columns)])
+            reach = jnp.hstack([jnp.vstack([reach, abs(rows)]), abs(_finite(columns))])
+            values, walks = jnp.concatenate([steady, solved]), jnp.pad(walks, (0, len(solved)))
 
-    def by_unknown(self, dated: Array) -> Array:
-        """Columns for terms, as (rows, dates, free variables)."""
+        values = _finite(values)
+        sizes, scaling = measure(values, jacobian, reach, abs(_finite(residuals)))
+        return Local(
+            residuals=residuals,
+            jacobian=jacobian[:, self.places],
+            net=abs(jacobian) @ abs(values),
+            gross=reach @ sizes,
+            sizes=sizes,
+            scaling=scaling._replace(units=scaling.units[self.places]),
+            random_walks=walks,
+            smooth=jnp.isfinite(dated).all(),
+        )
+
+    def by_variable(self, dated: Array) -> Array:
+        """Columns for terms, as (rows, dates, variables)."""
         return jnp.pad(dated, ((0, 0), (0, 1)))[:, self._dates]
 
-    def satisfied(self, local: Local) -> Array:
-        """Which rows hold."""
-        within_slack = abs(local.residuals) <= self.structure.slack
-        return (local.error(_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE) <= 1) | within_slack
+    def satisfied(self, local: Local, steady: Array, parameters: Array, slack: float) -> Array:
+        """Which rows hold, to the accepted tolerance or to the rounding of their constants.
+
+        A row may also be off by `slack`, if that is small beside its terms. If it is infinite, by any.
+        """
+        plainly = local.within(ACCEPTED)
+
+        def with_constants() -> Array:
+            constants = self._constants(local, steady, parameters)
+            leeway = (
+                slack
+                if np.isinf(slack)
+                else jnp.minimum(slack, _MOST_SLACK * (local.gross + constants))
+            )
+            return plainly | (abs(local.residuals) <= jnp.maximum(_ROUNDING * constants, leeway))
+
+        return only_if(~plainly.all(), with_constants, plainly)
+
+    def _constants(self, local: Local, steady: Array, parameters: Array) -> Array:
+        """The size of each row's terms, where derivative times value does not show it.
+
+        In exp(c) + exp(i) - exp(y) near zero, the terms are far larger than that product. The
+        distance over which the derivatives bend shows by how much.
+        """
+        static, n = self.structure.static, len(steady)
+        sizes = local.sizes[:n]
+        moves = _PROBE * sizes * np.random.default_rng(0).uniform(0.5, 1, n)
+
+        def slopes(at: Array) -> Array:
+            return static.jacobian(steady_terms(static, at), parameters)[1]
+
+        here, there = lax.map(slopes, jnp.stack([steady, steady + moves]))
+        here, gross = _finite(here), local.gross[:n]
+        bend = abs(there - here) @ steady_terms(static, sizes) / gross
+        constants = jnp.where((_BENDS[0] < bend) & (bend < _BENDS[1]), gross * _PROBE / bend, 0.0)
+        # A closed form of zero has no size at all, so the model's own units must serve.
+        is_zero = (steady == 0) & np.isin(np.arange(n), self.structure.known)
+        at_one = abs(here) @ steady_terms(static, is_zero.astype(float))
+        return jnp.pad(constants + at_one, (0, len(self._targeted)))
 
     def not_positive(self, steady: Array, local: Local) -> Array:
         """The variables in logs that are negative, or that the equations cannot tell from zero."""
-        free = self.structure.free
-        slopes = abs(local.jacobian[:, : len(free)] * steady[None, free])
-        allowed = _RELATIVE_TOLERANCE * local.terms + _ABSOLUTE_TOLERANCE * local.typical
-        negligible = jnp.all(slopes <= allowed[:, None], axis=0)
-        zero = negligible & (steady[free] < 1e-6 * self._typical[free])
-        return jnp.asarray(self.structure.log) & (
-            ~(steady > 0) | jnp.pad(zero, (0, len(steady) - len(free)))[self._order]
-        )
+        return self.structure.log & ~(steady > ZERO * local.sizes[: len(steady)])
 
     def attach(self, unknowns: Array, local: Local, held: Array, setting: Setting) -> Array:
         """The solved unknowns, with their derivatives in the parameters, to any order.
@@ -138,9 +198,7 @@ class Conditions:
         """
         if not len(unknowns):
             return unknowns
-        units = jnp.where(self.log, abs(unknowns), jnp.maximum(abs(unknowns), self.typical))
-        right = jnp.eye(len(local.residuals))
-        G = damped_solve(local, units, damping(local, held, LEAST_DAMPING), right)
+        G = local.inverse_times(jnp.eye(len(local.residuals)), held)
         unchanged = lambda _, vector: vector  # noqa: E731
         return lax.custom_root(
             lambda unknowns: G @ self.residuals(unknowns, setting),
@@ -152,31 +210,5 @@ class Conditions:
         )
 
 
-def row_weights(local: Local, units: Array) -> Array:
-    """Weights that make residuals in different units comparable."""
-    size = local.terms + jnp.sum(abs(local.jacobian) * units[None, :], axis=1)
-    return 1 / jnp.where(size > 0, size, jnp.where(local.typical > 0, local.typical, 1.0))
-
-
-def damping(local: Local, held: Array, level: Array | float) -> Array:
-    return level * jnp.where(local.random_walks | held, _RELUCTANCE, 1.0)
-
-
-def damped_solve(local: Local, units: Array, damping: Array, right: Array) -> Array:
-    """Minimise |weights (jacobian x - right)|^2 + |damping x / units|^2 for each column, by QR."""
-    n, weights = len(units), row_weights(local, units)[:, None]
-    top = weights * jnp.hstack([local.jacobian * units[None, :], right])
-    bottom = jnp.pad(jnp.diag(damping), ((0, 0), (0, right.shape[1])))
-    R = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")
-    return units[:, None] * lax.linalg.triangular_solve(R[:n, :n], R[:n, n:], left_side=True)
-
-
 def _finite(array: Array) -> Array:
     return jnp.where(jnp.isfinite(array), array, 0.0)
-
-
-def _typical(guess: np.ndarray) -> np.ndarray:
-    """Each unknown's likely size. A guess far below the others' is often a zero with rounding error."""
-    sizes = abs(guess)
-    least = 1e-2 * min(np.median(sizes[sizes > 0]), 1.0) if (sizes > 0).any() else 1.0
-    return np.where(sizes > 0, np.maximum(sizes, least), 1.0)

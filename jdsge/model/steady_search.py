@@ -1,172 +1,165 @@
-"""Find a steady state on the device: damped Newton steps, and continuation where they fail."""
+"""Follow a steady state from known parameters to the wanted ones, without leaving its branch.
 
-from typing import Any, NamedTuple
+Each stage predicts along the branch's tangent, and corrects by Newton's method. Where a stage may
+have jumped to another branch, a shorter one is tried.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_conditions import (
-    LEAST_DAMPING,
-    Conditions,
-    Local,
-    damped_solve,
-    damping,
-    row_weights,
-)
-from jdsge.solvers.control import only_if, select
+from jdsge.model.steady_conditions import Conditions
+from jdsge.model.steady_newton import Outcome, Start, newton
+from jdsge.solvers.control import select
 
-_LARGEST_LOG_STEP = 3.0
-_SHORTEST_STEP = 0.02
-_MOST_DAMPING = 1e3
-_SHORTEST_STAGE = 1 / 300
-_FIXED = 1e20  # as damping
+_MOST_STAGES = 120
+_SHORT_STAGE, _SHORTEST_STAGE = 1e-3, 1e-5  # of the way
+_STEPS_ON_THE_WAY = 8  # a stage that needs more of Newton's would be too long anyway
+_MOST_ELASTICITY = 20.0  # an unknown that grows faster than this is just passing near zero
+# Margins for `_continues`. Moves are relative to the unknowns' sizes.
+_CONTRACTION = 0.3  # of a correction, what Newton's first step may leave
+_SPILLOVER = 0.5  # of the largest correction, into each of the others
+_MISJUDGED = 2.0  # times the correction, the one that the tangents' difference may foretell
+_THIRD_ORDER = 0.3  # of that difference, by how much a move may miss the tangents' mean
+_KINK = 1e-3  # a difference this small may be a corner
+_NO_MOVE = 1e-7
 
-
-class Start(NamedTuple):
-    """Where a search begins, and how hard it tries."""
-
-    unknowns: Any
-    values: Any  # parameters at which `unknowns` is a steady state, if there are `stages`
-    multiplicative: Any  # the unknowns that move in logs, and so keep their sign
-    held: Any  # those that stay put if a unit root lets them
-    fixed: Any  # those that stay put in any case
-    steps: Any  # per stage
-    stages: Any
+_RETURNED = 1e-3  # of a move: see `isolated`
+_STEEPER, _FAR_OUT = 2.0, 10.0  # see `_branch_ends`
 
 
-class Outcome(NamedTuple):
+class _Station(NamedTuple):
+    """A steady state on the way."""
+
     unknowns: Array
-    converged: Any
-    defined: Any  # the residuals are finite
-    collapsed: Any  # it slid into a corner such as zero capital, or off to infinity
+    tangent: Array  # their derivative in the share of the way
+    sizes: Array
+    share: Array
+    predicted: Array  # where Newton's method began
+    after_one_step: Array
 
 
 class _Walk(NamedTuple):
+    far: _Station  # the last one before the stages grew short
+    last: _Station
     best: Outcome  # at the wanted parameters
-    unknowns: Array  # the steady state that is furthest along
-    trend: Array  # its growth in logs, per unit of the way
-    reached: Array  # the share of the way
     stride: Array
     stages: Array
 
 
 def search(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
-    """Aim at the wanted parameters; failing that, walk there from those of the start."""
+    """The steady state at `setting`. From a mere guess, it is one run of Newton's method."""
+    growth = _log_ratio(
+        setting.values, start.values
+    )  # parameters that keep their sign move in logs
+
+    def on_the_way(share: Array) -> Setting:
+        straight = start.values + share * (setting.values - start.values)
+        between = jnp.where(growth != 0, start.values * jnp.exp(share * growth), straight)
+        return setting._replace(values=jnp.where(share < 1, between, setting.values))
+
+    def visit(share: Array, guess: Array) -> tuple[Outcome, _Station]:
+        there = on_the_way(share)
+        steps = jnp.where(share < 1, _STEPS_ON_THE_WAY, start.steps)
+        begin = start._replace(unknowns=guess, steps=steps)
+        outcome, local, after_one_step = newton(conditions, there, begin)
+        speed = jnp.where(growth != 0, there.values * growth, setting.values - start.values)
+        _, pull = jax.jvp(
+            lambda values: conditions.residuals(outcome.unknowns, there._replace(values=values)),
+            (there.values,),
+            (jnp.nan_to_num(speed),),
+        )
+        # The inverse returns any move but one that the equations do not feel.
+        move = local.scaling.units * np.random.default_rng(0).uniform(0.5, 1, len(guess))
+        columns = jnp.stack([-pull, local.jacobian @ move], axis=1)
+        tangent, returned = local.inverse_times(columns, start.held).T
+        tangent = jnp.where(jnp.isfinite(tangent), tangent, 0.0)
+        outcome = outcome._replace(isolated=jnp.all(abs(returned - move) < _RETURNED * move))
+        sizes = local.sizes[conditions.places]
+        return outcome, _Station(outcome.unknowns, tangent, sizes, share, guess, after_one_step)
+
+    def predict(last: _Station, length: Array) -> Array:
+        rate = last.tangent / last.unknowns
+        in_logs = abs(rate) <= _MOST_ELASTICITY * jnp.max(abs(growth), initial=0.0)
+        straight = last.unknowns + length * last.tangent
+        # A variable at zero stays exactly there unless the tangent is more than rounding error.
+        straight = jnp.where(abs(straight) < _NO_MOVE * last.sizes, last.unknowns, straight)
+        grown = last.unknowns * jnp.exp(length * rate)
+        return jnp.where(in_logs | start.multiplicative, grown, straight)
 
     def unfinished(walk: _Walk) -> Array:
-        return (walk.reached < 1) & (walk.stride > _SHORTEST_STAGE) & (walk.stages < start.stages)
+        going = (walk.last.share < 1) & (walk.stride > _SHORTEST_STAGE) & start.on_branch
+        return (walk.stages == 0) | (going & (walk.stages < _MOST_STAGES))
 
     def next_stage(walk: _Walk) -> _Walk:
-        aim = jnp.minimum(walk.reached + walk.stride, 1.0)
-        length, growth = aim - walk.reached, _log_ratio(setting.values, start.values)
-        straight = start.values + aim * (setting.values - start.values)
-        between = jnp.where(growth != 0, start.values * jnp.exp(aim * growth), straight)
-        there = setting._replace(values=jnp.where(aim < 1, between, setting.values))
-        predicted = walk.unknowns * jnp.exp(jnp.clip(length * walk.trend, -5, 5))
-        outcome = _newton(conditions, there, start._replace(unknowns=predicted))
-        trend = _log_ratio(outcome.unknowns, walk.unknowns) / length
-        onward = outcome.unknowns, trend, aim, 2 * length
-        again = walk.unknowns, walk.trend, walk.reached, length / 3
-        best = select(aim == 1, outcome, walk.best)
-        return _Walk(best, *select(outcome.converged, onward, again), walk.stages + 1)
+        opening = walk.stages == 0  # on a branch, it only takes the tangent at the start
+        aim = jnp.where(
+            opening & start.on_branch, 0.0, jnp.minimum(walk.last.share + walk.stride, 1)
+        )
+        length = aim - walk.last.share
+        outcome, station = visit(aim, predict(walk.last, length))
+        onward = opening | (outcome.converged & _continues(walk.last, station))
+        last = select(onward, station, walk.last)
+        stride = jnp.where(onward, 2 * length, length / 3)
+        return _Walk(
+            far=select(opening | (stride > _SHORT_STAGE), last, walk.far),
+            last=last,
+            best=select((aim == 1) & (onward | ~walk.best.converged), outcome, walk.best),
+            stride=jnp.where(opening, 1.0, stride),
+            stages=walk.stages + 1,
+        )
 
-    nothing = Outcome(start.unknowns, *[jnp.array(False)] * 3)
-    still = jnp.zeros_like(start.unknowns)
-    first = _Walk(nothing, start.unknowns, still, jnp.array(0.0), jnp.array(1.0), jnp.array(0))
-    return lax.while_loop(unfinished, next_stage, first).best
+    no, still = jnp.array(False), jnp.zeros_like(start.unknowns)
+    origin = _Station(start.unknowns, still, still, jnp.array(0.0), still, still)
+    nothing = Outcome(start.unknowns, converged=no, defined=no, rejected=no, isolated=no)
+    walk = _Walk(origin, origin, nothing, stride=jnp.array(1.0), stages=jnp.array(0))
+    walk = lax.while_loop(unfinished, next_stage, walk)
+    # Across a gap in the way, such as a switch or a pole, there is no branch to keep to.
+    strayed = (walk.last.share < 1) & walk.best.converged & _branch_ends(walk)
+    return walk.best._replace(
+        converged=walk.best.converged & ~strayed, rejected=walk.best.rejected | strayed
+    )
+
+
+def _continues(old: _Station, new: _Station) -> Array:
+    """Whether two steady states are on one branch.
+
+    The prediction must be so near the new one that the equations are almost linear in between, as
+    they are not between two solutions. It can land by chance near another branch, so the two
+    tangents must also account for the move: their mean for its length, and their difference for the
+    prediction's error. Each unknown may move straight in levels or in logs.
+    """
+    length, sizes = new.share - old.share, jnp.maximum(old.sizes, new.sizes)
+    corrected = abs(new.unknowns - new.predicted) / sizes
+    common = _SPILLOVER * corrected.max() + _NO_MOVE
+    corrected = jnp.maximum(corrected, common)
+    near = abs(new.unknowns - new.after_one_step) / sizes <= _CONTRACTION * corrected
+
+    def explained(move: Array, before: Array, after: Array) -> Array:
+        bend, missed = length * abs(after - before) / 2, abs(move - length * (before + after) / 2)
+        smooth = missed <= _THIRD_ORDER * jnp.maximum(bend, common)
+        foretold = bend <= _MISJUDGED * corrected
+        return (smooth & foretold) | ((bend <= _KINK) & (missed <= bend + common))
+
+    moved = (new.unknowns - old.unknowns) / sizes
+    in_levels = explained(moved, old.tangent / sizes, new.tangent / sizes)
+    rates = old.tangent / old.unknowns, new.tangent / new.unknowns
+    return jnp.all(near & (in_levels | explained(jnp.log(new.unknowns / old.unknowns), *rates)))
+
+
+def _branch_ends(walk: _Walk) -> Array:
+    """Whether a walk that got stuck was at a fold, where the tangent grows but the unknowns do not."""
+    far, last = walk.far, walk.last
+    sizes = jnp.maximum(far.sizes, last.sizes)
+    steeper = jnp.max(abs(last.tangent) / sizes) > _STEEPER * jnp.max(abs(far.tangent) / sizes)
+    pole = jnp.any(abs(last.unknowns) > _FAR_OUT * far.sizes)
+    return (steeper & ~pole) | (walk.stages == _MOST_STAGES)
 
 
 def _log_ratio(new: Array, old: Array) -> Array:
     """Zero where the sign changes."""
     return jnp.nan_to_num(jnp.log(new / old), nan=0.0, posinf=0.0, neginf=0.0)
-
-
-class _Newton(NamedTuple):
-    trial: Array
-    unknowns: Array  # the last point that was accepted
-    local: Local  # there
-    length: Array  # of the step, as a share of the full one
-    damping: Array
-    first_typical: Array
-    moving: Array  # the residuals are small but the steps are not, as along an asymptote
-    steps: Array
-    done: Array
-
-
-def _newton(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
-    """Newton's method with shortened steps, and Levenberg-Marquardt damping if those fail too.
-
-    It goes on to rounding error, so that results are smooth in the parameters.
-    """
-
-    def units(unknowns: Array) -> Array:
-        additive = jnp.maximum(abs(unknowns), conditions.typical)
-        return jnp.where(start.multiplicative, abs(unknowns), additive)
-
-    def propose(unknowns: Array, local: Local, length: Array, level: Array) -> Array:
-        brakes = jnp.where(start.fixed, _FIXED, damping(local, start.held, level))
-        step = (
-            -length * damped_solve(local, units(unknowns), brakes, local.residuals[:, None])[:, 0]
-        )
-        growth = jnp.clip(step / unknowns, -_LARGEST_LOG_STEP, _LARGEST_LOG_STEP)
-        return jnp.where(start.multiplicative, unknowns * jnp.exp(growth), unknowns + step)
-
-    def iterate(state: _Newton) -> _Newton:
-        tried, first = conditions.local(state.trial, setting), state.steps == 0
-        weights = row_weights(state.local, units(state.unknowns))
-        before, after = (jnp.sum((weights * each.residuals) ** 2) for each in (state.local, tried))
-        better = first | (after < (1 - 1e-4) * before)
-        unknowns, local = select(better, (state.trial, tried), (state.unknowns, state.local))
-
-        too_short = ~better & (state.length < 3 * _SHORTEST_STEP)
-        length = jnp.where(better, jnp.minimum(3 * state.length, 1), state.length / 3)
-        eased = jnp.where(state.damping > 1e-5, state.damping / 5, LEAST_DAMPING)
-        level = jnp.where(better & (state.length == 1), eased, state.damping)
-        level = jnp.where(too_short, jnp.maximum(10 * level, 1e-2), level)
-        length = jnp.where(too_short, 1.0, length)
-
-        exact = local.error(4e-15, 1e-24).max() <= 1
-        stalled = _close(local) & ~first & ~(after < before / 16)
-        hopeless = (level > _MOST_DAMPING) | ~jnp.isfinite(local.residuals).all()
-        done = exact | stalled | hopeless | (state.steps >= start.steps)
-        trial = only_if(~done, lambda: propose(unknowns, local, length, level), unknowns)
-        moving = better & jnp.any(abs(state.trial - state.unknowns) > 1e-3 * units(unknowns))
-        first_typical = jnp.where(first, local.typical, state.first_typical)
-        return _Newton(
-            trial,
-            unknowns,
-            local,
-            length,
-            level,
-            first_typical,
-            moving & stalled & ~exact,
-            state.steps + 1,
-            done,
-        )
-
-    shapes = jax.eval_shape(conditions.local, start.unknowns, setting)
-    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
-    first = _Newton(
-        trial=start.unknowns,
-        unknowns=start.unknowns,
-        local=blank,
-        length=jnp.array(1.0),
-        damping=jnp.array(LEAST_DAMPING),
-        first_typical=blank.typical,
-        moving=jnp.array(False),
-        steps=jnp.array(0),
-        done=jnp.array(False),
-    )
-    last = lax.while_loop(lambda state: ~state.done, iterate, first)
-
-    vanished = abs(last.unknowns) < 1e-11 * abs(conditions.guess)
-    steeper = (last.local.typical > 1e6 * last.first_typical) & (last.first_typical > 0)
-    collapsed = last.moving | (vanished.any() & (steeper.any() | ~last.local.smooth))
-    defined = jnp.isfinite(last.local.residuals).all()
-    return Outcome(last.unknowns, _close(last.local) & ~collapsed, defined, collapsed)
-
-
-def _close(local: Local) -> Array:
-    return local.error(1e-10, 1e-13).max() <= 1

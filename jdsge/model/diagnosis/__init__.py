@@ -28,4 +28,7 @@ def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) ->
         lines = steady.no_steady_state(engine, point, setting)
     else:
         lines = dynamics.describe(Linear(engine, point), status, setting)
+        unknowns = engine.conditions.unknowns(point.steady, point.parameters)
+        if status == Status.OK and (found := engine.continuum(setting, unknowns)):
+            lines.append(str(found))
     return "\n".join(lines)

@@ -13,6 +13,7 @@ from jdsge.model.diagnosis.roots import short
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting, are_finite
 from jdsge.model.steady_anchor import left_free
+from jdsge.model.steady_conditions import ACCEPTED, ZERO
 from jdsge.model.structure import Structure
 
 _MOST_ROWS = 8
@@ -45,13 +46,14 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
         return trends
     if not here.failing.size and (lines := _not_positive(here)):
         return lines
-    anchor = engine.anchor(setting)
+    anchor = engine.look_hard(setting)
     there = _Place(engine, anchor.start.unknowns, setting)
     if anchor.found and not there.failing.size:
         return _not_positive(there) or [
-            "No steady state was reached from the one at the default parameters, but a wider search "
-            f"finds one: {_values(there, range(engine.structure.shown))}.",
-            "Make these parameters the defaults, with model.with_parameters(...), and solve again.",
+            "No steady state was reached from the one at the default parameters, whose branch may "
+            f"end on the way. A wider search finds one: {_values(there, range(engine.structure.shown))}.",
+            "If you mean that one, make these parameters the defaults, with "
+            "model.with_parameters(...), and solve again.",
         ]
     if not here.failing.size:
         small = np.flatnonzero(abs(here.steady) < 1e-6 * abs(engine.structure.guess))
@@ -72,7 +74,7 @@ class _Place:
         view = jax.tree.map(np.asarray, engine.inspect(unknowns, setting))
         self.local, self.steady, self.parameters = view.local, view.steady, view.parameters
         self.jacobian, self.drift, self.dated = view.jacobian, view.drift, view.dated
-        self.units, self.weights, self.not_positive = view.units, view.weights, view.not_positive
+        (self.weights, self.units), self.not_positive = view.local.scaling, view.not_positive
         labels = self.structure.parameters.labels
         targets = (f"the target for {labels[place]}" for place in self.structure.targeted)
         self.rows = [*self.structure.static.names, *targets]
@@ -143,7 +145,9 @@ def _inputs(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
 def _not_positive(place: _Place) -> list[str]:
     if not place.not_positive.any():
         return []
-    rounded = np.where(place.steady < -1e-13, place.steady, 0.0)
+    rounded = np.where(
+        place.steady < -ZERO * place.local.sizes[: len(place.steady)], place.steady, 0.0
+    )
     labels = place.structure.variables.labels
     values = listing(f"{labels[v]} = {rounded[v]:.6g}" for v in np.flatnonzero(place.not_positive))
     return [
@@ -218,11 +222,14 @@ def _wrong_closed_forms(here: _Place) -> list[str]:
         return []
     resolve = functools.partial(_without_closed_forms, structure)
     engine = Engine(dataclasses.replace(structure, known=(), resolve=resolve, guess=here.steady))
-    anchor = engine.anchor(here.setting)
+    anchor = engine.look_hard(here.setting)
     if not anchor.found:
         return []
     solved, labels = anchor.start.unknowns, structure.variables.labels
-    wrong = [v for v in structure.known if not np.isclose(solved[v], here.steady[v], 1e-8, 1e-12)]
+    sizes = _Place(engine, solved, here.setting).local.sizes
+    wrong = [
+        v for v in structure.known if abs(solved[v] - here.steady[v]) > ACCEPTED.net * sizes[v]
+    ]
     if not wrong:
         return []
     return [

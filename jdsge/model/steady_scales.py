@@ -1,0 +1,69 @@
+"""How large each unknown and each steady-state condition is, judged without regard to units.
+
+A variable's value is usually its size. But zero has none, and a value of 1e-14 may be a marginal
+utility, which must be right to many digits, or net exports that are zero but for rounding. What
+tells them apart is how far errors in the equations' terms would move each (Skeel's error bound).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jdsge.solvers.balancing import scales
+from jdsge.solvers.control import only_if
+
+_FAINT = 1e-8  # a term's share of its equation, below which values alone are no guide
+_SHARE_OF_BOUND = 1e-2  # so that the bound leaves well-determined variables their own size
+_BOUND_DAMPING = 1e-6  # so that a unit root does not make the bound infinite
+
+
+class Scaling(NamedTuple):
+    """weights * jacobian * units has entries of at most about one."""
+
+    weights: Array  # one per row
+    units: Array  # one per column
+
+
+def measure(values: Array, jacobian: Array, reach: Array, gaps: Array) -> tuple[Array, Scaling]:
+    """Each variable's size, and a scaling in which the Jacobian is as regular as it can be.
+
+    `reach` is the square Jacobian with each date's derivative counted in absolute value, and `gaps`
+    are the absolute residuals.
+    """
+    terms = reach @ abs(values) + gaps
+    # A variable at zero is as large as it must be to matter in some equation.
+    matters = _least(terms[:, None] / reach, axis=0)
+    plain = jnp.where(values != 0, abs(values), matters)
+    shares = reach * plain[None, :]
+    faint = jnp.any((shares > 0) & (shares < _FAINT * shares.sum(axis=1, keepdims=True)))
+
+    def by_error_bound() -> tuple[Array, Scaling]:
+        balanced = Scaling(*scales(reach))
+        dampings = jnp.full(len(values), _BOUND_DAMPING)
+        bound = abs(damped_solve(jacobian, balanced, dampings, jnp.eye(len(values)))) @ terms
+        at_zero = balanced.units * _least(terms * balanced.weights, axis=0)
+        sizes = jnp.where(values != 0, abs(values), at_zero)
+        return jnp.maximum(sizes, _SHARE_OF_BOUND * bound), balanced
+
+    return only_if(faint, by_error_bound, (plain, Scaling(reciprocal(shares.sum(axis=1)), plain)))
+
+
+def damped_solve(jacobian: Array, scaling: Scaling, damping: Array, right: Array) -> Array:
+    """Minimise |weights (jacobian x - right)|^2 + |damping x / units|^2 for each column, by QR."""
+    n, units = len(scaling.units), scaling.units
+    top = scaling.weights[:, None] * jnp.hstack([jacobian * units[None, :], right])
+    bottom = jnp.pad(jnp.diag(damping), ((0, 0), (0, right.shape[1])))
+    R = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")
+    return units[:, None] * lax.linalg.triangular_solve(R[:n, :n], R[:n, n:], left_side=True)
+
+
+def reciprocal(sizes: Array) -> Array:
+    """One for a size of zero."""
+    return 1 / jnp.where(sizes > 0, sizes, 1.0)
+
+
+def _least(sizes: Array, axis: int) -> Array:
+    """The smallest positive size, or one if there is none."""
+    least = jnp.min(jnp.where(sizes > 0, sizes, jnp.inf), axis=axis)
+    return jnp.where(least < jnp.inf, least, 1.0)
