@@ -1,34 +1,25 @@
 """The likelihood of named data."""
 
-import dataclasses
-import functools
-import numbers as number_types
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol, TypedDict
+import math
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jdsge.dynamics import sample
 from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.labels import Labels, numbers
-from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
+from jdsge.dynamics.labels import Labels
+from jdsge.dynamics.observations import SINGULAR, KalmanOptions, Observations, observables  # noqa: F401
+from jdsge.errors import InputError, listing
 from jdsge.solvers.control import blank, gate, is_traced
-from jdsge.statespace import kalman
-from jdsge.statespace.kalman import Observed, Stretch
-from jdsge.statespace.space import StateSpace, standardise
+from jdsge.statespace.kalman import diffuse, doubling, starts, steps
+from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
+from jdsge.statespace.kalman.steps import Belief, Observed
+from jdsge.statespace.space import StateSpace
+from jdsge.statespace.unit_roots import unit_projector
 
-_STARTS = ("stationary", "diffuse")
-_DATE_COLUMNS = ("date", "quarter", "month", "year", "period", "time", "observation_date")
-
-
-class KalmanOptions(TypedDict, total=False):
-    measurement_error: Mapping[str, Any] | None
-    presample: int
-    initial: Any
-    demean: bool
+_SETTLING = 8  # complete periods after which the filter's covariance seldom falls much further
 
 
 class Solved(Protocol):
@@ -46,244 +37,115 @@ class Solved(Protocol):
     def _is_single(self) -> bool: ...
 
 
-class Plan(NamedTuple):
-    """What is fixed about a filter's run."""
-
-    names: tuple[str, ...]
-    rows: tuple[int, ...]
-    presample: int
-    complete_from: int  # the period after the last missing value
-    initial: str  # one of _STARTS, "matrix" or "first period"
-    demean: bool
-    also_states: tuple[int, ...]  # for each observable, its place among the states, or -1
-
-
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["values", "noise", "covariance"],
-    meta_fields=["plan"],
-)
-@dataclasses.dataclass(frozen=True)
-class Observations:
-    values: Any  # (periods, observables)
-    noise: Any
-    covariance: Any  # the given one, or the first period's variance
-    plan: Plan
-
-    @staticmethod
-    def of(labels: Labels, data: Any, options: KalmanOptions) -> "Observations":
-        for name in options.keys() - KalmanOptions.__annotations__.keys():
-            raise unknown_name("option", name, KalmanOptions.__annotations__)
-        names = observables(labels, data)
-        columns = list(sample.data_columns(data, names).values())
-        xp: Any = jnp if is_traced(columns) else np
-        values = xp.stack(columns, axis=1)
-        gaps = np.zeros(values.shape, bool)
-        for place, column in enumerate(columns):
-            if not is_traced(column):
-                gaps[:, place] = np.isnan(column)
-                if np.isinf(column).any() or gaps[:, place].all():
-                    problem = (
-                        "no values"
-                        if gaps[:, place].all()
-                        else f"an infinite value in row {np.isinf(column).argmax() + 1}"
-                    )
-                    raise InputError(f"Data column {names[place]!r} has {problem}.")
-        presample = whole_number("presample", options.get("presample", 0), 0, len(values) - 1)
-        demean = bool(options.get("demean"))
-        noise = _noise(names, options.get("measurement_error") or {})
-        _check_count(labels, names, options.get("measurement_error") or {})
-        initial, covariance = _initial(labels, options.get("initial", "stationary"))
-        states = [f"{name}[-1]" for name in names]
-        plan = Plan(
-            names,
-            tuple(map(labels.variables.index, names)),
-            presample,
-            int(np.flatnonzero(gaps.any(axis=1)).max(initial=-1)) + 1,
-            initial,
-            demean,
-            tuple(labels.states.index(each) if each in labels.states else -1 for each in states),
-        )
-        return Observations(
-            values - xp.nanmean(values, axis=0, keepdims=True) if demean else values,
-            noise,
-            covariance,
-            plan,
-        )
-
-
-def observables(labels: Labels, data: Any) -> tuple[str, ...]:
-    """Every column but the dates must be a variable: a misspelt one is never just ignored."""
-    names = [
-        n
-        for n in sample.column_names(data)
-        if n in labels.variables or str(n).lower() not in _DATE_COLUMNS
-    ]
-    for name in names:
-        if name not in labels.variables:
-            hint = unknown_name("variable", name, labels.variables)
-            raise InputError(
-                f"Each data column is observed, so it must be named after a variable. {hint}"
-            )
-    if not names:
-        raise InputError("The data have no columns to observe.")
-    return tuple(names)
-
-
-def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
-    if not isinstance(given, Mapping):
-        raise InputError("measurement_error is a dict from columns to standard deviations.")
-    for name in given.keys() - set(names):
-        raise InputError(f"In measurement_error: {unknown_name('data column', name, names)}")
-    sizes = [numbers(f"The measurement error of {name}", given.get(name, 0.0)) for name in names]
-    for name, size in zip(names, sizes, strict=True):
-        if size.ndim or (not is_traced(size) and size < 0):
-            raise InputError(
-                f"The measurement error of {name} is one standard deviation, not {size}."
-            )
-    return jnp.stack(sizes) if is_traced(sizes) else np.stack(sizes)
-
-
-def _check_count(labels: Labels, names: tuple[str, ...], errors: Mapping[str, Any]) -> None:
-    if len(names) > len(labels.shocks) + len(errors):
-        raise InputError(
-            f"Stochastic singularity: there are {count(len(names), 'observable')} "
-            f"({listing(names)}), but only "
-            f"{count(len(labels.shocks), 'shock')} and {count(len(errors), 'measurement error')}. {_SINGULAR}"
-        )
-
-
-_SINGULAR = (
-    "The model then predicts some combination of the observables without error, so any real data "
-    "have likelihood zero. Observe fewer series, add shocks, or give a measurement_error."
-)
-
-
-def _initial(labels: Labels, given: Any) -> tuple[str, Any]:
-    if isinstance(given, str):
-        if given not in _STARTS:
-            raise unknown_name("start", given, _STARTS)
-        return given, None
-    if isinstance(given, number_types.Real):
-        return "first period", np.float64(positive_number("The initial variance", given, 1e12))
-    matrix, size = numbers("The initial covariance", given), len(labels.states)
-    if matrix.shape != (size, size):
-        raise InputError(
-            f"The initial covariance is {size} by {size}, for the states {listing(labels.states)}."
-        )
-    if not is_traced(matrix) and (
-        not np.allclose(matrix, matrix.T)
-        or np.linalg.eigvalsh(matrix).min(initial=0) < -1e-9 * abs(matrix).max(initial=0)
-    ):
-        raise InputError("The initial covariance must be symmetric and positive semidefinite.")
-    return "matrix", matrix
-
-
 class Filtering(NamedTuple):
     """A filter that is ready to run."""
 
-    space: StateSpace  # standardised, with any states that the start needs
+    space: StateSpace
     model: Observed
     data: Array  # less their means
-    shocked: np.ndarray
-    start: Stretch
-    stationary: Array
-    unit: Array  # the projector on states with unit roots
-    independent: Array  # see kalman.independent_rows
+    stationary: Belief  # of the states, less their unit roots
+    projector: Array  # on those roots
+    independent: Array  # for each observable: see `starts.independent_rows`
+    drifting: Array  # for each observable, whether it rules the chosen start out
 
-
-def in_model_units(space: StateSpace) -> StateSpace:
-    up, down = space.units[:, None], space.units[None, :]
-    return space._replace(
-        T=up * space.T / down, R=up * space.R, P=space.P / down, units=jnp.ones(len(up))
-    )
+    @property
+    def is_defined(self) -> Array:
+        return self.independent.all() & ~self.drifting.any()
 
 
 def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
-    plan, rows, space = given.plan, np.array(given.plan.rows), standardise(in_model_units(space))
+    plan, rows = given.plan, np.array(given.plan.rows)
 
-    def observed(space: StateSpace) -> Observed:
-        return Observed(space.T, space.R, space.P[rows], space.Q[rows], given.noise)
+    def observed(space: StateSpace, noise: Array) -> Observed:
+        factor = space.factor
+        covariance = factor @ factor.T if space.covariance is None else space.covariance
+        return Observed(space.T, space.R, space.P[rows], space.Q[rows], factor, covariance, noise)
 
-    independent = kalman.independent_rows(observed(space))
+    independent = starts.independent_rows(observed(space, given.noise))
     space, mean, given = gate(independent.all(), (space, mean, given))
-    stationary, unit = kalman.stationary_start(space.T, space.R)
-    start, shocked = (
-        given.covariance if plan.initial == "matrix" else stationary,
-        np.ones(len(given.values)),
-    )
-    if plan.initial == "first period":
-        space, start, shocked[0] = *_with_first_period(space, plan, given.covariance), 0
-    data = given.values if plan.demean else given.values - mean[None, rows]
+    model = observed(space, given.noise)
+    projector = (unit_projector if plan.initial == "diffuse" else starts.nonstationary)(space.T)
     return Filtering(
-        space, observed(space), data, shocked, Stretch.empty(start), stationary, unit, independent
+        space=space,
+        model=model,
+        data=given.values if plan.demean else given.values - mean[None, rows],
+        stationary=starts.stationary(model, projector),
+        projector=projector,
+        independent=independent,
+        drifting=starts.follows_unit_root(model, projector) & (plan.initial == "stationary"),
     )
 
 
-def _with_first_period(space: StateSpace, plan: Plan, variance: Array) -> tuple[StateSpace, Array]:
-    """Add states that last one period, and are the first period's states and other observables."""
-    states, others = (
-        len(space.T),
-        [row for row, state in zip(plan.rows, plan.also_states, strict=True) if state < 0],
-    )
-    extra = states + len(others)
-    shown = np.zeros((len(space.P), extra))
-    for row, state in zip(plan.rows, plan.also_states, strict=True):
-        shown[row, state if state >= 0 else states + others.index(row)] = 1
-    T = jnp.pad(jnp.hstack([space.T, np.eye(states, extra)]), ((0, extra), (0, 0)))
-    wider = space._replace(
-        T=T,
-        R=jnp.pad(space.R, ((0, extra), (0, 0))),
-        P=jnp.hstack([space.P, shown]),
-        units=jnp.ones(states + extra),
-    )
-    return wider, variance * np.diag(np.arange(states + extra) >= states)
+def is_diffuse(run: Filtering, given: Observations) -> bool:
+    return given.plan.initial == "diffuse" and len(run.projector) > 0
 
 
-def reveals_unit_root(run: Filtering) -> Array:
-    """Whether an observable follows a unit root, which a stationary start cannot describe."""
-    P, states = run.model.P, len(run.unit)
-    loading = abs(P[:, :states] @ run.unit).max(axis=1, initial=0.0)
-    return loading > 1e-9 * (
-        abs(P).max(axis=1, initial=0.0) + abs(run.model.Q).max(axis=1, initial=0.0)
-    )
+def before_the_data(run: Filtering, given: Observations) -> Belief:
+    """The start, if it is neither diffuse nor in the first period."""
+    if given.plan.initial == "matrix":
+        return starts.given(given.covariance / jnp.outer(run.space.units, run.space.units))
+    return run.stationary
 
 
-def is_defined(run: Filtering, plan: Plan) -> Array:
-    return run.independent.all() & ((plan.initial != "stationary") | ~reveals_unit_root(run).any())
+def first_period(run: Filtering, given: Observations) -> tuple[Belief, Array, Array]:
+    """For a start at which the first period's states and observables are independent.
+
+    Gives the belief after that period, the observables' expected values, and its log density.
+    """
+    plan, variance, units = given.plan, given.covariance, run.space.units
+    seen, total = ~jnp.isnan(run.data[0]), variance + run.model.noise**2
+    y = jnp.where(seen, run.data[0], 0.0)
+    log_density = -jnp.sum(jnp.where(seen, jnp.log(2 * math.pi * total) + y**2 / total, 0.0)) / 2
+    expected = y * variance / total
+    left = variance * jnp.where(seen, run.model.noise**2 / total, 1.0)
+
+    places = np.array(plan.also_states)[list(plan.rows)]
+    observed, states = np.flatnonzero(places >= 0), places[places >= 0]
+    mean = jnp.zeros(len(units)).at[states].set(expected[observed]) / units
+    variances = jnp.full(len(units), variance).at[states].set(left[observed]) / units**2
+    root = jnp.diag(jnp.sqrt(lax.stop_gradient(variances)))
+    return Belief(mean[:, None], root, jnp.diag(variances)), expected, log_density
 
 
 def evaluate(space: StateSpace, mean: Array, given: Observations) -> Array:
     """The log likelihood. It is NaN under stochastic singularity, or an unsuitable start."""
     plan, run = given.plan, prepare(space, mean, given)
-    states, data = len(space.T), run.data
+    model, data, states = run.model, run.data, len(space.T)
+    belief, total, skipped = before_the_data(run, given), jnp.zeros(()), 0
+    if plan.initial == "first period":
+        belief, _, log_density = first_period(run, given)
+        total, skipped = total if plan.presample else log_density, 1
 
-    def log_density(known: Stretch) -> Array:
-        return kalman.integrate(known, run.unit).log if plan.initial == "diffuse" else known.log[0]
+    # Data reveal all that they ever will of a diffuse state in as many periods as there are states.
+    settling = max(states, 1) if is_diffuse(run, given) else _SETTLING
+    stop = max(max(plan.complete_from, skipped) + settling, plan.presample)
+    if len(data) < stop + _SETTLING or (is_diffuse(run, given) and plan.may_have_gaps):
+        stop = len(data)
+    early, counted = data[skipped:stop], np.arange(skipped, stop) >= plan.presample
 
-    known, done, uncounted = run.start, 0, jnp.zeros(())
-    slow = max(plan.complete_from, int(plan.initial == "first period"))
-    for stop in sorted({plan.presample, max(slow, plan.presample)} - {0}):
-        known, done = (
-            kalman.step_by_step(run.model, known, data[done:stop], run.shocked[done:stop])[0],
-            stop,
-        )
-        uncounted = log_density(known) if stop == plan.presample else uncounted
-    if done < len(data):
-        T, R, P, Q, noise = run.model
-        own = slice(states)
-        known = Stretch(
-            known.A[own, own],
-            known.b[:, own],
-            known.C[own, own],
-            known.eta[:, own],
-            known.J[own, own],
-            known.log,
-        )
-        known = kalman.all_at_once(
-            Observed(T[own, own], R[own], P[:, own], Q, noise), known, data[done:], run.stationary
-        )
-    return blank(is_defined(run, plan), log_density(known) - uncounted)
+    if is_diffuse(run, given):
+        so_far, log_density = _from_diffuse(run, early, counted)
+    else:
+        so_far = steps.run(model, belief, early)
+        log_density = jnp.sum(jnp.where(counted, so_far.steps.log_densities, 0.0))
+    total += log_density
+    if stop < len(data):
+        total += doubling.log_density(model, so_far, data[stop:], ~jnp.isnan(early[-1]).any())
+    return blank(run.is_defined, total)
+
+
+def _from_diffuse(run: Filtering, data: Array, counted: np.ndarray) -> tuple[steps.Run, Array]:
+    """As `steps.run`, and the log density of the `counted` periods given the others."""
+    model, seen = run.model, ~jnp.isnan(data)
+    flat = Flat.of(model, run.projector, run.space.units)
+    revealed = Revealed.of(model, flat, seen)
+    so_far = steps.run(model, diffuse.start(run.stationary, flat, revealed), data)
+    regression = Regression.of(so_far.steps, revealed, np.ones_like(counted))
+    log_density = regression.log_density
+    if not counted.all():
+        in_presample = Revealed.of(model, flat, seen & ~counted[:, None])
+        log_density -= Regression.of(so_far.steps, in_presample, ~counted).log_density
+    return so_far._replace(belief=regression.collapse(so_far.belief)), log_density
 
 
 def loglik(solution: Solved, data: Any, options: KalmanOptions) -> Any:
@@ -299,7 +161,7 @@ def loglik(solution: Solved, data: Any, options: KalmanOptions) -> Any:
 @jax.jit
 def _faults(space: StateSpace, mean: Array, given: Observations) -> tuple[Array, Array]:
     run = prepare(space, mean, given)
-    return ~run.independent, reveals_unit_root(run)
+    return ~run.independent, run.drifting
 
 
 def why_undefined(solution: Solved, given: Observations) -> InputError:
@@ -308,7 +170,7 @@ def why_undefined(solution: Solved, given: Observations) -> InputError:
     if dependent.any():
         return InputError(
             f"Stochastic singularity: in this model {names[dependent][0]} is constant, or an exact "
-            f"function of the other observables and their lags. Is a shock's size zero? {_SINGULAR}"
+            f"function of the other observables and their lags. Is a shock's size zero? {SINGULAR}"
         )
     if drifting.any() and given.plan.initial == "stationary":
         return InputError(

@@ -7,18 +7,23 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jdsge.dynamics import labels, likelihood, paths
+from jdsge.dynamics import labels, likelihood, paths, sample
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Labels
-from jdsge.dynamics.likelihood import KalmanOptions, Observations, Solved
+from jdsge.dynamics.likelihood import Filtering, Solved
+from jdsge.dynamics.observations import KalmanOptions, Observations
 from jdsge.errors import positive_number
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
 from jdsge.solvers.control import blank, is_traced
-from jdsge.statespace import kalman
+from jdsge.statespace.kalman import diffuse, steps
+from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
+from jdsge.statespace.kalman.steps import Belief
 from jdsge.statespace.space import StateSpace, orbit, path, responses
+
+_REDUNDANT = 1e-10  # an eigenvalue of the states' correlations
 
 
 @functools.partial(
@@ -74,8 +79,8 @@ class Smoothed(Tabular):
         )
         each = self._space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
         values = compiled(_forecast, settings, self._status, each)
-        steps = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
-        axes = steps, self._in_data_units, Axis("band", paths.BANDS)
+        ahead = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
+        axes = ahead, self._in_data_units, Axis("band", paths.BANDS)
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
 
     @property
@@ -100,28 +105,69 @@ def smooth(solution: Solved, data: Any, options: KalmanOptions) -> Smoothed:
     arrays = compiled(_smooth, (), solution._status, (solution._space, solution._mean), (given,))
     if solution._is_single and not is_traced(arrays) and np.isnan(arrays["variables"]).any():
         raise likelihood.why_undefined(solution, given)
-    periods = tuple(data.index) if hasattr(data, "columns") else tuple(range(len(given.values)))
+    periods = sample.periods_of(data)
     return Smoothed(arrays, solution._space, solution._status, solution._labels, periods)
 
 
 def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Array]:
-    run, own = likelihood.prepare(space, mean, given), slice(len(space.T))
-    known, steps = kalman.step_by_step(run.model, run.start, run.data, run.shocked)
-    first, doubt = jnp.zeros(len(known.A)), jnp.zeros_like(known.A)
-    if given.plan.initial == "diffuse":
-        first, doubt, _ = kalman.integrate(known, run.unit)
-    standard, r = kalman.smooth_shocks(run.model, steps, run.shocked, first)
-    deviations = path(run.space, standard, first + run.start.C @ r)
+    run = likelihood.prepare(space, mean, given)
+    if given.plan.initial == "first period":
+        start, expected, _ = likelihood.first_period(run, given)
+        first, shocks, last = _backwards(run, start, run.data[1:])
+    elif likelihood.is_diffuse(run, given):
+        first, shocks, last = _backwards_from_diffuse(run)
+    else:
+        first, shocks, last = _backwards(run, likelihood.before_the_data(run, given), run.data)
+    deviations = path(run.space, shocks, first * run.space.units)
+    if given.plan.initial == "first period":
+        deviations = jnp.vstack([_first_period(run, given, first, expected), deviations])
+        shocks = jnp.pad(shocks, ((1, 0), (0, 0)))
     mean = 0 * mean if given.plan.demean else mean
     arrays = {
         "deviations": deviations,
         "variables": deviations + mean[None, :],
-        "shocks": standard @ space.factor.T,
+        "shocks": shocks,
         "mean": mean,
-        "last": (known.b[0] + known.A @ first)[own],
-        "covariance": (known.C + known.A @ doubt @ known.A.T)[own, own],
+        "last": last.means[:, 0],
+        "covariance": last.covariance,
     }
-    return blank(likelihood.is_defined(run, given.plan), arrays)
+    return blank(run.is_defined, arrays)
+
+
+def _backwards(run: Filtering, start: Belief, data: Array) -> tuple[Array, Array, Belief]:
+    """The smoothed state before the data, the smoothed shocks, and the belief at the end."""
+    last, taken, *_ = steps.run(run.model, start, data)
+    shocks, r = steps.smooth(run.model, taken, taken.errors[:, :, 0])
+    return start.means[:, 0] + start.covariance @ r, shocks, last
+
+
+def _backwards_from_diffuse(run: Filtering) -> tuple[Array, Array, Belief]:
+    flat = Flat.of(run.model, run.projector, run.space.units)
+    revealed = Revealed.of(run.model, flat, ~jnp.isnan(run.data))
+    start = diffuse.start(run.stationary, flat, revealed)
+    last, taken, *_ = steps.run(run.model, start, run.data)
+    regression = Regression.of(taken, revealed, np.ones(len(run.data), bool))
+    weights = jnp.concatenate([jnp.ones(1), regression.mean])
+    shocks, r = steps.smooth(run.model, taken, taken.errors @ weights)
+    return start.means @ weights + start.covariance @ r, shocks, regression.collapse(last)
+
+
+def _first_period(run: Filtering, given: Observations, states: Array, observed: Array) -> Array:
+    """Every variable in a first period whose start describes only the states and observables.
+
+    The others get what they usually are beside those states, which is exact for a function of them.
+    """
+    (T, R, P, Q), shocks = run.space.matrices, run.model.covariance
+    lagged = run.stationary.covariance + run.projector @ R @ shocks @ R.T @ run.projector.T
+    variance, cross = T @ lagged @ T.T + R @ shocks @ R.T, P @ lagged @ T.T + Q @ shocks @ R.T
+    sizes = jnp.sqrt(lax.stop_gradient(jnp.diagonal(variance)))
+    inverse = 1 / jnp.where(sizes > 0, sizes, 1.0)
+    scaled = variance * jnp.outer(inverse, inverse)
+    usual = cross @ (inverse * (jnp.linalg.pinv(scaled, _REDUNDANT, True) @ (inverse * states)))
+    places, rows = np.array(given.plan.also_states), np.array(given.plan.rows)
+    values = usual.at[rows].set(jnp.where(jnp.isnan(run.data[0]), usual[rows], observed))
+    own = (states * run.space.units)[places[places >= 0]]
+    return values.at[np.flatnonzero(places >= 0)].set(own)
 
 
 def _decompose(space: StateSpace, shocks: Array, deviations: Array) -> Array:
@@ -141,7 +187,6 @@ def _forecast(
     periods: int,
     coverage: float,
 ) -> Array:
-    space = likelihood.in_model_units(space)
     loadings = orbit(space.T.T, space.P.T, periods)[0]
     variance = jnp.cumsum(jnp.sum(responses(space, periods) ** 2, axis=2), axis=0)
     variance += jnp.sum((loadings @ covariance) * loadings, axis=2)

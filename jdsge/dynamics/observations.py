@@ -1,0 +1,170 @@
+"""Named data, and the options of a Kalman filter on them, checked."""
+
+import dataclasses
+import functools
+import numbers as number_types
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypedDict
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jdsge.data import DATE_COLUMNS
+from jdsge.dynamics import sample
+from jdsge.dynamics.labels import Labels, numbers
+from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
+from jdsge.solvers.control import is_traced
+
+_STARTS = ("stationary", "diffuse")
+_ASYMMETRY = 1e-9  # in a correlation matrix, and its most negative eigenvalue
+
+
+class KalmanOptions(TypedDict, total=False):
+    measurement_error: Mapping[str, Any] | None
+    presample: int
+    initial: Any
+    demean: bool
+
+
+class Plan(NamedTuple):
+    """What is fixed about a filter's run."""
+
+    names: tuple[str, ...]
+    rows: tuple[int, ...]
+    presample: int
+    complete_from: int  # the period after the last value that is known to be missing
+    may_have_gaps: bool  # elsewhere too, since the data are traced
+    initial: str  # one of _STARTS, "matrix" or "first period"
+    demean: bool
+    also_states: tuple[int, ...]  # for each variable, its place among the states, or -1
+
+
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["values", "noise", "covariance"],
+    meta_fields=["plan"],
+)
+@dataclasses.dataclass(frozen=True)
+class Observations:
+    values: Any  # (periods, observables)
+    noise: Any
+    covariance: Any  # the given one, or the first period's variance
+    plan: Plan
+
+    @staticmethod
+    def of(labels: Labels, data: Any, options: KalmanOptions) -> "Observations":
+        for name in options.keys() - KalmanOptions.__annotations__.keys():
+            raise unknown_name("option", name, KalmanOptions.__annotations__)
+        names = observables(labels, data)
+        columns = list(sample.data_columns(data, names).values())
+        xp: Any = jnp if is_traced(columns) else np
+        values = xp.stack(columns, axis=1)
+        gaps = np.zeros(values.shape, bool)
+        for place, column in enumerate(columns):
+            if not is_traced(column):
+                gaps[:, place] = np.isnan(column)
+                if np.isinf(column).any() or gaps[:, place].all():
+                    problem = (
+                        "no values"
+                        if gaps[:, place].all()
+                        else f"an infinite value in row {np.isinf(column).argmax() + 1}"
+                    )
+                    raise InputError(f"Data column {names[place]!r} has {problem}.")
+        presample = whole_number("presample", options.get("presample", 0), 0, len(values) - 1)
+        demean = bool(options.get("demean"))
+        noise = _noise(names, options.get("measurement_error") or {})
+        _check_count(labels, names, options.get("measurement_error") or {})
+        initial, covariance = _initial(labels, options.get("initial", "stationary"))
+        states = [f"{name}[-1]" for name in labels.variables]
+        plan = Plan(
+            names=names,
+            rows=tuple(map(labels.variables.index, names)),
+            presample=presample,
+            complete_from=int(np.flatnonzero(gaps.any(axis=1)).max(initial=-1)) + 1,
+            may_have_gaps=is_traced(columns),
+            initial=initial,
+            demean=demean,
+            also_states=tuple(
+                labels.states.index(each) if each in labels.states else -1 for each in states
+            ),
+        )
+        return Observations(
+            values - xp.nanmean(values, axis=0, keepdims=True) if demean else values,
+            noise,
+            covariance,
+            plan,
+        )
+
+
+def observables(labels: Labels, data: Any) -> tuple[str, ...]:
+    """Every column but the dates must be a variable: a misspelt one is never just ignored."""
+    names = [
+        n
+        for n in sample.column_names(data)
+        if n in labels.variables or not DATE_COLUMNS.fullmatch(str(n))
+    ]
+    for name in names:
+        if name not in labels.variables:
+            hint = unknown_name("variable", name, labels.variables)
+            raise InputError(
+                f"Each data column is observed, so it must be named after a variable. {hint}"
+            )
+    if not names:
+        raise InputError("The data have no columns to observe.")
+    return tuple(names)
+
+
+def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
+    if not isinstance(given, Mapping):
+        raise InputError("measurement_error is a dict from columns to standard deviations.")
+    for name in given.keys() - set(names):
+        raise InputError(f"In measurement_error: {unknown_name('data column', name, names)}")
+    sizes = [numbers(f"The measurement error of {name}", given.get(name, 0.0)) for name in names]
+    for name, size in zip(names, sizes, strict=True):
+        if size.ndim or (not is_traced(size) and size < 0):
+            raise InputError(
+                f"The measurement error of {name} is one standard deviation, not {size}."
+            )
+    return jnp.stack(sizes) if is_traced(sizes) else np.stack(sizes)
+
+
+def _check_count(labels: Labels, names: tuple[str, ...], errors: Mapping[str, Any]) -> None:
+    if len(names) > len(labels.shocks) + len(errors):
+        raise InputError(
+            f"Stochastic singularity: there are {count(len(names), 'observable')} "
+            f"({listing(names)}), but only "
+            f"{count(len(labels.shocks), 'shock')} and {count(len(errors), 'measurement error')}. {SINGULAR}"
+        )
+
+
+SINGULAR = (
+    "The model then predicts some combination of the observables without error, so any real data "
+    "have likelihood zero. Observe fewer series, add shocks, or give a measurement_error."
+)
+
+
+def _initial(labels: Labels, given: Any) -> tuple[str, Any]:
+    if isinstance(given, str):
+        if given not in _STARTS:
+            raise unknown_name("start", given, _STARTS)
+        return given, None
+    if isinstance(given, number_types.Real):
+        return "first period", np.float64(positive_number("The initial variance", given, 1e12))
+    matrix, size = numbers("The initial covariance", given), len(labels.states)
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"The initial covariance is {size} by {size}, for the states {listing(labels.states)}."
+        )
+    if not is_traced(matrix) and not _is_covariance(matrix):
+        raise InputError("The initial covariance must be symmetric and positive semidefinite.")
+    return "matrix", matrix
+
+
+def _is_covariance(matrix: np.ndarray) -> bool:
+    sizes = np.sqrt(abs(np.diagonal(matrix)))
+    if matrix[sizes == 0].any():
+        return False
+    scaled = matrix / np.where(np.outer(sizes, sizes) > 0, np.outer(sizes, sizes), 1)
+    symmetric = np.allclose(scaled, scaled.T, atol=_ASYMMETRY)
+    return symmetric and np.linalg.eigvalsh(scaled).min(initial=0) >= -_ASYMMETRY

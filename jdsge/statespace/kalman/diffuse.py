@@ -1,0 +1,161 @@
+"""An exact diffuse start: a flat prior on the first state's unit roots (de Jong 1991).
+
+The filter carries the mean's derivatives in that unknown state, so its forecast errors are a
+regression on it, and the likelihood integrates the coefficients out. The prior is flat per unit of
+length in the model's units, and leaves out the directions that no observation reveals.
+
+Their number depends on the parameters, so a basis has a column for every state, and the spare ones
+are zero.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jdsge.solvers import dense
+from jdsge.solvers.control import with_value
+from jdsge.statespace.kalman.steps import Belief, Observed, Step, compress, invert_identity
+from jdsge.statespace.space import orbit
+
+_CANCELLED = 1e-8  # of a sum's terms
+
+
+class Basis(NamedTuple):
+    """A basis of a matrix's columns, in which each has a one in a row where the rest have zero."""
+
+    columns: Array
+    pivots: Array  # those ones alone
+    used: Array
+
+
+def _basis(matrix: Array) -> Basis:
+    """By Gauss-Jordan elimination. Only cancellation makes a zero, so units do not change the rank."""
+    size = len(matrix)
+    State = tuple[Array, Array, Array, Array, int]
+
+    def eliminate(state: State) -> State:
+        rest, basis, pivots, sources, count = state
+        row, column = jnp.unravel_index(jnp.argmax(abs(rest)), rest.shape)
+        new = rest[:, column] / rest[row, column]
+        rest, basis = (_less(each, jnp.outer(new, each[row])) for each in (rest, basis))
+        pivots, sources = pivots.at[row, count].set(1.0), sources.at[count].set(column)
+        return rest, basis.at[:, count].set(new), pivots, sources, count + 1
+
+    def unfinished(state: State) -> Array:
+        return jnp.any(abs(state[0]) > 0) & (state[4] < size)
+
+    empty = jnp.zeros((size, size))
+    first = lax.stop_gradient(matrix), empty, empty, jnp.zeros(size, int), 0
+    _, basis, pivots, sources, count = lax.while_loop(unfinished, eliminate, first)
+    used = jnp.arange(size) < count
+    chosen = jnp.where(used[None, :], matrix[:, sources], 0.0)
+    formula = chosen @ dense.invert(pivots.T @ chosen + jnp.diag(~used))[0]
+    return Basis(with_value(basis, formula), pivots, used)
+
+
+def _less(a: Array, b: Array) -> Array:
+    return jnp.where(abs(a - b) <= _CANCELLED * (abs(a) + abs(b)), 0.0, a - b)
+
+
+def _product(a: Array, b: Array) -> Array:
+    cancels = abs(a @ b) <= _CANCELLED * (abs(a) @ abs(b))
+    return with_value(jnp.where(cancels, 0.0, a @ b), a @ b)
+
+
+class Flat(NamedTuple):
+    """The first state's unit-root part, as `directions` times unknown coordinates."""
+
+    directions: Array
+    used: Array
+    gram: Array  # of the directions, in the model's units
+    spreads: Array  # how far shocks move each coordinate in a few periods
+
+    @staticmethod
+    def of(model: Observed, projector: Array, units: Array) -> "Flat":
+        columns, pivots, used = _basis(units[:, None] * projector)
+        pushes = orbit(model.T, projector @ model.R @ model.factor, len(units))[0]
+        spreads = units * abs(lax.stop_gradient(pushes)).max(axis=(0, 1), initial=0.0) @ pivots
+        return Flat(columns / units[:, None], used, columns.T @ columns, spreads)
+
+
+class Revealed(NamedTuple):
+    """The part of a `Flat` that some observations reveal, with coordinates of its own."""
+
+    picks: Array  # the flat coordinates that stand for these in a regression
+    lift: Array  # to the shortest flat coordinates that the observations cannot tell from those
+    used: Array
+    log_volume: Array  # of a unit cube of its coordinates, in the model's units
+
+    @staticmethod
+    def of(model: Observed, flat: Flat, seen: Array) -> "Revealed":
+        def advance(directions: Array, seen: Array) -> tuple[Array, Array]:
+            shown = jnp.where(seen[:, None], _product(model.P, directions), 0.0)
+            return _product(model.T, directions), shown
+
+        size = len(flat.used)
+        effects = lax.scan(advance, flat.directions, seen)[1].reshape(-1, size)
+        rows, picks, used = _basis(effects.T)
+        unpicked = flat.used & ~picks.any(axis=1)
+        hidden = jnp.where(unpicked[None, :], jnp.eye(size) - picks @ rows.T, 0.0)
+        normal = hidden.T @ flat.gram @ hidden + jnp.diag(~unpicked)
+        lift = picks - hidden @ dense.solve(normal, hidden.T @ flat.gram @ picks)[0]
+        log_volume = dense.invert(lift.T @ flat.gram @ lift + jnp.diag(~used))[1] / 2
+        return Revealed(picks, lift, used, log_volume)
+
+
+def start(stationary: Belief, flat: Flat, revealed: Revealed) -> Belief:
+    """The stationary part, and the mean's derivatives in the flat one.
+
+    It also has some variance along the flat directions. That changes no result, but lets an
+    observable be one that the first state would predict exactly.
+    """
+    extra = flat.directions @ revealed.lift * (flat.spreads @ revealed.picks)[None, :]
+    return Belief(
+        means=jnp.hstack([stationary.means, flat.directions]),
+        root=compress(jnp.hstack([stationary.root, extra])),
+        covariance=stationary.covariance + extra @ extra.T,
+    )
+
+
+class Regression(NamedTuple):
+    """What some periods say of the flat coordinates."""
+
+    mean: Array
+    root: Array  # root precision root' is their covariance
+    precision: Array  # the identity, but for its derivatives
+    log_density: Array  # of those periods, with the coordinates integrated out
+
+    @staticmethod
+    def of(steps: Step, revealed: Revealed, counted: Array) -> "Regression":
+        errors = jnp.where(counted[:, None, None], steps.errors, 0.0)
+        y, X = errors[:, :, 0], -errors[:, :, 1:] @ revealed.picks
+        spare = jnp.diag(~revealed.used).astype(float)
+        stacked = jnp.vstack([X.reshape(-1, len(spare)), spare])
+        q, r = jnp.linalg.qr(lax.stop_gradient(stacked))
+        root = lax.linalg.triangular_solve(r, jnp.eye(len(r)), left_side=True)
+        # Residuals are taken first, since the squares of errors in a large level would cancel.
+        rough = root @ (lax.stop_gradient(y).ravel() @ q[: y.size])
+        residuals, white = y - X @ rough, X @ root
+        weighted = steps.precision @ white
+        inverse, log_det = invert_identity(jnp.einsum("tij,tik->jk", white, weighted))
+        score = jnp.einsum("tij,ti->j", weighted, residuals)
+        squares = jnp.einsum("ti,tij,tj->", residuals, steps.precision, residuals)
+        log_density = (
+            jnp.sum(jnp.where(counted, steps.constant, 0.0))
+            - (squares - score @ inverse @ score + log_det) / 2
+            - jnp.log(abs(jnp.diagonal(r))).sum()
+            + revealed.log_volume
+        )
+        mean = revealed.lift @ (rough + root @ (inverse @ score))
+        return Regression(mean, revealed.lift @ root, inverse, log_density)
+
+    def collapse(self, belief: Belief) -> Belief:
+        """A belief that is conditional on the flat coordinates, with those integrated out."""
+        mean, exposure = belief.means[:, :1], belief.means[:, 1:]
+        doubt = exposure @ self.root
+        return Belief(
+            means=mean + exposure @ self.mean[:, None],
+            root=compress(jnp.hstack([belief.root, doubt])),
+            covariance=belief.covariance + doubt @ self.precision @ doubt.T,
+        )

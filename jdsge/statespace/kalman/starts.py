@@ -1,0 +1,78 @@
+"""What is believed of the states before the data, and whether the data can have a density."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jdsge.solvers import dense
+from jdsge.solvers.control import only_if, with_value
+from jdsge.solvers.stein import stein
+from jdsge.statespace.kalman.steps import Belief, Observed, compress
+from jdsge.statespace.roots import powers_vanish
+from jdsge.statespace.rounding import ROUNDING, product
+from jdsge.statespace.unit_roots import unit_projector
+
+_STATIONARY_SQUARINGS = 30  # a root up to 1 - 1e-9 vanishes in as many
+_MOST_SQUARINGS = 48
+_NEGLIGIBLE = 1e-12  # a power of T, whose square is the error left
+_GENERIC = 0.37  # no stable system has a pole at its inverse, and none has a zero just here
+_SEEN = 1e-9  # of a row: a smaller loading or remainder is rounding error
+
+
+def nonstationary(T: Array) -> Array:
+    """The projector on the unit roots, or zero if even those are just inside the circle."""
+    projector = unit_projector(T)
+    lasts = only_if(
+        projector.any(), lambda: ~powers_vanish(T, _STATIONARY_SQUARINGS)[0], jnp.array(False)
+    )
+    return jnp.where(lasts, projector, 0.0)
+
+
+def stationary(model: Observed, projector: Array) -> Belief:
+    """The unconditional distribution of the states, less the part that `projector` takes."""
+    T, R = model.T - model.T @ projector, model.R - product(projector, model.R)
+    root = _root_by_squaring(*lax.stop_gradient((T, R @ model.factor)))
+    covariance = with_value(root @ root.T, stein(T, T.T, R @ model.covariance @ R.T))
+    return Belief(jnp.zeros((len(T), 1)), root, covariance)
+
+
+def _root_by_squaring(T: Array, R: Array) -> Array:
+    """A root of sum_j T^j R R' T'^j, with twice the terms after each step."""
+    State = tuple[Array, Array, int]
+
+    def unfinished(state: State) -> Array:
+        return (dense.largest(state[0]) > _NEGLIGIBLE) & (state[2] < _MOST_SQUARINGS)
+
+    def square(state: State) -> State:
+        power, root, steps = state
+        return power @ power, compress(jnp.hstack([root, power @ root])), steps + 1
+
+    first = compress(jnp.hstack([R, jnp.zeros_like(T)]))
+    return lax.while_loop(unfinished, square, (T, first, 0))[1]
+
+
+def given(covariance: Array) -> Belief:
+    """Mean zero, and this covariance."""
+    fixed = lax.stop_gradient(covariance)
+    sizes = jnp.sqrt(jnp.diagonal(fixed))
+    inverse = 1 / jnp.where(sizes > 0, sizes, 1.0)
+    variances, directions = jnp.linalg.eigh(fixed * jnp.outer(inverse, inverse))
+    root = sizes[:, None] * directions * jnp.sqrt(jnp.maximum(variances, 0.0))[None, :]
+    return Belief(jnp.zeros((len(root), 1)), root, covariance)
+
+
+def follows_unit_root(model: Observed, projector: Array) -> Array:
+    """For each observable, whether it has no stationary distribution."""
+    loading = abs(model.P @ projector).max(axis=1, initial=0.0)
+    return loading > _SEEN * abs(model.P).max(axis=1, initial=0.0)
+
+
+def independent_rows(model: Observed) -> Array:
+    """False for each observable that is an exact function of those before it and of their lags."""
+    T, R, P, Q, factor, _, noise = lax.stop_gradient(model)
+    states = _GENERIC * dense.solve(jnp.eye(len(T)) - _GENERIC * T, R)[0]
+    transfer = product(jnp.hstack([Q, P]), jnp.vstack([factor, states @ factor]))
+    lengths = jnp.linalg.norm(transfer, axis=1)
+    # An error of its own sets an observable apart, however small, if rounding does not drown it.
+    own_error = noise > ROUNDING * lengths
+    rows = jnp.where((~own_error & (lengths > 0))[:, None], transfer / lengths[:, None], 0.0)
+    return abs(jnp.diagonal(compress(jnp.hstack([rows, jnp.diag(own_error)])))) > _SEEN
