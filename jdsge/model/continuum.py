@@ -1,12 +1,20 @@
 """A steady state that is one of a continuum, and whether the dynamics depend on which one."""
 
+import warnings
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jdsge.errors import listing
+from jdsge.errors import Warning, listing
+from jdsge.model.engine import Engine, outside_traces
+from jdsge.model.parameters import Setting
+from jdsge.model.steady_anchor import first_start, left_free
+from jdsge.model.steady_newton import Outcome
+from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
 
+_ALONG = 0.01  # of a variable's size: the move to a neighbouring steady state
 _PERIODS = 4
 _UNCHANGED = 1e-6  # of a variable's largest response to a shock
 
@@ -33,7 +41,39 @@ class Continuum(NamedTuple):
         return f"{text} No response depends on which is taken."
 
 
-def compare(
+def warn_of_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> None:
+    if (found := find_continuum(engine, setting, unknowns)) and found.changed:
+        warnings.warn(str(found), Warning, stacklevel=4)
+
+
+def find_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> Continuum | None:
+    """If a steady state is one of a continuum, compare the dynamics with a neighbour's."""
+    structure, places = engine.structure, engine.conditions.places
+    if not len(unknowns):
+        return None
+    view = outside_traces(engine.inspect, unknowns, setting)(unknowns, setting)
+    if not (held := left_free(view)).any():
+        return None
+    # Unequal steps, in case the dynamics depend on a ratio.
+    step = _ALONG * np.asarray(view.local.sizes)[places] * np.linspace(1, 0.5, len(held))
+    start = first_start(engine.conditions, setting)
+    start = start._replace(unknowns=unknowns + held * step, fixed=held)
+    neighbour = outside_traces(engine.search, setting, start)(setting, start)
+    solve = outside_traces(engine.solve, setting, neighbour, held, "doubling")
+    own = Outcome(unknowns, converged=np.True_, defined=np.True_, rejected=np.False_)
+    here, there = jax.device_get([solve(setting, each, held) for each in (own, neighbour)])
+    if here.status != Status.OK or not neighbour.converged:
+        return None
+
+    before, after = (each.point.steady[: structure.shown] for each in (here, there))
+    ratios = np.divide(after, before, out=np.ones(len(before)), where=before * after > 0)
+    targeted = (structure.parameters.labels[place] for place in structure.targeted)
+    names = np.array([*structure.variables.labels, *targeted])[places[held]]
+    chosen = dict(zip(names.tolist(), unknowns[held], strict=True))
+    return Continuum(chosen, *_compare(engine.labels.variables, (here.space, there.space), ratios))
+
+
+def _compare(
     names: tuple[str, ...], spaces: tuple[StateSpace, StateSpace], ratios: np.ndarray
 ) -> tuple[list[str], list[str]]:
     """`changed` and `rescaled`, from the solutions at two steady states, and their ratios."""

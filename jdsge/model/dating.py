@@ -51,7 +51,7 @@ def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array)
 
     bar = _SUSPECT * jnp.max(abs(slopes), initial=1.0)
     return only_if(
-        jnp.any((slopes != 0) & (abs(slopes) < bar)), probe, np.zeros(slopes.shape, bool)
+        jnp.any((slopes != 0) & (abs(slopes) < bar)), probe, jnp.zeros(slopes.shape, bool)
     )
 
 

@@ -1,7 +1,6 @@
 """A model's compiled functions: from parameter values to the steady state and the law of motion."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,12 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.dynamics.labels import LEVEL, LOG, Labels
-from jdsge.errors import Warning
-from jdsge.model import continuum, steady_anchor
-from jdsge.model.continuum import Continuum
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
-from jdsge.model.steady_anchor import Anchor
 from jdsge.model.steady_conditions import Conditions, Local
 from jdsge.model.steady_newton import Outcome, Start
 from jdsge.model.steady_search import search
@@ -25,9 +20,6 @@ from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.solvers.information import solve_with_information
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
-
-_MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root leaves free may end
-_ALONG = 0.01  # of a variable's size: the move along a continuum that tests the dynamics
 
 
 class Point(NamedTuple):
@@ -55,7 +47,7 @@ class Inspection(NamedTuple):
     not_positive: Any
     dated: Any  # the equations' Jacobian in their terms
     jacobian: Any  # in the scaling of `local`
-    drift: Any  # likewise: see `steady_anchor.left_free`
+    drift: Any  # likewise, its derivative in the unknowns' growth: the sum of shift * coefficient
 
 
 class Engine:
@@ -85,77 +77,6 @@ class Engine:
         if not len(start.unknowns):
             return Outcome(start.unknowns, np.True_, np.True_, np.False_)
         return self.search(lax.stop_gradient(setting) if is_traced(setting) else setting, start)
-
-    def anchor(self, setting: Setting, nearby: Start | None = None) -> Anchor:
-        """`look_hard`, with a warning if the steady state that it picks is arbitrary."""
-        anchor = self.look_hard(setting, nearby)
-        if anchor.start.held.any():
-            self.warn_of_continuum(setting, anchor.start.unknowns)
-        return anchor
-
-    def look_hard(self, setting: Setting, nearby: Start | None = None) -> Anchor:
-        """Find a steady state at concrete values, from many starts. It works inside a trace too."""
-        conditions = self.conditions
-        first = steady_anchor.first_start(conditions, setting)
-        if not len(first.unknowns):
-            return Anchor(first, True)
-        run = functools.partial(_outside_traces(self.search, setting, first), setting)
-        found = None
-        if nearby is not None and (walked := run(nearby)).converged:
-            found = first, np.asarray(walked.unknowns)
-        # A guess that makes an equation NaN is a mistake to report, not a rough guess.
-        elif run(first._replace(steps=np.int64(0))).defined:
-            found = steady_anchor.explore(conditions, run, first)
-        if found is None:
-            return Anchor(first, False)
-        start, unknowns = found
-        inspect = _outside_traces(self.inspect, unknowns, setting)
-        held = _left_free(inspect(unknowns, setting))
-        if (unknowns != conditions.guess)[held].any():
-            at_guess = np.where(held, conditions.guess, unknowns)
-            keeps_sign = start.multiplicative & ~held
-            again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
-            if again.converged:
-                unknowns = np.asarray(again.unknowns)
-            elif (abs(unknowns) > _MOST_DRIFTED * np.where(at_guess, abs(at_guess), 1))[held].any():
-                return Anchor(first, False)  # the level grew until a drift was lost in its rounding
-        parameters = np.asarray(inspect(unknowns, setting).parameters)
-        start = steady_anchor.anchored(conditions, unknowns, parameters)
-        return Anchor(start._replace(held=held), True)
-
-    def continuum(self, setting: Setting, unknowns: np.ndarray) -> Continuum | None:
-        """If a steady state is one of a continuum, compare the dynamics with a neighbour's."""
-        structure, places = self.structure, self.conditions.places
-        if not len(unknowns):
-            return None
-        view = _outside_traces(self.inspect, unknowns, setting)(unknowns, setting)
-        if not (held := _left_free(view)).any():
-            return None
-        step = _ALONG * np.asarray(view.local.sizes)[places] * np.linspace(1, 0.5, len(held))
-        start = steady_anchor.first_start(self.conditions, setting)
-        start = start._replace(unknowns=unknowns + held * step, fixed=held)
-        neighbour = _outside_traces(self.search, setting, start)(setting, start)
-        solve = _outside_traces(self.solve, setting, neighbour, held, "doubling")
-        own = Outcome(unknowns, converged=np.True_, defined=np.True_, rejected=np.False_)
-        here, there = jax.device_get([solve(setting, each, held) for each in (own, neighbour)])
-        if here.status != Status.OK or not neighbour.converged:
-            return None
-        before, after = (each.point.steady[: structure.shown] for each in (here, there))
-        ratios = np.divide(after, before, out=np.ones(len(before)), where=before * after > 0)
-        names = [
-            *structure.variables.labels,
-            *(structure.parameters.labels[p] for p in structure.targeted),
-        ]
-        chosen = {
-            names[place]: value for place, value in zip(places[held], unknowns[held], strict=True)
-        }
-        return Continuum(
-            chosen, *continuum.compare(self.labels.variables, (here.space, there.space), ratios)
-        )
-
-    def warn_of_continuum(self, setting: Setting, unknowns: np.ndarray) -> None:
-        if (found := self.continuum(setting, unknowns)) and found.changed:
-            warnings.warn(str(found), Warning, stacklevel=2)
 
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
         conditions, structure = self.conditions, self.structure
@@ -211,14 +132,10 @@ class Engine:
         return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
 
 
-def _left_free(view: Inspection) -> np.ndarray:
-    return steady_anchor.left_free(np.asarray(view.jacobian), np.asarray(view.drift))
-
-
 def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:
     return jnp.select(failed, [jnp.int32(each) for each in statuses], jnp.int32(Status.OK))
 
 
-def _outside_traces(function: jax.stages.Wrapped, *example: Any) -> Callable[..., Any]:
+def outside_traces(function: jax.stages.Wrapped, *example: Any) -> Callable[..., Any]:
     """A jitted function as one that runs at once, even while its caller is being traced."""
     return function.trace(*example).lower().compile()

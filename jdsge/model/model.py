@@ -11,13 +11,14 @@ import numpy as np
 
 from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
+from jdsge.model.continuum import warn_of_continuum
 from jdsge.model.definition import define
 from jdsge.model.engine import Engine
 from jdsge.model.formulas import Formulas
 from jdsge.model.linearisation import Linearisation
 from jdsge.model.parameters import Setting, by_name, check_shocks, known_values, override
 from jdsge.model.solution import Solution
-from jdsge.model.steady_anchor import Anchor
+from jdsge.model.steady_anchor import Anchor, find_anchor
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import resolve_method
@@ -212,4 +213,8 @@ class Model:
     def _anchor(self) -> Anchor:
         """The steady state at the defaults. A copy walks there from its original's."""
         known = self._original._anchor if self._original else None
-        return self._engine.anchor(self._setting, known.start if known and known.found else None)
+        nearby = known.start if known and known.found else None
+        anchor = find_anchor(self._engine, self._setting, nearby)
+        if anchor.start.held.any():
+            warn_of_continuum(self._engine, self._setting, anchor.start.unknowns)
+        return anchor

@@ -14,6 +14,7 @@ from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.dynamics import Dynamics
 from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
+from jdsge.model.continuum import warn_of_continuum
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady_newton import Start
@@ -42,7 +43,7 @@ class Solution(Dynamics):
         status, space, mean, point = engine.solve(setting, outcome, start.held, method)
         # A continuum at the defaults has been warned of already.
         if not is_traced((outcome, setting, start)) and not (start.held.any() or outcome.isolated):
-            engine.warn_of_continuum(setting, np.asarray(outcome.unknowns))
+            warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
         return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
 
     @property

@@ -3,11 +3,13 @@
 This runs once per model, on the host, and may take many starts.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from jdsge.model.engine import Engine, Inspection, outside_traces
 from jdsge.model.parameters import Setting
 from jdsge.model.steady_conditions import Conditions
 from jdsge.model.steady_newton import Outcome, Start
@@ -16,6 +18,7 @@ _STEPS_FROM_A_GUESS = 200
 _STEPS_PER_STAGE = 25
 _MOST_RESTARTS = 200
 _FLIPPED = 1e-9  # of a guess: a value of the other sign that is smaller counts as zero
+_MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root leaves free may end
 _SINGULAR = 1e-11  # a singular value of the scaled Jacobian
 _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
 
@@ -23,6 +26,36 @@ _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
 class Anchor(NamedTuple):
     start: Start
     found: bool
+
+
+def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -> Anchor:
+    """Look hard for a steady state at concrete values. It works inside a trace too."""
+    conditions = engine.conditions
+    first = first_start(conditions, setting)
+    if not len(first.unknowns):
+        return Anchor(first, True)
+    run = functools.partial(outside_traces(engine.search, setting, first), setting)
+    found = None
+    if nearby is not None and (walked := run(nearby)).converged:
+        found = first, np.asarray(walked.unknowns)
+    # A guess that makes an equation NaN is a mistake to report, not a rough guess.
+    elif run(first._replace(steps=np.int64(0))).defined:
+        found = explore(conditions, run, first)
+    if found is None:
+        return Anchor(first, False)
+    start, unknowns = found
+    inspect = outside_traces(engine.inspect, unknowns, setting)
+    held = left_free(inspect(unknowns, setting))
+    if (unknowns != conditions.guess)[held].any():
+        at_guess = np.where(held, conditions.guess, unknowns)
+        keeps_sign = start.multiplicative & ~held
+        again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
+        if again.converged:
+            unknowns = np.asarray(again.unknowns)
+        elif (abs(unknowns) > _MOST_DRIFTED * np.where(at_guess, abs(at_guess), 1))[held].any():
+            return Anchor(first, False)  # the level grew until a drift was lost in its rounding
+    parameters = np.asarray(inspect(unknowns, setting).parameters)
+    return Anchor(anchored(conditions, unknowns, parameters)._replace(held=held), True)
 
 
 def first_start(conditions: Conditions, setting: Setting) -> Start:
@@ -89,13 +122,13 @@ def anchored(conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarra
     )
 
 
-def left_free(jacobian: np.ndarray, drift: np.ndarray) -> np.ndarray:
+def left_free(view: Inspection) -> np.ndarray:
     """One unknown for each direction in which the steady state is not unique.
 
-    `drift` is the Jacobian's derivative in the growth of the unknowns, sum of shift * coefficient.
     Of the unknowns that move along such a direction, the one that takes most part in the unit root
     is chosen: the price level, say, rather than the nominal wage that follows it.
     """
+    jacobian, drift = np.asarray(view.jacobian), np.asarray(view.drift)
     held = np.zeros(jacobian.shape[1], bool)
     left, sizes, right = np.linalg.svd(jacobian)
     if not (nullity := int(np.sum(sizes < _SINGULAR))):

@@ -187,7 +187,7 @@ class Conditions:
 
     def not_positive(self, steady: Array, local: Local) -> Array:
         """The variables in logs that are negative, or that the equations cannot tell from zero."""
-        return self.structure.log & ~(steady > ZERO * local.sizes[: len(steady)])
+        return ~(steady > ZERO * local.sizes[: len(steady)]) & self.structure.log
 
     def attach(self, unknowns: Array, local: Local, held: Array, setting: Setting) -> Array:
         """The solved unknowns, with their derivatives in the parameters, to any order.

@@ -39,7 +39,7 @@ class Start(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    unknowns: Array
+    unknowns: Any
     converged: Any
     defined: Any  # the residuals are finite
     # However small its residuals, this is no answer: a corner such as zero capital, a point on the

@@ -70,7 +70,7 @@ class _Fit(NamedTuple):
     columns: Array  # their scales, in bits
     weights: Array
     settled: Array
-    count: Array
+    number: Array
 
 
 def _fit(size: Array) -> Array:
@@ -94,12 +94,14 @@ def _fit(size: Array) -> Array:
             weights,
         )
         settled = jnp.all((weights <= 2 * last.weights) & (last.weights <= 2 * weights))
-        return _Fit(columns, weights, settled, last.count + 1)
+        return _Fit(columns, weights, settled, last.number + 1)
 
     # Where any entry of a cycle could be the faint one, the given units decide.
     unscaled = jnp.zeros(size.shape[1])
     first = _Fit(unscaled, weigh(unscaled), jnp.array(False), jnp.array(0))
-    return lax.while_loop(lambda fit: ~fit.settled & (fit.count < _MOST_FITS), again, first).columns
+    return lax.while_loop(
+        lambda fit: ~fit.settled & (fit.number < _MOST_FITS), again, first
+    ).columns
 
 
 def _least_squares(logs: Array, weights: Array) -> Array:

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from jdsge.errors import listing
+from jdsge.model.continuum import find_continuum
 from jdsge.model.diagnosis import dynamics, steady
 from jdsge.model.diagnosis.roots import Linear
 from jdsge.model.engine import Engine, Point
@@ -29,6 +30,6 @@ def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) ->
     else:
         lines = dynamics.describe(Linear(engine, point), status, setting)
         unknowns = engine.conditions.unknowns(point.steady, point.parameters)
-        if status == Status.OK and (found := engine.continuum(setting, unknowns)):
+        if status == Status.OK and (found := find_continuum(engine, setting, unknowns)):
             lines.append(str(found))
     return "\n".join(lines)

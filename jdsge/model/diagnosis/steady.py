@@ -12,7 +12,7 @@ from jdsge.errors import listing
 from jdsge.model.diagnosis.roots import short
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting, are_finite
-from jdsge.model.steady_anchor import left_free
+from jdsge.model.steady_anchor import find_anchor, left_free
 from jdsge.model.steady_conditions import ACCEPTED, ZERO
 from jdsge.model.structure import Structure
 
@@ -46,7 +46,7 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
         return trends
     if not here.failing.size and (lines := _not_positive(here)):
         return lines
-    anchor = engine.look_hard(setting)
+    anchor = find_anchor(engine, setting)
     there = _Place(engine, anchor.start.unknowns, setting)
     if anchor.found and not there.failing.size:
         return _not_positive(there) or [
@@ -71,7 +71,7 @@ class _Place:
     def __init__(self, engine: Engine, unknowns: np.ndarray, setting: Setting) -> None:
         self.engine, self.structure, self.setting = engine, engine.structure, setting
         self.unknowns = unknowns
-        view = jax.tree.map(np.asarray, engine.inspect(unknowns, setting))
+        self.view = view = jax.tree.map(np.asarray, engine.inspect(unknowns, setting))
         self.local, self.steady, self.parameters = view.local, view.steady, view.parameters
         self.jacobian, self.drift, self.dated = view.jacobian, view.drift, view.dated
         (self.weights, self.units), self.not_positive = view.local.scaling, view.not_positive
@@ -187,7 +187,7 @@ def _trends(engine: Engine, setting: Setting) -> list[str]:
 
 def _drift(here: _Place) -> list[str]:
     """Equations that cannot hold because some variable must keep moving, whatever its level."""
-    held = left_free(here.jacobian, here.drift)
+    held = left_free(here.view)
     for place in np.flatnonzero(held[: len(here.structure.free)]):
         # Let it grow: add its column of `drift`, and see if the equations can then hold.
         direction = np.linalg.svd(here.jacobian)[2][-held.sum() :]
@@ -222,7 +222,7 @@ def _wrong_closed_forms(here: _Place) -> list[str]:
         return []
     resolve = functools.partial(_without_closed_forms, structure)
     engine = Engine(dataclasses.replace(structure, known=(), resolve=resolve, guess=here.steady))
-    anchor = engine.look_hard(here.setting)
+    anchor = find_anchor(engine, here.setting)
     if not anchor.found:
         return []
     solved, labels = anchor.start.unknowns, structure.variables.labels

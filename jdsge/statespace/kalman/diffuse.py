@@ -11,6 +11,7 @@ are zero.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jdsge.solvers import dense
@@ -127,7 +128,7 @@ class Regression(NamedTuple):
     log_density: Array  # of those periods, with the coordinates integrated out
 
     @staticmethod
-    def of(steps: Step, revealed: Revealed, counted: Array) -> "Regression":
+    def of(steps: Step, revealed: Revealed, counted: np.ndarray) -> "Regression":
         errors = jnp.where(counted[:, None, None], steps.errors, 0.0)
         y, X = errors[:, :, 0], -errors[:, :, 1:] @ revealed.picks
         spare = jnp.diag(~revealed.used).astype(float)

@@ -98,7 +98,7 @@ def _by_joins(model: Observed, so_far: Run, data: Array, path: Array) -> tuple[A
         return jnp.pad(rows, [(0, spare), *[(0, 0)] * (rows.ndim - 1)])
 
     digits = np.array([bool(len(data) >> shift & 1) for shift in range(len(data).bit_length())])
-    (known, _), _ = lax.scan(level, (known, _rows(singles, padded)), digits)
+    (known, _), _ = lax.scan(level, (known, _rows(singles, padded)), jnp.asarray(digits))
     left = abs(known.log[0] - len(data) * last.constant) + data.size
     accurate = (known.shrinkage < _MOST_CANCELLATION) & (squares.sum() < _MOST_CANCELLATION * left)
     return known.log[0], accurate
