@@ -11,7 +11,7 @@ from jdsge.model.dating import steady_terms
 from jdsge.model.parameters import Setting
 from jdsge.model.steady_scales import Scaling, damped_solve, measure
 from jdsge.model.structure import Structure
-from jdsge.solvers.control import only_if
+from jdsge.solvers.control import gate, only_if
 
 LEAST_DAMPING = 1e-13
 _RELUCTANCE = 1e5  # times the damping, for a variable that should stay put if a unit root lets it
@@ -102,7 +102,8 @@ class Conditions:
         if self.structure.targets is None:
             return residuals
         values, pinned = (array[self._targeted] for array in setting)
-        missed = self.structure.targets(steady, parameters)
+        # Targets that are all switched off may be undefined, and must not spoil derivatives.
+        missed = self.structure.targets(*gate(~jnp.all(pinned), (steady, parameters)))
         solved = unknowns[len(self.structure.free) :]
         return jnp.concatenate([residuals, jnp.where(pinned, solved - values, missed)])
 

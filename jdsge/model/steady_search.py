@@ -133,7 +133,7 @@ def _continues(old: _Station, new: _Station) -> Array:
     tangents must also account for the move: their mean for its length, and their difference for the
     prediction's error. Each unknown may move straight in levels or in logs.
     """
-    length, sizes = new.share - old.share, jnp.maximum(old.sizes, new.sizes)
+    length, sizes = new.share - old.share, new.sizes
     corrected = abs(new.unknowns - new.predicted) / sizes
     common = _SPILLOVER * corrected.max() + _NO_MOVE
     corrected = jnp.maximum(corrected, common)

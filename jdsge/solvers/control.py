@@ -51,7 +51,10 @@ def with_value(value: Array, formula: Array) -> Array:
 
 @with_value.defjvp
 def _with_value_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple:
-    return with_value(*primals), tangents[1]
+    # Not by calling itself: JAX 0.9 forgets custom rules inside a scan that `grad` has passed over.
+    value, formula = primals
+    nothing = jnp.where(jnp.isfinite(formula), formula - lax.stop_gradient(formula), 0)
+    return lax.stop_gradient(value) + nothing, tangents[1]
 
 
 def blank(ok: Array, tree: Tree) -> Tree:

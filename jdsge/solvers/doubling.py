@@ -16,6 +16,9 @@ from jdsge.solvers.system import System, Timing, contemporaneous, spread
 _MOST_DOUBLINGS = 40
 _MOST_ROUNDS = 3
 _DIVERGED = 1e40
+_NEGLIGIBLE, _SMALL = 1e-17, 1e-3  # the product of the sizes of E and F, and each of them
+_FADED = 0.1  # that product at the horizon
+_USUAL_HORIZON = 128.0  # where no doubling has measured it
 _REFINE_ABOVE = 1e-11
 _ACCEPT_BELOW = 1e-8
 _LARGEST_RULE = 1e10  # a coefficient beyond this, in balanced units, is a rank failure in disguise
@@ -26,12 +29,23 @@ class Attempt(NamedTuple):
     Q: Array
     unique: Array  # whether the rule is stable, the only stable one, and well defined
     accurate: Array
+    horizon: Array  # about how many periods ahead matter, and so how much rounding errors grow
 
 
 def arbitrary_rule(timing: Timing) -> np.ndarray:
     """A fixed pseudo-random start X0, because B can be singular where B + A X0 is not."""
     shape = len(timing.forward), len(timing.states)
     return np.random.default_rng(0).uniform(-1, 1, shape) / np.sqrt(1 + sum(shape))
+
+
+class _Round(NamedTuple):
+    X: Array
+    solved: Array  # -M^-1 [C A D]
+    unique: Array
+    error: Array
+    horizon: Array
+    number: Array
+    done: Array
 
 
 def converge(system: System, timing: Timing, start: Array, *, trusted: bool) -> Attempt:
@@ -45,58 +59,75 @@ def converge(system: System, timing: Timing, start: Array, *, trusted: bool) -> 
     f, s = timing.f, timing.s
     right = -jnp.concatenate([C, A, D], axis=1)
     cuts = [len(s), len(s) + len(f)]
-    State = tuple[Array, Array, Array, Array, Array, Array]
 
-    def one_round(state: State) -> State:
-        X, _, unique, _, rounds, _ = state
+    def one_round(last: _Round) -> _Round:
+        X = last.X
         solved, pivots = dense.solve(contemporaneous(system, timing, X), right)
         lagged, led, _ = jnp.split(solved, cuts, axis=1)
         residual = lagged[f] - X
         error = dense.largest(residual) / (1 + dense.largest(X))
-        settled = unique & ((error < _REFINE_ABOVE) | (rounds == _MOST_ROUNDS))
-        correction, vanished = _double(lagged[s], led[s], residual, led[f], skip=settled)
+        settled = last.unique & ((error < _REFINE_ABOVE) | (last.number == _MOST_ROUNDS))
+        correction, vanished, horizon = _double(lagged[s], led[s], residual, led[f], skip=settled)
         regular = dense.is_regular(pivots) & (dense.largest(X) < _LARGEST_RULE)
         unique = jnp.where(settled, regular, vanished)
-        return X + correction, solved, unique, error, rounds + 1, settled | ~unique
+        return _Round(
+            X=X + correction,
+            solved=solved,
+            unique=unique,
+            error=error,
+            horizon=jnp.where(settled, last.horizon, horizon),
+            number=last.number + 1,
+            done=settled | ~unique,
+        )
 
-    first = (start, right, jnp.array(trusted), jnp.array(jnp.inf), jnp.array(0), jnp.array(False))
-    _, solved, unique, error, _, _ = lax.while_loop(lambda state: ~state[-1], one_round, first)
-    P, _, Q = jnp.split(solved, cuts, axis=1)
-    return Attempt(P, Q, unique, error < _ACCEPT_BELOW)
+    first = _Round(
+        X=start,
+        solved=right,
+        unique=jnp.array(trusted),
+        error=jnp.array(jnp.inf),
+        horizon=jnp.array(_USUAL_HORIZON if len(f) else 1.0),
+        number=jnp.array(0),
+        done=jnp.array(False),
+    )
+    last = lax.while_loop(lambda state: ~state.done, one_round, first)
+    P, _, Q = jnp.split(last.solved, cuts, axis=1)
+    return Attempt(P, Q, last.unique, last.error < _ACCEPT_BELOW, last.horizon)
 
 
-def _double(E: Array, Y: Array, X: Array, F: Array, *, skip: Array) -> tuple[Array, Array]:
+def _double(E: Array, Y: Array, X: Array, F: Array, *, skip: Array) -> tuple[Array, Array, Array]:
     """Solve s_t = E s_{t-1} + Y f_{t+1}, f_t = X s_{t-1} + F f_{t+1} for the stable rule.
 
     With W = (I - X Y)^-1, each step doubles the horizon:
 
         E <- E (I + Y W X) E    Y <- Y + E Y W F    X <- X + F W X E    F <- F W F
 
-    E and F both vanish if and only if the solution is unique. Returns X, and whether they did.
+    E and F both vanish if and only if the solution is unique. Returns X, whether they did, and the
+    horizon by which their product had faded.
     """
     states = len(E)
-    State = tuple[Array, Array, Array, Array, int]
+    State = tuple[Array, Array, Array, Array, Array, int]
 
     def vanished(E: Array, F: Array) -> Array:
         e, f = dense.largest(E), dense.largest(F)
-        return (e * f < 1e-17) & (jnp.maximum(e, f) < 1e-3)
+        return (e * f < _NEGLIGIBLE) & (jnp.maximum(e, f) < _SMALL)
 
     def unfinished(state: State) -> Array:
-        E, _, _, F, steps = state
+        E, _, _, F, _, steps = state
         bounded = dense.largest(E) + dense.largest(F) < _DIVERGED
         return ~skip & ~vanished(E, F) & bounded & (steps < _MOST_DOUBLINGS)
 
     def step(state: State) -> State:
-        E, Y, X, F, steps = state
+        E, Y, X, F, horizon, steps = state
+        horizon = jnp.where(dense.largest(E) * dense.largest(F) < _FADED, horizon, 2 * horizon)
         W, _ = dense.solve(jnp.eye(len(F)) - X @ Y, jnp.concatenate([X @ E, F], axis=1))
         top = E @ (Y @ W + jnp.pad(E, ((0, 0), (0, len(F)))))
         bottom = F @ W
         E, more_Y = jnp.split(top, [states], axis=1)
         more_X, F = jnp.split(bottom, [states], axis=1)
-        return E, Y + more_Y, X + more_X, F, steps + 1
+        return E, Y + more_Y, X + more_X, F, horizon, steps + 1
 
-    E, _, X, F, _ = lax.while_loop(unfinished, step, (E, Y, X, F, 0))
-    return X, vanished(E, F)
+    E, _, X, F, horizon, _ = lax.while_loop(unfinished, step, (E, Y, X, F, jnp.ones(()), 0))
+    return X, vanished(E, F), horizon
 
 
 def why_not_unique(system: System, timing: Timing) -> Array:

@@ -17,7 +17,8 @@ from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 
 METHODS = ("auto", "doubling", "qz", "eigen")
 
-_NOISE = 1e-13  # of the largest response to a state or shock, in balanced units
+# Of the largest response to a state or shock, in balanced units: per period of the horizon, and in all.
+_NOISE, _MOST_NOISE = 1e-13, 1e-9
 _MOST_AMPLIFIED = 32.0
 
 
@@ -108,18 +109,21 @@ def _finish(
     cutoff: float,
 ) -> Rule:
     """Undo `_prepare`, and let no answer through that failed its check."""
-    P = _without_noise(attempt.P, scaled.C) * (cutoff * units[:, None] / units[None, timing.s])
-    Q = _without_noise(attempt.Q, scaled.D) * units[:, None]
+    noise = jnp.minimum(_NOISE * attempt.horizon, _MOST_NOISE)
+    P = _without_noise(attempt.P, scaled.C, noise) * (
+        cutoff * units[:, None] / units[None, timing.s]
+    )
+    Q = _without_noise(attempt.Q, scaled.D, noise) * units[:, None]
     checked = attempt.unique & attempt.accurate & jnp.isfinite(P).all() & jnp.isfinite(Q).all()
     status = jnp.where((status == Status.OK) & ~checked, jnp.int32(Status.INACCURATE), status)
     return Rule(*blank(status == Status.OK, (P, Q)), status, units)
 
 
-def _without_noise(responses: Array, impulses: Array) -> Array:
+def _without_noise(responses: Array, impulses: Array, noise: Array) -> Array:
     """Exact zeros for rounding errors, which other units could make look large.
 
     A response that is far above its impulse, such as a present value, does not raise the bar.
     """
     largest = functools.partial(jnp.max, axis=0, keepdims=True, initial=0.0)
     size = jnp.minimum(largest(abs(responses)), _MOST_AMPLIFIED * largest(abs(impulses)))
-    return jnp.where(abs(responses) < _NOISE * size, 0.0, responses)
+    return jnp.where(abs(responses) < noise * size, 0.0, responses)

@@ -8,10 +8,10 @@ derivatives come from the usual formulas, in the coordinates that the decomposit
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.solvers import dense
 from jdsge.solvers.control import with_value
 
 _PREDICTED = 1e-14  # a forecast error this small, beside those of the same period, is no error
@@ -59,16 +59,11 @@ def compress(root: Array) -> Array:
     return jnp.linalg.qr(lax.stop_gradient(root).T, mode="r").T
 
 
-@jax.custom_jvp
 def invert_identity(matrix: Array) -> tuple[Array, Array]:
     """The inverse and log determinant of a matrix that is the identity but for its derivatives."""
-    return jnp.eye(len(matrix)), jnp.zeros(())
-
-
-@invert_identity.defjvp
-def _invert_identity_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
-    (inverse, log_det), (change,) = invert_identity(*primals), tangents
-    return (inverse, log_det), (-inverse @ change @ inverse, jnp.sum(inverse.T * change))
+    identity = jnp.eye(len(matrix))
+    inverse, log_det = dense.invert(with_value(identity, matrix))
+    return with_value(identity, inverse), with_value(jnp.zeros(()), log_det)
 
 
 def update(model: Observed, belief: Belief, y: Array) -> tuple[Belief, Step]:
