@@ -78,7 +78,7 @@ def sweep(
     options.start_engine(csv, plot=plot, one_off=False)
     model = options.load(source, settings, define, follow, skip_line, sunspot)
     if points:
-        table = jdsge.read_data(points)
+        table = jdsge.read_data(points).dropna(how="all")
     elif grid:
         table = jdsge.grid(
             {

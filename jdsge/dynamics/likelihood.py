@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Labels
-from jdsge.dynamics.observations import SINGULAR, KalmanOptions, Observations, observables  # noqa: F401
+from jdsge.dynamics.observations import SINGULAR, KalmanOptions, Observations
 from jdsge.errors import InputError, listing
 from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.statespace.kalman import diffuse, doubling, starts, steps

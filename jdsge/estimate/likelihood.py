@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jdsge.dynamics import likelihood, sample
-from jdsge.dynamics.likelihood import KalmanOptions, Observations
+from jdsge.dynamics.observations import KalmanOptions, Observations, observables
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility, scales
 from jdsge.estimate.distance import warn
@@ -108,7 +108,7 @@ class Likelihood:
     ) -> "Likelihood":
         labels = checked(model)._engine.labels
         names, errors = (
-            likelihood.observables(labels, data),
+            observables(labels, data),
             dict(options.get("measurement_error") or {}),
         )
         columns = sample.data_columns(data, names)

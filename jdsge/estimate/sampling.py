@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jdsge.dynamics.dynamics import Names
-from jdsge.dynamics.likelihood import KalmanOptions
+from jdsge.dynamics.observations import KalmanOptions
 from jdsge.dynamics.paths import as_key
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
 from jdsge.estimate import scales
