@@ -14,8 +14,8 @@ from jax import Array
 from jdsge.dynamics import labels, likelihood, moments, paths, population, resolving, variances
 from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.labels import Labels, Selection
-from jdsge.dynamics.likelihood import KalmanOptions
 from jdsge.dynamics.moments import Moments
+from jdsge.dynamics.observations import KalmanOptions
 from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
 from jdsge.dynamics.smoothing import Smoothed, smooth
 from jdsge.errors import InputError, SolveError, positive_number, whole_number

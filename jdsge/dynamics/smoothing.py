@@ -21,6 +21,7 @@ from jdsge.solvers.control import blank, is_traced
 from jdsge.statespace.kalman import diffuse, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief
+from jdsge.statespace.shocks import variances_by_shock
 from jdsge.statespace.space import StateSpace, orbit, path, responses
 
 _REDUNDANT = 1e-10  # an eigenvalue of the states' correlations
@@ -43,7 +44,7 @@ class Smoothed(Tabular):
 
     @property
     def variables(self) -> Labelled:
-        """Every variable in the data's units, that is, with its mean: `variables["y"]`."""
+        """Every variable in the data's units, that is, with its mean unless `demean`: `variables["y"]`."""
         axes = self._steps, self._in_data_units
         return Labelled(self._arrays["variables"], axes, "Smoothed variables", "paths")
 
@@ -188,6 +189,7 @@ def _forecast(
     coverage: float,
 ) -> Array:
     loadings = orbit(space.T.T, space.P.T, periods)[0]
-    variance = jnp.cumsum(jnp.sum(responses(space, periods) ** 2, axis=2), axis=0)
+    to_units = responses(space.driven_by(jnp.eye(len(space.factor))), periods)
+    variance = jnp.cumsum(variances_by_shock(space, to_units).sum(axis=2), axis=0)
     variance += jnp.sum((loadings @ covariance) * loadings, axis=2)
     return paths.with_bands(loadings @ last + mean[None, :], variance, mean, names, coverage, False)

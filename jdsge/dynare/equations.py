@@ -121,15 +121,12 @@ class _Builder:
         )
 
     def log_residual(self, name: str) -> Node:
-        """That of x = exp(LOG_x), which is the only equation to read a var(log) x itself."""
-        return self._graph(
-            "sub", self._graph.input(Term("variable", self._places[name])), self._level(name, 0)
-        )
+        """That of x = exp(LOG_x), for a var(log) x."""
+        log = self._term(self._state.logs[name], 0)
+        return self._graph("sub", self._term(name, 0), self._graph("exp", log))
 
-    def _level(self, name: str, shift: int) -> Node:
-        log = self._state.logs.get(name)
-        node = self._graph.input(Term("variable", self._places[log or name], shift))
-        return self._graph("exp", node) if log else node
+    def _term(self, name: str, shift: int) -> Node:
+        return self._graph.input(Term("variable", self._places[name], shift))
 
     def _translate(self, statement: Statement, tree: Tree) -> Node:
         def call(tree: Call, translate: Translator) -> Node | None:
@@ -155,7 +152,7 @@ class _Builder:
             case "trend_var" | "log_trend_var":
                 return g.input(Trend(text, shift))
             case "var":
-                node = self._level(text, shift - (text in state.predetermined))
+                node = self._term(text, shift - (text in state.predetermined))
                 if text not in state.trends:
                     return node
                 return g(

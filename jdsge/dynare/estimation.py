@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.likelihood import KalmanOptions
+from jdsge.dynamics.observations import KalmanOptions
 from jdsge.dynare import estimated
 from jdsge.dynare.model import Builder
 from jdsge.dynare.options import Options, count_option, number_option

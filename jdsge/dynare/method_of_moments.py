@@ -108,7 +108,8 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     # Dynare's errors leave the penalty out, and its J statistic counts it.
     S = long_run(weighted_at if efficient else fitted) / len(series)
     point, gap = np.array(list(start.values())), target - fitted
-    inner, (G,) = ~free.on_bound(point), problem.moments(point[None])[1]
+    assert fit._origin is not None
+    inner, (G,) = ~fit._origin.on_bound, problem.moments(point[None])[1]
     slopes = inference.sensitivity(G[:, inner], weights, np.zeros((inner.sum(),) * 2))
     covariance = np.full((len(point),) * 2, np.nan)
     covariance[np.ix_(inner, inner)] = slopes @ S @ slopes.T

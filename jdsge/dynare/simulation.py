@@ -205,7 +205,7 @@ def _history(state: State, solution: Solution) -> dict[str, float]:
     originals, start = {log: name for name, log in state.logs.items()}, {}
     for label, term in zip(solution.states, solution._engine.dating.states, strict=True):
         name = structure.name_of(term)
-        name, date = originals.get(name, name), term.shift + 1
+        is_log, name, date = name in originals, originals.get(name, name), term.shift + 1
         level = state.histval.get((name, date), 0.0)
         if term.kind == "shock":
             start[label] = level - known(state.present(name)).number
@@ -213,8 +213,10 @@ def _history(state: State, solution: Solution) -> dict[str, float]:
             in_logs, centre = structure.log[term.position], steady[term.position]
             if (in_logs or name in state.logs) and level <= 0:
                 raise InputError(f"{name} is in logs, so histval needs a positive {name}({date}).")
-            level = math.log(level) if name in state.logs else level
+            level = math.log(level) if is_log else level
             start[label] = math.log(level / centre) if in_logs else level - centre
+            if name in state.logs and not (in_logs or is_log):  # Dynare's state is its log
+                start[label] = centre * math.log(level / centre)
     return start
 
 

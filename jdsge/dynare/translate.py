@@ -38,9 +38,7 @@ def _standard(g: Graph, x: Node, mean: Node, std: Node) -> Node:
 
 
 def _normcdf(g: Graph, x: Node, mean: Node = 0.0, std: Node = 1.0) -> Node:
-    return g(
-        "mul", 0.5, g("add", 1.0, g("erf", g("div", _standard(g, x, mean, std), math.sqrt(2))))
-    )
+    return g("mul", 0.5, g("erfc", g("div", _standard(g, x, mean, std), -math.sqrt(2))))
 
 
 def _normpdf(g: Graph, x: Node, mean: Node = 0.0, std: Node = 1.0) -> Node:
@@ -62,7 +60,6 @@ FUNCTIONS: dict[str, tuple[Callable[..., Node], tuple[int, ...]]] = {
     "ln": (_direct("log"), (1,)),
     "log10": (lambda g, x: g("div", g("log", x), math.log(10)), (1,)),
     "sqrt": (lambda g, x: g("pow", x, 0.5), (1,)),
-    "erfc": (lambda g, x: g("sub", 1.0, g("erf", x)), (1,)),
     "normcdf": (_normcdf, (1, 3)),
     "normpdf": (_normpdf, (1, 3)),
     "norminv": (

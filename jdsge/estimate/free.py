@@ -21,7 +21,6 @@ Starts = int | Mapping[str, Any]
 
 _MOST_STARTS = 100_000
 _NUDGE = 1e-2  # of a parameter's size: how far inside a start on its bound is moved
-_ON_BOUND = 1e-5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -102,10 +101,6 @@ class Free:
 
     def room(self, values: np.ndarray) -> np.ndarray:
         return abs(values - self.nearer_bound(values))
-
-    def on_bound(self, values: np.ndarray) -> np.ndarray:
-        """By `size` alone. A fit's `_origin.on_bound` is judged by the objective."""
-        return self.room(values) < _ON_BOUND * self.size
 
     @property
     def transform(self) -> Transform:

@@ -37,9 +37,6 @@ class Graph:
                 return 0.0
             if (a == 0 and kind == "add") or (a == 1 and kind == "mul") or kind == "keep":
                 return b
-            # Files spell erfc and the normal distribution so, which would round their tails to 0.
-            if a == 1 and kind in ("add", "sub") and (inner := self.nodes[int(b)])[0] == "erf":
-                return self("erfc", self("mul", 1.0 if kind == "sub" else -1.0, *inner[1]))
         elif fixed_b:
             if b == 0 and kind in ("mul", "pow", "keep"):
                 return float(kind == "pow")

@@ -119,6 +119,7 @@ class Engine:
         steady, parameters, located = self._locate(setting, outcome, held)
         factor = shock_factor(structure, parameters)[0]
         covariance = shock_covariance(structure, parameters)
+        sizes = None if covariance is None else parameters[np.array(structure.sizes)]
         system = self.dating.system(linearise(structure, steady, parameters))
         rule = solve_with_information(system, timing, structure.unseen, factor, method)
         solved = rule.status
@@ -128,7 +129,7 @@ class Engine:
         ok, n = status == Status.OK, structure.shown
         steady, parameters = gate(ok, (steady, parameters))
         mean = jnp.where(structure.log, jnp.log(jnp.where(structure.log, steady, 1.0)), steady)
-        space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance)
+        space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance, sizes)
         return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
 
 

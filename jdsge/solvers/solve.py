@@ -1,12 +1,12 @@
 """One entry point, one result and one set of statuses for the three solvers."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jdsge.errors import unknown_name
 from jdsge.solvers import derivative, doubling
@@ -20,6 +20,14 @@ METHODS = ("auto", "doubling", "qz", "eigen")
 # Of the largest response to a state or shock, in balanced units: per period of the horizon, and in all.
 _NOISE, _MOST_NOISE = 1e-13, 1e-9
 _MOST_AMPLIFIED = 32.0
+_WIDER = 1.001  # times the cutoff, for a second try
+_OK = np.int32(Status.OK)
+
+
+class _Try(NamedTuple):
+    found: doubling.Attempt
+    status: Array
+    stretch: Array  # of the cutoff; zero before the first try
 
 
 def resolve_method(method: str) -> str:
@@ -41,11 +49,25 @@ def solve_system(
         return solve_on_host(system, timing, method, cutoff)
     scaled, units = _prepare(system, timing, cutoff)
     start = jnp.asarray(doubling.arbitrary_rule(timing))
-    attempt = doubling.converge(scaled, timing, start, trusted=False)
-    status = only_if(
-        ~attempt.unique, lambda: doubling.why_not_unique(scaled, timing), jnp.int32(Status.OK)
-    )
-    return _finish(attempt, status, scaled, units, timing, cutoff)
+
+    def attempt(last: _Try) -> _Try:
+        first = last.stretch == 0
+        stretch = jnp.where(first, 1.0, _WIDER)
+        wider = scaled._replace(A=scaled.A * stretch, C=scaled.C / stretch)
+        found = doubling.converge(wider, timing, start, trusted=False)
+        count = functools.partial(doubling.why_not_unique, scaled, timing)
+        status = only_if(first & ~found.unique, count, jnp.where(found.unique, _OK, last.status))
+        return _Try(found._replace(P=found.P * stretch), status, stretch)
+
+    # Rounding can make the powers of a repeated unit root grow. If the count of roots is right, a
+    # wider circle that holds no more of them picks the same ones.
+    def unfinished(last: _Try) -> Array:
+        return (last.stretch == 0) | ((last.stretch == 1) & (last.status == Status.RANK_FAILURE))
+
+    no, zero = jnp.array(False), jnp.zeros(())
+    none = doubling.Attempt(scaled.C, scaled.D, unique=no, accurate=no, horizon=zero)
+    found, status, _ = lax.while_loop(unfinished, attempt, _Try(none, jnp.asarray(_OK), zero))
+    return _finish(found, status, scaled, units, timing, cutoff)
 
 
 @solve_system.defjvp

@@ -46,6 +46,11 @@ class Filter(abc.ABC):
         if not isinstance(values, jax.core.Tracer) and not np.isfinite(values).all():
             row = np.argwhere(~np.isfinite(values))[0, 0]
             raise InputError(f"{self} needs a series without gaps, but row {row + 1} is missing.")
+        if hasattr(series, "iloc"):
+            from jdsge.data.timeline import timeline_of
+
+            if (timeline := timeline_of(series)) and len(gaps := timeline.without_holidays().gaps):
+                raise InputError(f"{self} needs a series without gaps, but {gaps[0]} is missing.")
         filtered = _apply(self, values)
         if hasattr(series, "iloc"):
             return series * 0.0 + np.asarray(filtered)
@@ -218,9 +223,8 @@ class Response(_Spectral):
 
     def __post_init__(self, function: Callable[[Any], Any]) -> None:
         object.__setattr__(self, "name", getattr(function, "__name__", "given"))
-        if not any(function is make for make in FILTERS.values()):
-            table = ResponseTable.of(functools.partial(self._sample, function))
-            object.__setattr__(self, "table", table)
+        table = ResponseTable.of(functools.partial(self._sample, function))
+        object.__setattr__(self, "table", table)
 
     def __repr__(self) -> str:
         return f"frequency response {self.name}"

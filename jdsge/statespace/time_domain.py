@@ -6,20 +6,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jdsge.solvers.control import only_if, with_value
-from jdsge.solvers.dense import largest
 from jdsge.solvers.stein import stein
 from jdsge.statespace import persistence, shocks
+from jdsge.statespace.lyapunov import MOST_GROWTH, safe_to_square, stationary_root
 from jdsge.statespace.moving_average import MovingAverage, one_row_per_part, windows
-from jdsge.statespace.roots import powers_vanish, triangular_basis
-from jdsge.statespace.rounding import denoise, magnitude, product
+from jdsge.statespace.roots import powers_vanish
+from jdsge.statespace.rounding import magnitude, product
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import Hurried, StateSpace, orbit
 from jdsge.statespace.unit_roots import SQUARINGS, Split
 
-_MOST_GROWTH = 100  # of T's powers: squaring loses about its cube, times the machine's precision
 _CANCELLED = 1e-7  # a variance below this share of its terms has lost too many digits
-_NEGLIGIBLE = 1e-18  # a power of T below this adds nothing
-_MOST_SQUARINGS = 48
 
 
 def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
@@ -32,14 +29,16 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     That is for the states' stationary part. `persistence` adds what the unit roots contribute.
     """
     hurried, space = isinstance(space, Hurried), one_row_per_part(space, signals)
-    space = space if hurried else _safe_to_square(space)
+    if not hurried:
+        T, R, P = safe_to_square(space.T, space.R, space.P)
+        space = space._replace(T=T, R=R, P=P)
     weights = signals.lag_weights(min(part.delay for part in signals.parts))
     average = MovingAverage.of(space, signals, weights, max(request.lags for request in requests))
     M = average.M
     if hurried:
         values, delicate, _ = _stationary(space._replace(P=average.H), M, requests)
         vanish, growth = powers_vanish(space.T, SQUARINGS)
-        rare = jnp.full(signals.count, delicate | ~vanish | (growth > _MOST_GROWTH))
+        rare = jnp.full(signals.count, delicate | ~vanish | (growth > MOST_GROWTH))
         return Covariances(values, jnp.zeros_like(rare), rare, jnp.zeros(signals.count))
 
     split = Split.of(space.T, space.R)
@@ -50,23 +49,6 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     found = persistence.covariances(space, split, signals, weights, average, requests)
     values = tuple(map(jnp.add, map(with_value, accurate, values), found.values))
     return found._replace(values=values, rise=shocks.rise(space, unit_variances))
-
-
-def _safe_to_square(space: StateSpace) -> StateSpace:
-    """Turn the states if T's powers grow, as they do for an AR(2) with two roots near one.
-
-    The squares of such a matrix cancel, unless it is triangular.
-    """
-    T, R, P, _ = space.matrices
-    if len(T) < 2:
-        return space
-
-    def turned() -> tuple[Array, Array, Array]:
-        basis = triangular_basis(T)
-        return basis.T @ T @ basis, basis.T @ R, P @ basis
-
-    T, R, P = only_if(powers_vanish(T, SQUARINGS)[1] > _MOST_GROWTH, turned, (T, R, P))
-    return space._replace(T=T, R=R, P=P)
 
 
 def _stationary(
@@ -105,7 +87,7 @@ def _by_shock(
 
     def add(totals: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[tuple, Array]:
         column, counts = given[0][:, None], given[1]
-        root = _square_root(space.T, product(space.R, column))
+        root = stationary_root(space.T, product(space.R, column))
         paths = jnp.concatenate([windows(product(M, column), lags), product(loadings, root)], 2)
         found = (counts * request.products(paths, paths[0]) for request in requests)
         return tuple(map(jnp.add, totals, found)), jnp.sum(paths[0] ** 2, axis=1)
@@ -113,23 +95,3 @@ def _by_shock(
     zeros = tuple(request.zeros(M.shape[1]) for request in requests)
     totals, variances = lax.scan(add, zeros, (columns, jnp.arange(len(columns)) < count))
     return totals, variances[count:].T
-
-
-def _square_root(T: Array, column: Array) -> Array:
-    """A square L with L L' = sum_j T^j column column' T^j'."""
-    State = tuple[Array, Array, int]
-
-    def unfinished(state: State) -> Array:
-        power, root, steps = state
-        return (largest(power) > _NEGLIGIBLE) & root.any() & (steps < _MOST_SQUARINGS)
-
-    def double(state: State) -> State:
-        power, root, steps = state
-        both = jnp.concatenate([root, product(power, root)], axis=1)
-        root = jnp.linalg.qr(both.T, mode="r").T
-        # What is left of a row that depends on earlier ones is noise.
-        return product(power, power), denoise(root, abs(root).sum(1, keepdims=True)), steps + 1
-
-    if not len(T):
-        return T
-    return lax.while_loop(unfinished, double, (T, jnp.pad(column, ((0, 0), (0, len(T) - 1))), 0))[1]

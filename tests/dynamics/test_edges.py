@@ -55,7 +55,9 @@ def test_at_a_unit_root_the_slope_is_that_from_inside(pair, slopes):
     assert slopes(rho, 1, 1, 0)["var(diff(a))"][0] == pytest.approx(-2 / (1 + rho) ** 2, 1e-8)
 
 
-@pytest.mark.parametrize(("sa", "sb", "corr"), [(1, 2, 1), (1, 2, -1), (0, 2, 0.4), (1, 0, 0)])
+@pytest.mark.parametrize(
+    ("sa", "sb", "corr"), [(1, 2, 1), (1, 2, -1), (0, 2, 0.4), (1, 0, 0), (1, 0, 0.4)]
+)
 def test_at_perfect_correlation_and_zero_variance(pair, slopes, sa, sb, corr):
     found = slopes(0.9, sa, sb, corr)
     for gain, y, b in ((lambda w: 1, "var(y)", "std(b)"), (pair.hp, "var(hp(y))", "std(hp(b))")):

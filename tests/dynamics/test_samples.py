@@ -79,3 +79,9 @@ def test_influence_is_the_delta_method():
 def test_bad_data_are_named(data, words):
     with pytest.raises(jdsge.InputError, match=words):
         sample.Sample.of_data(data, ["y", "c"])
+
+
+def test_a_filter_refuses_dates_that_skip_a_period():
+    series = pd.Series(Y[:12], pd.period_range("2000Q1", periods=12, freq="Q"))
+    with pytest.raises(jdsge.InputError, match="without gaps, but 2001Q2 is missing"):
+        jdsge.hp().apply(series.drop(series.index[5]))

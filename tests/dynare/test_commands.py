@@ -201,6 +201,7 @@ def test_variables_in_logs(write):
     simulated, forecast = jdsge.run(write(text))
     np.testing.assert_allclose(simulated.results["irf"]["LOG_y", "e"], [1, 0.5])
     np.testing.assert_allclose(forecast.results["forecast"]["LOG_y", "mean"], np.log([4, 8**0.5]))
+    assert jdsge.load(CASES / "var_log.mod").solve().states == ("y[-1]",)
 
 
 def test_deterministic_paths(write):
@@ -218,3 +219,10 @@ def test_deterministic_paths(write):
     assert "Dynare 5 looks only as far" in later.warnings[0]
     with pytest.raises(jdsge.InputError, match="v has 2 values, for 3 periods"):
         jdsge.run(write(f"{PLANNED}{paths.replace('1:2', '1:3')}forecast;"))
+
+
+@pytest.mark.slow
+def test_a_continuum_of_steady_states_is_named():
+    with pytest.warns(jdsge.Warning, match="continuum.*a = 2. The responses of y depend"):
+        steps = list(jdsge.run(CASES / "steady_state_continuum.mod"))
+    assert steps[-1].results["irf"]["y", "e"][0] == pytest.approx(4)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+import scipy.special
 
 import jdsge
 
@@ -245,3 +246,9 @@ def test_declarations_within_the_model(write):
 def test_files_that_are_refused(name, words):
     with pytest.raises(jdsge.InputError, match=words):
         jdsge.run(CASES / f"{name}.mod")
+
+
+@pytest.mark.parametrize("formula", ["erfc(10)", "2*normcdf(-10*sqrt(2))"])
+def test_the_normal_distribution_keeps_its_tail(write, formula):
+    found = jdsge.load(write(MODEL + f"a = {formula};")).parameters["a"]
+    assert found == pytest.approx(scipy.special.erfc(10), rel=1e-12, abs=0)

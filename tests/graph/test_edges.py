@@ -13,7 +13,6 @@ from jdsge.graph import tape
 from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
 from jdsge.graph.from_jax import to_graph
-from jdsge.graph.graph import Graph
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.structure import Term
 
@@ -176,10 +175,3 @@ def test_an_infinite_slope_in_a_variable_shows():
 def test_a_cast_to_an_integer_is_kept():
     recording = capture(lambda x: x.astype(int) * x, np.ones(1)).recording
     assert to_graph(recording, range(1)) is None
-
-
-def test_one_less_erf_keeps_its_tail():
-    graph = Graph()
-    tails = [graph(kind, 1.0, graph("erf", graph.input(kind))) for kind in ("sub", "add")]
-    found = graph.substitute(tails, {"sub": 10.0, "add": -10.0}.get)
-    np.testing.assert_allclose(found, 2.088487583762545e-45, 1e-13)

@@ -87,6 +87,12 @@ def moving_average(first, second, error):
     return np.eye(3, k=-1), R, np.array([[1, first, second], [0, 0, 0]]), np.array([error, 1])
 
 
+def autoregression(root):
+    """Of order two, with a double root."""
+    T = np.array([[2 * root, -(root**2), 0], [1, 0, 0], [0, 0, 0.5]])
+    return T, np.eye(3)[:, [0, 2]], np.eye(3)[[0, 2]], np.zeros(2)
+
+
 def unlike_shocks():
     T = np.array([[0.9, 0, 0], [0, 0.5, 0], [0.3, 0.2, 0.7]])
     return T, np.eye(3, 2) * [1e-12, 1e12], np.eye(2, 3) + np.eye(2, 3, -1), np.zeros(2)
@@ -100,6 +106,7 @@ HARD = {
     "not invertible": moving_average(2.5, 1.0, 0),
     "differenced twice": moving_average(-2, 1, 0),
     "nearly differenced": moving_average(-0.999, 0, 1e-7),
+    "two roots near one": autoregression(1 - 2.0**-15),
     "unlike shocks": unlike_shocks(),
 }
 GAPS = np.isin(np.arange(2 * PERIODS), [0, 9, 20, 21, 23]).reshape(PERIODS, 2)

@@ -74,3 +74,4 @@ if __name__ == "__main__":
 
         start_engine()
     check(*map(int, sys.argv[1:4]))
+    print("agrees")

@@ -48,6 +48,13 @@ def test_recovers_a_known_rule(method, roots):
     np.testing.assert_allclose(rule.Q, Q, atol=1e-11)
 
 
+@pytest.mark.parametrize("method", ["doubling", "qz"])
+def test_a_double_unit_root_is_stable(method):
+    system, P, _ = with_rule([[2, -1, 0], [1, 0, 0], [0.1, 0.2, 0.5]])
+    for each in (system, System(0 * system.A, np.eye(3), -P, system.D)):
+        np.testing.assert_allclose(solver(method)(each).P, P, atol=1e-11)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_units_do_not_matter(method):
     rng = np.random.default_rng(1)

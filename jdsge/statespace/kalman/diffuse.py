@@ -16,7 +16,8 @@ from jax import Array, lax
 
 from jdsge.solvers import dense
 from jdsge.solvers.control import with_value
-from jdsge.statespace.kalman.steps import Belief, Observed, Step, compress, invert_identity
+from jdsge.statespace.kalman.steps import Belief, Observed, Step, invert_identity
+from jdsge.statespace.lyapunov import compress
 from jdsge.statespace.space import orbit
 
 _CANCELLED = 1e-8  # of a sum's terms

@@ -6,14 +6,13 @@ from jax import Array, lax
 from jdsge.solvers import dense
 from jdsge.solvers.control import only_if, with_value
 from jdsge.solvers.stein import stein
-from jdsge.statespace.kalman.steps import Belief, Observed, compress
+from jdsge.statespace.kalman.steps import Belief, Observed
+from jdsge.statespace.lyapunov import compress, safe_to_square, stationary_root
 from jdsge.statespace.roots import powers_vanish
 from jdsge.statespace.rounding import ROUNDING, product
 from jdsge.statespace.unit_roots import unit_projector
 
 _STATIONARY_SQUARINGS = 30  # a root up to 1 - 1e-9 vanishes in as many
-_MOST_SQUARINGS = 48
-_NEGLIGIBLE = 1e-12  # a power of T, whose square is the error left
 _GENERIC = 0.37  # no stable system has a pole at its inverse, and none has a zero just here
 _SEEN = 1e-9  # of a row: a smaller loading or remainder is rounding error
 
@@ -30,24 +29,10 @@ def nonstationary(T: Array) -> Array:
 def stationary(model: Observed, projector: Array) -> Belief:
     """The unconditional distribution of the states, less the part that `projector` takes."""
     T, R = model.T - model.T @ projector, model.R - product(projector, model.R)
-    root = _root_by_squaring(*lax.stop_gradient((T, R @ model.factor)))
-    covariance = with_value(root @ root.T, stein(T, T.T, R @ model.covariance @ R.T))
-    return Belief(jnp.zeros((len(T), 1)), root, covariance)
-
-
-def _root_by_squaring(T: Array, R: Array) -> Array:
-    """A root of sum_j T^j R R' T'^j, with twice the terms after each step."""
-    State = tuple[Array, Array, int]
-
-    def unfinished(state: State) -> Array:
-        return (dense.largest(state[0]) > _NEGLIGIBLE) & (state[2] < _MOST_SQUARINGS)
-
-    def square(state: State) -> State:
-        power, root, steps = state
-        return power @ power, compress(jnp.hstack([root, power @ root])), steps + 1
-
-    first = compress(jnp.hstack([R, jnp.zeros_like(T)]))
-    return lax.while_loop(unfinished, square, (T, first, 0))[1]
+    T, R, back = safe_to_square(T, R, jnp.eye(len(T)))
+    root = back @ stationary_root(T, R @ model.factor)
+    formula = back @ stein(T, T.T, R @ model.covariance @ R.T) @ back.T
+    return Belief(jnp.zeros((len(T), 1)), root, with_value(root @ root.T, formula))
 
 
 def given(covariance: Array) -> Belief:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jdsge.solvers import dense
 from jdsge.solvers.control import with_value
+from jdsge.statespace.lyapunov import compress
 
 _PREDICTED = 1e-14  # a forecast error this small, beside those of the same period, is no error
 
@@ -52,11 +53,6 @@ class Step(NamedTuple):
         """Of each period in a stack of steps, from a first state that is not diffuse."""
         errors = self.errors[:, :, 0]
         return self.constant - jnp.einsum("ti,tij,tj->t", errors, self.precision, errors) / 2
-
-
-def compress(root: Array) -> Array:
-    """A square, lower triangular root of the same covariance as a wide one. No derivative passes."""
-    return jnp.linalg.qr(lax.stop_gradient(root).T, mode="r").T
 
 
 def invert_identity(matrix: Array) -> tuple[Array, Array]:

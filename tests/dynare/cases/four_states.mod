@@ -1,0 +1,12 @@
+var y x a b; varexo e u; parameters rho;
+rho = 0.5;
+model(linear);
+y = rho*y(-1) + e;
+x = 0.5*x(-1) + u;
+a = 0.5*a(-1) + 0.1*y;
+b = 0.5*b(-1) + 0.1*x;
+end;
+shocks; var e = 1; var u = 1; end;
+varobs y x;
+estimated_params; rho, 0.5, 0, 0.99; end;
+estimation(datafile='d.csv', mode_compute=0) y;
