@@ -5,6 +5,7 @@ import os
 import pytest
 
 from jdsge.compiler import quieten_compiler
+from jdsge.mappings import drop_compiled_code
 
 quieten_compiler()
 
@@ -25,3 +26,9 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(folder))
         yield
+
+
+@pytest.fixture(autouse=True)
+def room_to_compile():
+    """Between tests, so that none that counts compilations has its caches cleared halfway."""
+    drop_compiled_code(above=0.4)

@@ -20,6 +20,7 @@ from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
 from jdsge.dynamics.smoothing import Smoothed, smooth
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
+from jdsge.mappings import make_room
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
@@ -315,6 +316,7 @@ class Dynamics:
 
     @property
     def _checked(self) -> Self:
+        make_room()
         if self._is_single and np.asarray(self._status) != Status.OK:
             raise SolveError(self.explain())
         return self

@@ -15,7 +15,7 @@ from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
 
 _ALONG = 0.01  # of a variable's size: the move to a neighbouring steady state
-_PERIODS = 4
+_POINTS = 0.999 * np.exp([0.7j, 2.1j])  # just inside the circle, so that the longest lags count
 _UNCHANGED = 1e-6  # of a variable's largest response to a shock
 
 
@@ -89,6 +89,6 @@ def _compare(
 
 
 def _responses(space: StateSpace) -> np.ndarray:
-    """To unit shocks, in NumPy: this may run while a caller is being traced."""
+    """The transfer function, in NumPy: this may run while a caller is being traced."""
     T, R, P, Q = map(np.asarray, space.matrices)
-    return np.stack([Q, *(P @ np.linalg.matrix_power(T, lag) @ R for lag in range(_PERIODS))])
+    return np.stack([Q + z * P @ np.linalg.solve(np.eye(len(T)) - z * T, R) for z in _POINTS])

@@ -14,6 +14,7 @@ from jdsge.dynamics.compiled import compiled
 from jdsge.dynamics.dynamics import Dynamics
 from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
+from jdsge.mappings import make_room
 from jdsge.model.continuum import warn_of_continuum
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
@@ -39,6 +40,7 @@ class Solution(Dynamics):
 
     @staticmethod
     def _at(engine: Engine, setting: Setting, start: Start, method: str) -> "Solution":
+        make_room()
         outcome = engine.find(setting, start)
         status, space, mean, point = engine.solve(setting, outcome, start.held, method)
         # A continuum at the defaults has been warned of already.

@@ -16,6 +16,7 @@ from jdsge.solvers.control import only_if
 _FAINT = 1e-8  # a term's share of its equation, below which values alone are no guide
 _SHARE_OF_BOUND = 1e-2  # so that the bound leaves well-determined variables their own size
 _BOUND_DAMPING = 1e-6  # so that a unit root does not make the bound infinite
+_MIXED = 1e-6
 
 
 class Scaling(NamedTuple):
@@ -41,12 +42,23 @@ def measure(values: Array, jacobian: Array, reach: Array, gaps: Array) -> tuple[
     def by_error_bound() -> tuple[Array, Scaling]:
         balanced = Scaling(*scales(reach))
         dampings = jnp.full(len(values), _BOUND_DAMPING)
-        bound = abs(damped_solve(jacobian, balanced, dampings, jnp.eye(len(values)))) @ terms
+        inverse = damped_solve(jacobian, balanced, dampings, jnp.eye(len(values)))
+        bound = abs(inverse) @ _most_precise(terms, jacobian @ inverse, balanced.weights)
         at_zero = balanced.units * _least(terms * balanced.weights, axis=0)
         sizes = jnp.where(values != 0, abs(values), at_zero)
         return jnp.maximum(sizes, _SHARE_OF_BOUND * bound), balanced
 
     return only_if(faint, by_error_bound, (plain, Scaling(reciprocal(shares.sum(axis=1)), plain)))
+
+
+def _most_precise(terms: Array, fitted: Array, weights: Array) -> Array:
+    """Rows that say the same, as a unit root's may, are as precise as the best of them.
+
+    `fitted` is the Jacobian times its inverse, which mixes just such rows.
+    """
+    mixed = abs(fitted * weights[:, None] / weights[None, :]) > _MIXED
+    others = jnp.where(mixed, (terms * weights)[None, :], jnp.inf).min(axis=1)
+    return jnp.minimum(terms, others / weights)
 
 
 def damped_solve(jacobian: Array, scaling: Scaling, damping: Array, right: Array) -> Array:

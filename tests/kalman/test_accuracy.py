@@ -286,3 +286,24 @@ def test_derivatives_at_a_singular_covariance_of_the_shocks():
     solution = model.solve({"corr_a_b": 1.0})
     found = slopes(lambda error: solution.loglik({"y": data}, measurement_error={"y": error}), 0.0)
     np.testing.assert_allclose(found, [0, 2 * slope], atol=1e-12)
+
+
+@pytest.mark.parametrize("second", [0.99, 0.999])
+def test_a_persistent_root_beside_a_unit_root_is_not_taken_for_one(second):
+    """The reference has the roots apart, and jdsge gets them in a random basis."""
+    rng = np.random.default_rng(2)
+    for seed in range(15):
+        basis = (np.eye(3) + np.tril(rng.integers(-1, 2, (3, 3)), -1)) @ (
+            np.eye(3) + np.triu(rng.integers(-1, 2, (3, 3)), 1)
+        )
+        inverse, roots = np.linalg.inv(basis).round(), np.array([1, second, 0.5])
+        R, Z, noise = rng.normal(size=(3, 2)), rng.normal(size=(2, 3)), np.full(2, 0.3)
+        data = simulate(np.diag(roots), R, Z, noise, seed=seed)
+        start = exact(R @ R.T / (1 - np.outer(*[np.append(0, roots[1:])] * 2)))
+        start[0], start[:, 0] = exact(0), exact(0)
+        start[0, 0] = exact(1e40 / (basis[:, 0] @ basis[:, 0]))
+        expected = (
+            float(textbook(np.diag(roots), R, Z, noise, data, start).sum()) + np.log(1e40) / 2
+        )
+        turned = basis * roots @ inverse, basis @ R, Z @ inverse, noise
+        assert loglik(*turned, data, initial="diffuse") == pytest.approx(expected, abs=1e-6)

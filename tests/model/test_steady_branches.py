@@ -75,10 +75,23 @@ def test_a_large_level_does_not_hide_a_drift(level):
     assert "drifts" in model.solve().explain()
 
 
+def test_a_large_level_excuses_no_other_equation():
+    model = jdsge.Model(
+        lambda x, e, p: [x.y[0] - x.y[-1] - p.S * x.g[0], x.g[0] - x.g[-1] / 2 - p.mu - e.e[0]],
+        {"y": 1e6, "g": 0.0},
+        {"e": 0.01},
+        {"S": 1.0, "mu": 0.0},
+    )
+    # The first two drifts are below the rounding of y.
+    assert model.solve({"mu": 1e-3, "S": 1e-12}).steady_state["g"] == pytest.approx(2e-3, 1e-10)
+    assert model.solve({"mu": 1e-3, "S": 1e-9}).steady_state["g"] == pytest.approx(2e-3, 1e-10)
+    assert model.solve({"mu": 1e-3, "S": 0.1}).status == Status.NO_STEADY_STATE
+
+
 def test_a_continuum_is_named_if_the_dynamics_depend_on_it():
     def equations(x, e, p):
         anchor = p.pull * 2 + (1 - p.pull) * x.a.steady
-        return [x.a[0] - (anchor + x.a[-1]) / 2 - e.e[0], x.y[0] - x.a[0] ** 2]
+        return [x.a[0] - (anchor + x.a[-1]) / 2 - e.e[0], x.y[0] - x.a[-6] ** 2]
 
     model = jdsge.Model(equations, {"a": 2, "y": 3}, {"e": 1.0}, {"pull": 1.0})
     assert "continuum" not in model.solve().explain()

@@ -21,6 +21,7 @@ from jdsge.statespace.lyapunov import compress
 from jdsge.statespace.space import orbit
 
 _CANCELLED = 1e-8  # of a sum's terms
+_FAINT = 1e-9  # of a projector's largest entry: roots near the unit ones leave errors this large
 
 
 class Basis(NamedTuple):
@@ -31,8 +32,11 @@ class Basis(NamedTuple):
     used: Array
 
 
-def _basis(matrix: Array) -> Basis:
-    """By Gauss-Jordan elimination. Only cancellation makes a zero, so units do not change the rank."""
+def _basis(matrix: Array, most: Array) -> Basis:
+    """Of at `most` so many columns, by Gauss-Jordan elimination.
+
+    Only cancellation makes a zero, so units do not change the rank.
+    """
     size = len(matrix)
     State = tuple[Array, Array, Array, Array, int]
 
@@ -45,7 +49,7 @@ def _basis(matrix: Array) -> Basis:
         return rest, basis.at[:, count].set(new), pivots, sources, count + 1
 
     def unfinished(state: State) -> Array:
-        return jnp.any(abs(state[0]) > 0) & (state[4] < size)
+        return jnp.any(abs(state[0]) > 0) & (state[4] < most)
 
     empty = jnp.zeros((size, size))
     first = lax.stop_gradient(matrix), empty, empty, jnp.zeros(size, int), 0
@@ -75,7 +79,11 @@ class Flat(NamedTuple):
 
     @staticmethod
     def of(model: Observed, projector: Array, units: Array) -> "Flat":
-        columns, pivots, used = _basis(units[:, None] * projector)
+        fixed = lax.stop_gradient(projector)
+        clean = with_value(
+            jnp.where(abs(fixed) < _FAINT * dense.largest(fixed), 0.0, fixed), projector
+        )
+        columns, pivots, used = _basis(units[:, None] * clean, most=jnp.round(jnp.trace(fixed)))
         pushes = orbit(model.T, projector @ model.R @ model.factor, len(units))[0]
         spreads = units * abs(lax.stop_gradient(pushes)).max(axis=(0, 1), initial=0.0) @ pivots
         return Flat(columns / units[:, None], used, columns.T @ columns, spreads)
@@ -97,7 +105,7 @@ class Revealed(NamedTuple):
 
         size = len(flat.used)
         effects = lax.scan(advance, flat.directions, seen)[1].reshape(-1, size)
-        rows, picks, used = _basis(effects.T)
+        rows, picks, used = _basis(effects.T, most=flat.used.sum())
         unpicked = flat.used & ~picks.any(axis=1)
         hidden = jnp.where(unpicked[None, :], jnp.eye(size) - picks @ rows.T, 0.0)
         normal = hidden.T @ flat.gram @ hidden + jnp.diag(~unpicked)
