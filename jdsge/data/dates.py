@@ -13,6 +13,8 @@ PARTS_OF_YEARS = ("quarter", "qtr", "month")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ROMAN = ["i", "ii", "iii", "iv"]
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_FEWEST_CODES = 5  # more days in a row than this cannot all end in 1 to 4
+_MOST_CODES = 0.9  # of a column, so that a mistyped quarter does not turn the others into days
 
 Day = tuple[int, ...]  # year, month and day
 Fields = Callable[[re.Match[str]], Day]
@@ -25,6 +27,7 @@ class Spelling(NamedTuple):
     names: str  # the period that it names: "Y", "Q", "M" or "D"
     fields: Fields
     numeric: bool = False  # whether a plain number could look like it
+    suits: Callable[[list[str]], bool] = lambda texts: True  # a test of the column as a whole
 
 
 def _month(name: str) -> int:
@@ -49,6 +52,20 @@ def _year_quarter(m: re.Match[str]) -> Day:
 
 def _year_month_day(m: re.Match[str]) -> Day:
     return int(m[1]), int(m[2]), int(m[3])
+
+
+def _are_quarters(texts: list[str]) -> bool:
+    """20001 is a quarter, and not Excel's day of that number, if the column runs by quarters."""
+    quarters = np.unique([4 * int(text[:4]) + int(text[4]) for text in texts])
+    halves = len(quarters) > 2 and len({text[4] for text in texts}) < 3
+    return not halves and 2 * np.sum(np.diff(quarters) == 1) >= len(quarters) - 1
+
+
+def _are_serials(texts: list[str]) -> bool:
+    """Not if they are years with a part, such as half-years: these count from 1 again every ten."""
+    days = np.unique([int(text) for text in texts])
+    parts = np.isin(days % 10, (1, 2, 3, 4)).mean() >= _MOST_CODES
+    return not (len(days) >= _FEWEST_CODES and parts and (np.diff(days) < 10).any())
 
 
 _Y, _S, _NAME = r"(\d{4}|\d\d)", r"[-/. :_,']*", "((?:" + "|".join(_MONTHS) + ")[a-z]*)"
@@ -93,7 +110,8 @@ _SPELLINGS = [
         lambda m: (int(m[1]), 1 + round(12 * float(f"0.{m[2] or 0}")), 1),
         numeric=True,
     ),
-    Spelling(r"([1-6]\d{4})", "D", lambda m: _serial(m[1]), numeric=True),
+    Spelling(r"([12]\d{3})([1-4])", "Q", _year_quarter, numeric=True, suits=_are_quarters),
+    Spelling(r"([1-6]\d{4})", "D", lambda m: _serial(m[1]), numeric=True, suits=_are_serials),
 ]
 
 
@@ -162,7 +180,9 @@ def _calendars(cells: Sequence[Any]) -> dict[Spelling, pd.Index]:
     for each in _SPELLINGS:
         if found and each.pattern != next(iter(found)).pattern:
             break
-        if all(matches := [re.fullmatch(each.pattern, text) for text in texts]):
+        if all(matches := [re.fullmatch(each.pattern, text) for text in texts]) and each.suits(
+            texts
+        ):
             with contextlib.suppress(ValueError):
                 days = _with_centuries([each.fields(match) for match in matches if match])
                 found[each] = _calendar(days, quarterly="q" in texts[0])
@@ -174,6 +194,16 @@ def with_years(years: Sequence[Any], parts: Sequence[Any], part: str) -> list[st
     """Dates from a column of years, and one of quarters or months by number or by name."""
     texts = ((_text(year), _text(each)) for year, each in zip(years, parts, strict=True))
     return [f"{year} {part[0] * each.isdigit()}{each}" for year, each in texts]
+
+
+def short_months(numbers: np.ndarray) -> list[pd.Index]:
+    """The reading of 9011, 9012, 9101 as months. Only the turn of a year tells them from a count."""
+    years, months = np.divmod(numbers, 100)
+    if not (0 <= years.min() <= years.max() < 100 and 1 <= months.min() <= months.max() <= 12):
+        return []
+    if not ((abs(np.diff(months)) == 11) & np.isin(abs(np.diff(years)), (1, 99))).any():
+        return []
+    return readings([f"{_MONTHS[m - 1]} {y:02}" for y, m in zip(years, months, strict=True)])
 
 
 def first_stray(cells: Sequence[Any]) -> int:

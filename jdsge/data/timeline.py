@@ -1,7 +1,8 @@
 """Where dated rows fall on a regular calendar, so that a gap in the dates is missing periods."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ _WORKING_WEEKS = ("Mon Tue Wed Thu Fri", "Sun Mon Tue Wed Thu")
 _LONGEST_HOLIDAY = 6  # working days
 _MOST_PERIODS = 1_000_000
 _YEARS = (1600, 2200)  # numbers in an unnamed index are row numbers, unless all lie here
+# Shares of a calendar that whole numbers skip:
+_MANY_GAPS = 0.2  # worth a warning
+_TOO_MANY_GAPS = 0.5  # the numbers are some code, and do not count periods
 
 
 class Timeline(NamedTuple):
@@ -61,9 +65,9 @@ def aligned(data: Any) -> Any:
     return pd.DataFrame(dict(zip(data, dated, strict=True))).sort_index()
 
 
-def timeline_of(data: Any) -> Timeline | None:
-    """Of a DataFrame, a Series or a dict, if its index or one of its columns has dates."""
-    return None if (index := _dates(data)) is None else spaced(index)
+def timeline_of(data: Any, series: Collection[str] = ()) -> Timeline | None:
+    """Of a DataFrame, a Series or a dict, if its index or a column other than `series` has dates."""
+    return None if (index := _dates(data, series)) is None else spaced(index)
 
 
 def spaced(index: pd.Index) -> Timeline:
@@ -75,7 +79,7 @@ def spaced(index: pd.Index) -> Timeline:
     if isinstance(index, pd.DatetimeIndex):
         found = _of_times(index)
     elif not isinstance(index, pd.PeriodIndex):
-        found = _of_counts(index, index.to_numpy())
+        found = _of_numbers(index)
     elif index.freqstr != "D":
         found = _of_counts(index, index.asi8)
     elif found := _of_times(index.to_timestamp()):  # days may stand for weeks, or skip weekends
@@ -112,6 +116,42 @@ def _rows(index: pd.Index, steps: np.ndarray) -> np.ndarray:
             f"{_MOST_PERIODS:,} periods missing. Is a date mistyped?"
         )
     return np.append(0, np.cumsum(steps)).astype(int)
+
+
+def _of_numbers(index: pd.Index) -> Timeline | None:
+    """Whole numbers may count periods, or be a code such as 200052, 200101 whose jumps are no gaps."""
+    numbers = index.to_numpy()
+    steps = np.diff(numbers) // np.gcd.reduce(np.diff(numbers))
+    years = _are_years(index)
+    after_gaps = numbers[1:][steps > 1]
+    turns = not years and len(after_gaps) and (after_gaps % 100 == 1).all()
+    if turns or _gaps_recur(steps) or _share_skipped(steps) > _TOO_MANY_GAPS:
+        return None
+    found = _of_counts(index, numbers)
+    if not years and _share_skipped(steps) > _MANY_GAPS:
+        warnings.warn(
+            f"The dates from {index[0]} to {index[-1]} skip {len(found.gaps)} of {len(found.labels)} "
+            "numbers, which are taken to be missing periods. If none is missing, leave the dates out.",
+            Warning,
+            stacklevel=2,
+        )
+    return found
+
+
+def _are_years(numbers: pd.Index) -> bool:
+    return bool(_YEARS[0] < numbers.min() <= numbers.max() < _YEARS[1])
+
+
+def _share_skipped(steps: np.ndarray) -> float:
+    return float(1 - (len(steps) + 1) / (steps.sum() + 1))
+
+
+def _gaps_recur(steps: np.ndarray) -> bool:
+    """Whether three gaps or more, and most of them, have one length and one distance apart."""
+    places = np.flatnonzero(steps > 1)
+    shapes = Counter(zip(steps[places[:-1]], np.diff(places), steps[places[1:]], strict=True))
+    most = max(shapes.values(), default=0)
+    return most >= 2 and 2 * most >= shapes.total()
 
 
 def _of_counts(index: pd.Index, counts: np.ndarray) -> Timeline:
@@ -170,14 +210,11 @@ def _filled(index: pd.DatetimeIndex, rows: np.ndarray, every: pd.DatetimeIndex) 
     return index.append(every.delete(rows)).sort_values().rename(index.name)
 
 
-def _dates(data: Any) -> pd.Index | None:
-    """The index, if it has dates, and otherwise a column that has."""
-    columns = (
-        {} if isinstance(data, pd.Series) else {str(name).lower(): data[name] for name in data}
-    )
-    indexed = (
-        [data] if hasattr(data, "iloc") else [c for c in columns.values() if hasattr(c, "iloc")]
-    )
+def _dates(data: Any, series: Collection[str] = ()) -> pd.Index | None:
+    """The index, if it has dates, and otherwise a column that has and is not among `series`."""
+    given = {} if isinstance(data, pd.Series) else {name: data[name] for name in data}
+    columns = {str(name).lower(): each for name, each in given.items() if name not in series}
+    indexed = [each for each in (data, *given.values()) if hasattr(each, "iloc")]
     if indexed:
         index = indexed[0].index
         if isinstance(index, pd.MultiIndex):
@@ -206,22 +243,45 @@ def _as_dates(labels: pd.Index, name: str) -> pd.Index | None:
         return None
     if labels.dtype.kind not in "iuf":
         return _from_text(labels.tolist()) if dates.is_date(labels[len(labels) // 2]) else None
-    named = bool(DATE_COLUMNS.fullmatch(name))
-    if not (named or _YEARS[0] < labels.min() <= labels.max() < _YEARS[1]):
-        return None
     if not labels.is_unique:  # years beside quarters, or the quarters of the year
         return None
     whole = not (labels % 1).any()
+    if not (DATE_COLUMNS.fullmatch(name) or _are_years(labels)):
+        # Row numbers, unless they spell a calendar as 19591, 195901 or 19590131 do.
+        spelled = whole and any(_are_years(labels // 10**digits) for digits in (1, 2, 4))
+        if not (spelled and dates.readings(labels.tolist())) or _are_serials(labels):
+            return None
+    if whole and (months := dates.short_months(labels.to_numpy(int))):
+        return months[0] if _is_regular(months[0]) else labels.astype(int)
     if whole and (labels.max() < _YEARS[1] or (np.diff(labels) == 1).all()):
         return labels.astype(int)
-    # Numbers such as 1959.25 or 195901 must mostly step by one period, or they are a series.
-    regular = (each for each in dates.readings(labels.tolist()) if _mostly_consecutive(each))
-    return next(regular, labels.astype(int) if whole else None)
+    found = _from_numbers(labels)
+    return labels.astype(int) if found is None and whole else found
 
 
-def _mostly_consecutive(index: pd.Index) -> bool:
+def _are_serials(labels: pd.Index) -> bool:
+    """Whether the numbers were read as Excel's days, which any five digits could be."""
+    return labels.max() < 10**5 and dates.spelling(labels.tolist()).names == "D"
+
+
+def _from_numbers(labels: pd.Index) -> pd.Index | None:
+    for found in dates.readings(labels.tolist()):
+        if found.freqstr != "D":
+            if _is_regular(found):
+                return found
+        elif len(found) < 2 or not _are_serials(labels):
+            return found
+        else:
+            days = abs(np.diff(found.asi8))
+            if _share_skipped(days / np.median(days)) <= _TOO_MANY_GAPS:
+                return found
+    return None
+
+
+def _is_regular(index: pd.Index) -> bool:
+    """Numbers such as 1959.25 or 195901 must mostly step by one period, or they are something else."""
     steps = abs(np.diff(index.asi8))
-    return index.freqstr == "D" or (steps.all() and 2 * np.sum(steps == 1) >= len(steps))
+    return steps.all() and 2 * np.sum(steps == 1) >= len(steps) and not _gaps_recur(steps)
 
 
 def _from_text(cells: Sequence[Any]) -> pd.Index | None:

@@ -42,7 +42,7 @@ class Sample:
     @staticmethod
     def of_data(data: Any, names: Sequence[str]) -> "Sample":
         """Some columns of a DataFrame, a dict of arrays or a simulation, checked."""
-        data, timeline = _dated(data)
+        data, timeline = _dated(data, names)
         timeline = _without_holidays(timeline)
         whole = _columns(data, timeline, names)
         periods = getattr(data, "index", None) if timeline is None else timeline.labels
@@ -63,12 +63,12 @@ def column_names(data: Any) -> list[Any]:
 
 def data_columns(data: Any, names: Sequence[str]) -> dict[str, Any]:
     """Some columns as arrays of one length, oldest first, with NaN where the dates have a gap."""
-    return _columns(*_dated(data), names)
+    return _columns(*_dated(data, names), names)
 
 
-def periods_of(data: Any) -> tuple[Any, ...]:
+def periods_of(data: Any, names: Sequence[str] = ()) -> tuple[Any, ...]:
     """Labels for the rows of `data_columns`: the data's own index, or their dates if those skip."""
-    data, timeline = _dated(data)
+    data, timeline = _dated(data, names)
     if timeline is not None and len(timeline.gaps):
         return tuple(timeline.labels)
     if hasattr(data, "columns"):
@@ -76,15 +76,15 @@ def periods_of(data: Any) -> tuple[Any, ...]:
     return tuple(range(len(data[column_names(data)[0]])))
 
 
-def _dated(data: Any) -> tuple[Any, "Timeline | None"]:
-    """The data with their series joined by date, and their calendar if they have dates."""
+def _dated(data: Any, series: Sequence[str]) -> tuple[Any, "Timeline | None"]:
+    """The data joined by date, and their calendar if they have one. `series` are never its dates."""
     names = column_names(data)
     if not any(hasattr(data[name], "iloc") or DATE_COLUMNS.fullmatch(str(name)) for name in names):
         return data, None
     from jdsge.data.timeline import aligned, timeline_of
 
     data = aligned(data)
-    return data, timeline_of(data)
+    return data, timeline_of(data, series)
 
 
 def _columns(data: Any, timeline: "Timeline | None", names: Sequence[str]) -> dict[str, Any]:

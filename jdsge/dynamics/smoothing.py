@@ -106,7 +106,7 @@ def smooth(solution: Solved, data: Any, options: KalmanOptions) -> Smoothed:
     arrays = compiled(_smooth, (), solution._status, (solution._space, solution._mean), (given,))
     if solution._is_single and not is_traced(arrays) and np.isnan(arrays["variables"]).any():
         raise likelihood.why_undefined(solution, given)
-    periods = sample.periods_of(data)
+    periods = sample.periods_of(data, given.plan.names)
     return Smoothed(arrays, solution._space, solution._status, solution._labels, periods)
 
 

@@ -17,7 +17,7 @@ from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility, scales
 from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit, Origin
-from jdsge.estimate.free import Free, FreeLike, Starts, log_prior
+from jdsge.estimate.free import Free, FreeLike, Starts, as_dict, log_prior
 from jdsge.estimate.minimise import Outputs, Quadratic
 from jdsge.estimate.objective import Objective
 from jdsge.estimate.priors import Prior
@@ -107,10 +107,8 @@ class Likelihood:
         options: KalmanOptions,
     ) -> "Likelihood":
         labels = checked(model)._engine.labels
-        names, errors = (
-            observables(labels, data),
-            dict(options.get("measurement_error") or {}),
-        )
+        names, start = observables(labels, data), as_dict("start", start)
+        errors = as_dict("measurement_error", options.get("measurement_error"))
         columns = sample.data_columns(data, names)
         spreads = {name: 0.1 * _spread(column) for name, column in columns.items()}
         others = {_ERROR + name: float(errors.get(name, spreads[name])) for name in names}
@@ -127,7 +125,7 @@ class Likelihood:
             else -1
             for n in chosen.names
         )
-        stated = {*errors, *(name.removeprefix(_ERROR) for name in start or ())}
+        stated = {*errors, *(name.removeprefix(_ERROR) for name in start)}
         guessed = tuple(place for place in places if place >= 0 and names[place] not in stated)
         errors |= {
             names[place]: chosen.start[number] for number, place in enumerate(places) if place >= 0
@@ -343,7 +341,7 @@ def posterior(
     start: Params,
     options: KalmanOptions,
 ) -> Likelihood:
-    if not priors:
+    if not as_dict("priors", priors):
         raise InputError(
             'A posterior needs priors, such as {"rho": jdsge.prior("beta", 0.5, 0.2)}.'
         )

@@ -42,6 +42,7 @@ OTHER_DATES = {
 OTHER_DATES["two levels"] = OTHER_DATES["year and quarter"].set_index(["year", "quarter"])
 
 
+@pytest.mark.filterwarnings("ignore:The dates from 0 to 29 skip 10 of 30")
 @pytest.mark.parametrize("kind", INDEXES)
 def test_a_gap_in_the_index_is_filled_and_labelled(kind):
     data = pd.DataFrame({"y": Y}, INDEXES[kind])
@@ -56,6 +57,92 @@ def test_dates_in_other_forms(kind):
     data = OTHER_DATES[kind]
     np.testing.assert_array_equal(data_columns(data[KEPT], ["y"])["y"], WITH_NAN)
     assert len(periods_of(data[KEPT])) == 30 and periods_of(data) == tuple(data.index)
+
+
+MONTHS = pd.period_range("1998-09", periods=30, freq="M")
+CODES = {
+    "YYYYQ": (10 * QUARTERS.year + QUARTERS.quarter, QUARTERS),
+    "YYYYQQ": (100 * QUARTERS.year + QUARTERS.quarter, QUARTERS),
+    "YYYYMM": (100 * MONTHS.year + MONTHS.month, MONTHS),
+    "YYMM": (100 * (MONTHS.year % 100) + MONTHS.month, MONTHS),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", CODES)
+def test_quarters_and_months_as_whole_numbers(kind):
+    codes, periods = CODES[kind]
+    column = pd.DataFrame({"yq": codes, "y": Y})
+    unnamed = [pd.DataFrame({"y": Y}, codes)] * (kind != "YYMM")
+    for data in (column, column.set_index("yq"), *unnamed):
+        np.testing.assert_array_equal(Sample.of_data(data, ["y"]).columns["y"], Y)
+        np.testing.assert_array_equal(data_columns(data[KEPT], ["y"])["y"], WITH_NAN)
+        assert periods_of(data[KEPT]) == tuple(periods)
+
+
+def test_five_digits_in_a_file_are_quarters_or_days(tmp_path):
+    def read(dates, **options):
+        pd.DataFrame({"date": dates, "y": Y[: len(dates)]}).to_csv(tmp_path / "d.csv", index=False)
+        return list(jdsge.read_data(tmp_path / "d.csv", **options).index.astype(str))
+
+    assert read(CODES["YYYYQ"][0]) == list(QUARTERS.astype(str))
+    assert read(CODES["YYYYQ"][0], start=20004, end="20011") == ["2000Q4", "2001Q1"]
+    # Excel's numbers for the first days of 1959's quarters also end in 1 to 4.
+    assert read([21551, 21641, 21732, 21824]) == ["1959Q1", "1959Q2", "1959Q3", "1959Q4"]
+    assert read(range(21551, 21561))[-1] == "1959-01-10"
+
+
+ROWS = np.arange(30)
+
+
+@pytest.mark.parametrize(
+    "codes",
+    [
+        20001 + 10 * (ROWS // 2) + ROWS % 2,
+        200001 + 100 * (ROWS // 2) + ROWS % 2,
+        901 + 10 * (ROWS // 4) + ROWS % 4,
+        np.r_[200030:200053, 200101:200108],
+        np.r_[20350:20367, 21001:21014],
+        np.r_[CODES["YYYYQ"][0][:-1], 20065],
+        ROWS + ROWS // 7,
+        ROWS**2,
+        20001 + 10 * (ROWS // 2) + 2 * (ROWS % 2),
+    ],
+    ids=[
+        "YYYYH",
+        "YYYYHH",
+        "YYQ",
+        "YYYYWW",
+        "YYDDD",
+        "mistyped",
+        "recurring",
+        "sparse",
+        "Q1 and Q3",
+    ],
+)
+def test_other_codes_have_no_gaps(codes):
+    with pytest.warns(jdsge.Warning, match="each row is taken to be one period"):
+        found = data_columns(pd.DataFrame({"date": codes, "y": Y}), ["y"])
+    np.testing.assert_array_equal(found["y"], Y)
+
+
+def test_a_count_with_many_gaps_warns_and_large_row_numbers_are_no_dates():
+    with pytest.warns(jdsge.Warning, match="skip 10 of 30"):
+        data_columns(pd.DataFrame({"period": ROWS, "y": Y})[KEPT], ["y"])
+    for first in (20001, 200001):
+        found = data_columns(pd.DataFrame({"y": Y}, first + ROWS)[KEPT], ["y"])
+        np.testing.assert_array_equal(found["y"], Y[KEPT])
+
+
+@pytest.mark.parametrize("name", ["obs", "time", "period"])
+@pytest.mark.parametrize("values", [[3.0, 1, 2, 5, 4], [1.0, 2, 4, 5, 6]])
+def test_a_series_is_never_the_calendar(name, values):
+    for data in (pd.DataFrame({name: values}), {name: values}, {name: pd.Series(values)}):
+        np.testing.assert_array_equal(data_columns(data, [name])[name], values)
+        np.testing.assert_array_equal(Sample.of_data(data, [name]).columns[name], values)
+        assert periods_of(data, [name]) == (0, 1, 2, 3, 4)
+    dated = {name: pd.Series(values, QUARTERS[[0, 1, 2, 3, 5]])}
+    assert periods_of(dated, [name]) == tuple(QUARTERS[:6])
 
 
 def test_dicts_with_dates():
