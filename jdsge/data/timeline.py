@@ -245,6 +245,13 @@ def _as_dates(labels: pd.Index, name: str) -> pd.Index | None:
         return _from_text(labels.tolist()) if dates.is_date(labels[len(labels) // 2]) else None
     if not labels.is_unique:  # years beside quarters, or the quarters of the year
         return None
+    if (
+        name in dates.PARTS_OF_YEARS
+        and labels.max() <= 12
+        and (np.diff(labels) == 1).any()
+        and not labels.is_monotonic_increasing
+    ):
+        return None  # the same, over the turn of a single year
     whole = not (labels % 1).any()
     if not (DATE_COLUMNS.fullmatch(name) or _are_years(labels)):
         # Row numbers, unless they spell a calendar as 19591, 195901 or 19590131 do.

@@ -21,6 +21,11 @@ _IMPLAUSIBLE = 6.0
 _GLARING = 15.0
 _TRENDING = 5.0
 _DOUBTFUL = 3.5  # enough if the data also look like a known mistake
+_WILD = 20.0  # of a mean at the start, when nothing else speaks against it
+_DRIFTING = 2.5  # of a trend at a near-unit root, which explains as much as a random walk can
+# A root is near one when the mean is this uncertain beside the trend: above 0.99 in 150 periods.
+_NEAR_UNIT_ROOT = 0.7
+_ROUGH = 1.25  # the data's spread around their trend over the start's, if that start is too calm
 _FEWEST_PERIODS = 12
 _DOUBLINGS = 24  # a root that 2**24 periods do not wear down counts as a unit root
 _FORGOTTEN = 1e-6  # of a loading on the state, after those periods
@@ -141,7 +146,7 @@ def likelihood_warnings(series: Sequence[Series], *, demean: bool, own_start: bo
             continue
         doubts = [_spread(each), None if demean else _mean(each, own_start)]
         if not any(doubts) and not own_start:
-            doubts.append(_trend(each))
+            doubts.append(_trend(each) or _behind_unit_root(each, demean))
         for fact, cause in filter(None, doubts):
             found.setdefault(cause, f"{fact} {cause}")
     return list(found.values())
@@ -224,3 +229,34 @@ def _trend(series: Series) -> tuple[str, str] | None:
         f"sample, where {usual:.4g} would be usual.",
         "Observe growth rates, or remove the trend.",
     )
+
+
+def _behind_unit_root(series: Series, demean: bool) -> tuple[str, str] | None:
+    """A trend or a mean that the start rules out, and that the estimate needs a near-unit root for.
+
+    So do persistent data seen from a rough start. But their trend is no more than a random walk's,
+    and they vary around it by more than that start allows.
+    """
+    name, seen, start, estimate = series.name, series.seen, series.start, series.estimate
+    if estimate.sd_of_mean < _NEAR_UNIT_ROOT * estimate.sd_of_trend:
+        return None
+    trend = seen[-1] - seen[0]
+    gap = min(abs(seen.mean() - start.mean), abs(seen.mean() - estimate.mean))
+    periods = np.flatnonzero(~np.isnan(series.column))
+    around_trend = np.std(seen - np.polyval(np.polyfit(periods, seen, 1), periods))
+    rough = around_trend > _ROUGH * start.sd_of_trend / np.sqrt(2)
+    if abs(trend) > _TRENDING * start.sd_of_trend and abs(trend) > _DRIFTING * estimate.sd_of_trend:
+        fact = (
+            f"The data have a trend that the model lacks: {name} moves by {trend:.4g} over the "
+            f"sample, where {start.sd_of_trend:.4g} would be usual at the start."
+        )
+        advice = "Observe growth rates, or remove the trend."
+    elif gap > _WILD * start.sd_of_mean and not (demean or rough):
+        fact = (
+            f"Data and model differ in mean: {name} averages {seen.mean():.4g} in the data, but "
+            f"{start.mean:.4g} in the model at the start."
+        )
+        advice = "Remove any trend, or to leave means out, give demean=True (--demean)."
+    else:
+        return None
+    return fact, f"The estimate absorbs this with a root near one. {advice}"

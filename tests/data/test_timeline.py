@@ -159,6 +159,11 @@ def test_row_numbers_and_a_repeated_year_are_no_dates():
         np.testing.assert_array_equal(data_columns(data[KEPT], ["y"])["y"], Y[KEPT])
 
 
+def test_the_months_of_one_year_may_start_in_july():
+    data = pd.DataFrame({"month": np.roll(np.arange(1, 13), 6), "y": Y[:12]})
+    np.testing.assert_array_equal(data_columns(data, ["y"])["y"], Y[:12])
+
+
 def test_moments_refuse_a_gap_but_pass_over_holidays():
     with pytest.raises(jdsge.InputError, match="'y' has a gap at 2000Q3"):
         Sample.of_data(pd.DataFrame({"y": Y}, QUARTERS)[KEPT], ["y"])

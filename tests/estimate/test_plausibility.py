@@ -42,8 +42,20 @@ def doubts(y, free=FREE, model=MODEL, **options):
         (np.log(2) + 100 * deviations(), "differ in scale.* at the start. Are the data in percent"),
         (np.log(2) + deviations() / 100, "differ in scale.* Is the model in percent"),
         (LOGS + np.linspace(-0.6, 0.6, 200), "a trend that the model lacks"),
+        (LOGS + 0.003 * np.arange(200), "a trend that the model lacks.* root near one"),
+        (LOGS + 0.1 + 0.001 * np.arange(200), "differ in mean.* root near one"),
     ],
-    ids=["deviations", "levels", "shifted", "percent", "percent deviations", "fractions", "trend"],
+    ids=[
+        "deviations",
+        "levels",
+        "shifted",
+        "percent",
+        "percent deviations",
+        "fractions",
+        "trend",
+        "mild trend",
+        "shift and trend",
+    ],
 )
 def test_mistakes_that_the_estimate_absorbs(y, words):
     with pytest.warns(jdsge.Warning, match=words):
