@@ -12,7 +12,7 @@ from jax import Array
 from jdsge.dynamics import language
 from jdsge.dynamics.language import Filtered, Series, Variable
 from jdsge.dynamics.parser import as_texts, parse_series
-from jdsge.errors import InputError, unknown_name, whole_number
+from jdsge.errors import InputError, listing, unknown_name, whole_number
 from jdsge.report.labelled import Axis
 from jdsge.statespace.filters import Filter
 
@@ -84,10 +84,30 @@ def numbers(what: str, value: Any) -> Any:
     return array.astype(float)
 
 
+def as_mapping(given: Any) -> Mapping[Any, Any] | None:
+    """A dict, a pandas Series or a labelled vector as a mapping, and None for anything else."""
+    if isinstance(given, Mapping):
+        return given
+    if not (hasattr(given, "items") and np.ndim(getattr(given, "values", 0)) == 1):
+        return None
+    names = list(given.keys())
+    if len(set(names)) < len(names):
+        twice = dict.fromkeys(name for name in names if names.count(name) > 1)
+        raise InputError(f"{listing(twice)} is given twice.")
+    return dict(given.items())
+
+
+def named(argument: str, given: Any) -> Mapping[Any, Any]:
+    """An optional argument that gives values by name."""
+    if (found := {} if given is None else as_mapping(given)) is None:
+        raise InputError(f"{argument} is a dict from names to values, not {given!r}.")
+    return found
+
+
 def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
     """s_{-1} from deviations by name. "k" is short for "k[-1]"."""
     start = jnp.zeros(len(labels.states))
-    for name, value in (state or {}).items():
+    for name, value in named("state", state).items():
         stem, bracket, lag = str(name).partition("[")
         dated = [each if "[" in each else f"{each}[-1]" for each in labels.states]
         suffix = bracket + lag or "[-1]"
@@ -105,7 +125,7 @@ def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
 def innovations(labels: Labels, shocks: Mapping[str, Any] | None, periods: int) -> Array:
     """(periods, shocks) from a path for each named shock. It is longer if a path is."""
     paths = []
-    for name, value in (shocks or {}).items():
+    for name, value in ({} if shocks is None else shocks).items():
         places = positions("shock", name, labels.shocks)
         value = numbers(f"The path of {name}", value)
         if value.ndim > 2 or (value.shape[1:] or (1,)) != (len(places),):

@@ -12,7 +12,7 @@ import numpy as np
 
 from jdsge.data import DATE_COLUMNS
 from jdsge.dynamics import sample
-from jdsge.dynamics.labels import Labels, numbers
+from jdsge.dynamics.labels import Labels, named, numbers
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.solvers.control import is_traced
 
@@ -73,8 +73,9 @@ class Observations:
                     raise InputError(f"Data column {names[place]!r} has {problem}.")
         presample = whole_number("presample", options.get("presample", 0), 0, len(values) - 1)
         demean = bool(options.get("demean"))
-        noise = _noise(names, options.get("measurement_error") or {})
-        _check_count(labels, names, options.get("measurement_error") or {})
+        errors = named("measurement_error", options.get("measurement_error"))
+        noise = _noise(names, errors)
+        _check_count(labels, names, errors)
         initial, covariance = _initial(labels, options.get("initial", "stationary"))
         states = [f"{name}[-1]" for name in labels.variables]
         plan = Plan(
@@ -116,8 +117,6 @@ def observables(labels: Labels, data: Any) -> tuple[str, ...]:
 
 
 def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
-    if not isinstance(given, Mapping):
-        raise InputError("measurement_error is a dict from columns to standard deviations.")
     for name in given.keys() - set(names):
         raise InputError(f"In measurement_error: {unknown_name('data column', name, names)}")
     sizes = [numbers(f"The measurement error of {name}", given.get(name, 0.0)) for name in names]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from jdsge.dynamics.labels import numbers
+from jdsge.dynamics.labels import named, numbers
 from jdsge.dynare import steady
 from jdsge.dynare.model import Builder, FileModel
 from jdsge.dynare.reader import ESTIMATORS, Reader
@@ -24,7 +24,7 @@ def open_file(path: Path, options: FileOptions) -> tuple[Reader, Builder]:
     for name in options.keys() - FileOptions.__annotations__.keys():
         raise unknown_name("option", name, FileOptions.__annotations__)
     given, guesses = (
-        _scalars(name, options.get(name) or {}) for name in ("parameters", "steady_state")
+        _scalars(name, named(name, options.get(name))) for name in ("parameters", "steady_state")
     )
     reader = Reader(path, options.get("defines") or {}, given, set(options.get("skip_lines") or ()))
     return reader, Builder(reader.state, bool(options.get("follow")), guesses)

@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import numbers
+from jdsge.dynamics.labels import as_mapping, numbers
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
-from jdsge.model.views import as_mapping
 from jdsge.report.labelled import Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.dense import cholesky

@@ -3,14 +3,13 @@
 import contextlib
 import re
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
 import jax
-import numpy as np
 
-from jdsge.errors import Error, InputError, UnknownNameError, listing, unknown_name, whole_number
+from jdsge.errors import Error, InputError, UnknownNameError, unknown_name, whole_number
 from jdsge.expressions import MOST_LAGS
 
 
@@ -57,19 +56,6 @@ class Dated:
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = _undated
     __truediv__ = __rtruediv__ = __pow__ = __rpow__ = __matmul__ = __rmatmul__ = _undated
     __xor__ = __rxor__ = __call__ = __iter__ = __array__ = __float__ = _undated
-
-
-def as_mapping(given: Any) -> Mapping[Any, Any] | None:
-    """A dict, a pandas Series or a labelled vector as a mapping, and None for anything else."""
-    if isinstance(given, Mapping):
-        return given
-    if not (hasattr(given, "items") and np.ndim(getattr(given, "values", 0)) == 1):
-        return None
-    names = list(given.keys())
-    if len(set(names)) < len(names):
-        twice = dict.fromkeys(name for name in names if names.count(name) > 1)
-        raise InputError(f"{listing(twice)} is given twice.")
-    return dict(given.items())
 
 
 @contextlib.contextmanager

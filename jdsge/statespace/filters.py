@@ -49,7 +49,9 @@ class Filter(abc.ABC):
         if hasattr(series, "iloc"):
             from jdsge.data.timeline import timeline_of
 
-            if (timeline := timeline_of(series)) and len(gaps := timeline.without_holidays().gaps):
+            if (timeline := timeline_of(series, getattr(series, "columns", ()))) and len(
+                gaps := timeline.without_holidays().gaps
+            ):
                 raise InputError(f"{self} needs a series without gaps, but {gaps[0]} is missing.")
         filtered = _apply(self, values)
         if hasattr(series, "iloc"):

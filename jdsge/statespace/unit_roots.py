@@ -15,6 +15,8 @@ from jdsge.statespace.rounding import ROUNDING, denoise, magnitude
 
 UNIT_RADIUS = 2 - CUTOFF  # a stable root of at least this modulus is a unit root
 _CUT = 1 - 1.0137 * (1 - UNIT_RADIUS)  # a little inside, at no round number that a root might be
+_TORN = 1e7  # a projector this large has cut between the halves of a root that rounding has split
+_WIDE_CUT = 1 - 3.0137e-5
 SQUARINGS = 19  # _CUT ** 2 ** 19 is still above a half
 
 
@@ -60,12 +62,15 @@ def unit_projector(T: Array) -> Array:
 
     def project() -> Array:
         # A cut close to the unit roots costs digits, so it only finds the gap for a second cut.
-        def cut(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            projector = _outside(T, state[1])
-            inner = spectral_radius(T - T @ projector)
-            return projector, jnp.minimum((1 + inner) / 2, _CUT)
+        def cut(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            _, radius, cuts = state
+            projector = _outside(T, radius)
+            gap = jnp.minimum((1 + spectral_radius(T - T @ projector)) / 2, radius)
+            torn = (radius == _CUT) & (cuts == 0) & ~(dense.largest(projector) < _TORN)
+            return projector, jnp.where(torn, _WIDE_CUT, gap), jnp.where(torn, 0, cuts + 1)
 
-        return _without_noise(lax.fori_loop(0, 2, cut, (T, jnp.array(_CUT)))[0], T)
+        first = T, jnp.array(_CUT), jnp.array(0)
+        return _without_noise(lax.while_loop(lambda state: state[2] < 2, cut, first)[0], T)
 
     return only_if(may_have_unit_roots(T), project, jnp.zeros_like(T))
 

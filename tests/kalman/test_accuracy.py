@@ -5,9 +5,11 @@ import functools
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import jdsge
+from jdsge.statespace.unit_roots import unit_projector
 
 LOG_2PI = np.log(2 * np.pi)
 PERIODS = 60
@@ -307,3 +309,26 @@ def test_a_persistent_root_beside_a_unit_root_is_not_taken_for_one(second):
         )
         turned = basis * roots @ inverse, basis @ R, Z @ inverse, noise
         assert loglik(*turned, data, initial="diffuse") == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_double_unit_root_that_rounding_splits_is_kept_whole():
+    """(1 - L)^2 (1 - 0.99 L) y = e, whose second differences are an autoregression."""
+    T = np.vstack([-np.poly([0.99, 1, 1])[1:], np.eye(2, 3)])
+    R, Z, noise = np.eye(3, 2) * [1, 0], np.eye(2, 3) * [[1], [0]], np.array([0, 1])
+    data = simulate(T, R, Z, noise)
+    changes = np.column_stack([np.diff(data[:, 0], 2), data[2:, 1]])
+    expected = float(textbook(np.diag([0.99, 0, 0]), R, Z, noise, changes).sum())
+    found = loglik(T, R, Z, noise, data, initial="diffuse", presample=2)
+    assert found == pytest.approx(expected, abs=1e-4)
+    split = np.vstack([-np.poly([0.99, 1 - 1.3e-6, 1 + 0.9e-6])[1:], np.eye(2, 3)])
+    assert np.trace(jax.jit(unit_projector)(split)) == pytest.approx(2)
+
+
+@pytest.mark.slow
+def test_measurement_errors_may_be_a_series():
+    solution, data = general(3, 2, 2).solve(), {"y.0": np.ones(3)}
+    errors = {"y.0": 0.5}
+    assert solution.loglik(data, measurement_error=pd.Series(errors)) == solution.loglik(
+        data, measurement_error=errors
+    )
