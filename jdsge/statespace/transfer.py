@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.solvers import dense
+from jdsge.solvers.control import with_value
 from jdsge.statespace import shocks
 from jdsge.statespace.quadrature import folded
+from jdsge.statespace.roots import reach
 from jdsge.statespace.rounding import denoise, magnitude, peak
 from jdsge.statespace.signals import Part, Request, Signals, library
 from jdsge.statespace.space import StateSpace
@@ -90,6 +92,9 @@ def of_parts(space: StateSpace, signals: Signals, w: Array) -> tuple[Array, Arra
     """Q + z P (I - z T)^-1 R and the size of its terms, (parts, shocks, points), and the pivots."""
     space, places = of_variables(space, signals)
     states, pivots = states_at(space, w)
+    # Pivoting leaves rounding errors in states that a shock never reaches.
+    reached = reach(space.T) @ magnitude(space.R) > 0
+    states = with_value(jnp.where(reached[None], states, 0), states)
     G = space.Q[:, :, None] + jnp.einsum("vs,wsk->vkw", space.P, states)
     terms = jnp.einsum("vs,wsk->vkw", magnitude(space.P), magnitude(states))
     return G[places], (least_terms(space)[:, :, None] + terms)[places], pivots

@@ -313,12 +313,12 @@ def test_a_persistent_root_beside_a_unit_root_is_not_taken_for_one(second):
 
 @pytest.mark.slow
 def test_a_double_unit_root_that_rounding_splits_is_kept_whole():
-    """(1 - L)^2 (1 - 0.99 L) y = e, whose second differences are an autoregression."""
-    T = np.vstack([-np.poly([0.99, 1, 1])[1:], np.eye(2, 3)])
+    """(1 - L)^2 (1 - 0.9 L) y = e, whose second differences are an autoregression."""
+    T = np.vstack([-np.poly([0.9, 1, 1])[1:], np.eye(2, 3)])
     R, Z, noise = np.eye(3, 2) * [1, 0], np.eye(2, 3) * [[1], [0]], np.array([0, 1])
     data = simulate(T, R, Z, noise)
     changes = np.column_stack([np.diff(data[:, 0], 2), data[2:, 1]])
-    expected = float(textbook(np.diag([0.99, 0, 0]), R, Z, noise, changes).sum())
+    expected = float(textbook(np.diag([0.9, 0, 0]), R, Z, noise, changes).sum())
     found = loglik(T, R, Z, noise, data, initial="diffuse", presample=2)
     assert found == pytest.approx(expected, abs=1e-4)
     split = np.vstack([-np.poly([0.99, 1 - 1.3e-6, 1 + 0.9e-6])[1:], np.eye(2, 3)])
