@@ -46,7 +46,7 @@ def with_value(value: Array, formula: Array) -> Array:
     It joins an accurate computation to one that is smooth. Without derivatives the formula is dead
     code, which the compiler drops.
     """
-    return value
+    return jnp.where(True, value, formula)  # so that under vmap it is a batch if either is
 
 
 @with_value.defjvp
