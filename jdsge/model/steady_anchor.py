@@ -50,9 +50,10 @@ def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -
         at_guess = np.where(held, conditions.guess, unknowns)
         keeps_sign = start.multiplicative & ~held
         again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
+        most = _MOST_DRIFTED if np.array_equal(start.unknowns, conditions.guess) else 1.0
         if again.converged:
             unknowns = np.asarray(again.unknowns)
-        elif (abs(unknowns) > _MOST_DRIFTED * np.where(at_guess, abs(at_guess), 1))[held].any():
+        elif (abs(unknowns) > most * np.where(at_guess, abs(at_guess), 1))[held].any():
             return Anchor(first, False)  # the level grew until a drift was lost in its rounding
     parameters = np.asarray(inspect(unknowns, setting).parameters)
     return Anchor(anchored(conditions, unknowns, parameters)._replace(held=held), True)

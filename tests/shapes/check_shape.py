@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 
 import jdsge
 
-PERIODS, ERROR = 40, 0.3
+PERIODS, ERROR, STEP = 40, 0.3, 2e-4
 
 
 def matrices(states, shocks, observed):
@@ -63,9 +63,10 @@ def check(states, shocks, observed):
 
     np.testing.assert_allclose(results(1.0), expected(1.0, *given, data), rtol=1e-9)
     assert 0 < model.solve().moments(jdsge.hp()).cov["y0", "y0"] < results(1.0)[0]
-    up, down = (expected(1 + step, *given, data) for step in (1e-6, -1e-6))
+    around = np.array([expected(1 + STEP * move, *given, data) for move in (-2, -1, 1, 2)])
+    slopes = np.array([1, -8, 8, -1]) @ around / (12 * STEP)
     found = jax.jit(jax.grad(lambda scale: results(scale) @ np.array([3.0, 1.0])))(1.0)
-    np.testing.assert_allclose(found, (up - down) @ [3, 1] / 2e-6, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(found, slopes @ [3, 1], rtol=1e-6, atol=1e-9)
 
 
 if __name__ == "__main__":
