@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks import dynare
 from benchmarks.measure import duration, table, timed
-from jdsge.dynare import estimated
-from jdsge.dynare.loading import open_file
+from jdsge.dynare.building.loading import open_file
+from jdsge.dynare.commands import estimated
 from jdsge.estimate.likelihood import Likelihood
 from jdsge.estimate.sampling import sample
 from jdsge.estimate.search import Effort

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jdsge import linear as linear
     from jdsge.data.reading import read_data as read_data
     from jdsge.dynamics.moments import Moments as Moments
-    from jdsge.dynare.commands import run as run
+    from jdsge.dynare.commands.running import run as run
     from jdsge.estimate.calibration import calibrate as calibrate, identify as identify
     from jdsge.estimate.cycle_table import business_cycle_table as business_cycle_table
     from jdsge.estimate.fit import Fit as Fit
@@ -79,7 +79,7 @@ _HOMES = {
     "posterior_mode": "estimate.likelihood",
     "prior": "estimate.priors",
     "read_data": "data.reading",
-    "run": "dynare.commands",
+    "run": "dynare.commands.running",
     "sample_posterior": "estimate.sampling",
     "smm": "estimate.moments",
     "sweep": "sweeps.sweep",

@@ -11,7 +11,7 @@ from jdsge.compiler import use_disk_cache
 from jdsge.errors import InputError
 
 if TYPE_CHECKING:
-    from jdsge.dynare.loading import FileOptions
+    from jdsge.dynare.building.loading import FileOptions
     from jdsge.model.model import Model
 
 
@@ -111,7 +111,7 @@ def start_engine(*outputs: Path | None, plot: Path | None = None, one_off: bool 
 def file_options(
     define: Many, follow: bool, skip_line: list[int] | None, values: dict[str, float]
 ) -> "FileOptions":
-    from jdsge.dynare.macros import Written
+    from jdsge.dynare.syntax.macros import Written
 
     texts = [text if "=" in text else f"{text}=1" for text in define or []]
     defines = {name: Written(value) for name, value in pairs("-D", texts, "NAME=VALUE").items()}

@@ -32,7 +32,7 @@ def run(
 ) -> None:
     """Carry out a Dynare file's own commands, in order."""
     options.start_engine(plot=plot, one_off=False)
-    from jdsge.dynare.commands import steps
+    from jdsge.dynare.commands.running import steps
     from jdsge.loading import is_dynare
     from jdsge.threads import few_threads
 

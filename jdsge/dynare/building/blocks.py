@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from jdsge.dynare import estimated_params, shocks
-from jdsge.dynare.scanner import KEYWORDS
-from jdsge.dynare.source import find_file, read_lines
+from jdsge.dynare.building import estimated_params, shocks
 from jdsge.dynare.state import SHOCKS, State, constant
-from jdsge.dynare.syntax import Call, Name, Statement, Tree
+from jdsge.dynare.syntax.grammar import Call, Name, Statement, Tree
+from jdsge.dynare.syntax.scanner import KEYWORDS
+from jdsge.dynare.syntax.source import find_file, read_lines
 
 Body = Iterable[Statement]
 

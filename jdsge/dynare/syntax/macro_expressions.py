@@ -8,8 +8,8 @@ from typing import Any
 
 import lark
 
-from jdsge.dynare import macro_values
-from jdsge.dynare.macro_values import FUNCTIONS, MacroError, equal, show, truth
+from jdsge.dynare.syntax import macro_values
+from jdsge.dynare.syntax.macro_values import FUNCTIONS, MacroError, equal, show, truth
 from jdsge.errors import count, unknown_name
 
 _MOST_WORK = 2_000_000  # operations, lines and elements in all

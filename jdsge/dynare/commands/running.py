@@ -6,13 +6,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jdsge.dynare import matlab_steady_state, options, simulation, steady
-from jdsge.dynare.loading import FileOptions, open_file
-from jdsge.dynare.model import Builder
-from jdsge.dynare.reader import ESTIMATORS
+from jdsge.dynare import options
+from jdsge.dynare.building import matlab_steady_state, steady
+from jdsge.dynare.building.loading import FileOptions, open_file
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.building.reader import ESTIMATORS
+from jdsge.dynare.commands import simulation
+from jdsge.dynare.commands.step import Step
 from jdsge.dynare.state import State
-from jdsge.dynare.step import Step
-from jdsge.dynare.syntax import Command
+from jdsge.dynare.syntax.grammar import Command
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
 from jdsge.model.dating import steady_terms
@@ -83,11 +85,11 @@ def _perform(
 ) -> None:
     word, names = step.command, list(dict.fromkeys(name.text for name in command.symbols))
     if word == "estimation":
-        from jdsge.dynare.estimation import estimation
+        from jdsge.dynare.commands.estimation import estimation
 
         estimation(step, state, builder, names, command.options, progress)
     elif word == "method_of_moments":
-        from jdsge.dynare.method_of_moments import method_of_moments
+        from jdsge.dynare.commands.method_of_moments import method_of_moments
 
         method_of_moments(step, state, builder, progress)
     elif word == "resid":

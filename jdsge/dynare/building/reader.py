@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jdsge.dynare import blocks, options, shocks
-from jdsge.dynare.closed_forms import apply_closed_forms
-from jdsge.dynare.macros import expand
-from jdsge.dynare.matlab import MatlabReader
-from jdsge.dynare.scanner import DECLARATIONS, Block, Matlab, Scanner
+from jdsge.dynare import options
+from jdsge.dynare.building import blocks, shocks
+from jdsge.dynare.building.closed_forms import apply_closed_forms
+from jdsge.dynare.matlab.lines import MatlabReader
 from jdsge.dynare.state import State, UnknownValueError
-from jdsge.dynare.syntax import Command, Name, Statement, Tree
+from jdsge.dynare.syntax.grammar import Command, Name, Statement, Tree
+from jdsge.dynare.syntax.macros import expand
+from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
 from jdsge.errors import InputError
 
 ESTIMATORS = ("estimation", "method_of_moments")

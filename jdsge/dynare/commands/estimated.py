@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jdsge.dynare.calibration import starting_value
-from jdsge.dynare.mode_file import read_mode
-from jdsge.dynare.model import Builder
+from jdsge.dynare.building.calibration import starting_value
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.commands.mode_file import read_mode
+from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option
-from jdsge.dynare.source import find_file
 from jdsge.dynare.state import Comovement, Estimated, State, constant, known
-from jdsge.dynare.step import Step
-from jdsge.dynare.syntax import Name
+from jdsge.dynare.syntax.grammar import Name
+from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError, listing
 from jdsge.estimate.free import Free
 from jdsge.estimate.priors import Prior, prior

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynare.closed_forms import External
-from jdsge.dynare.equations import Translated
+from jdsge.dynare.building.closed_forms import External
+from jdsge.dynare.building.equations import Translated
 from jdsge.dynare.state import State, UnknownValueError, constant, known
 from jdsge.errors import unknown_name
 from jdsge.graph.graph import Node

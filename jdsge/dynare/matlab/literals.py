@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynare.source import read_lines
+from jdsge.dynare.syntax.source import read_lines
 from jdsge.files import read_mat
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)

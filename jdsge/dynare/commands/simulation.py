@@ -8,9 +8,9 @@ import numpy as np
 
 from jdsge.dynamics.dynamics import Dynamics
 from jdsge.dynamics.labels import MOST_HORIZON
+from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option, list_option, number_option
 from jdsge.dynare.state import Planned, State, known
-from jdsge.dynare.step import Step
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynare import guesses, matlab_steady_state
-from jdsge.dynare.calibration import Calibration
-from jdsge.dynare.closed_forms import External, closed_forms
-from jdsge.dynare.equations import Translated, translate_model
+from jdsge.dynare.building import guesses, matlab_steady_state
+from jdsge.dynare.building.calibration import Calibration
+from jdsge.dynare.building.closed_forms import External, closed_forms
+from jdsge.dynare.building.equations import Translated, translate_model
 from jdsge.dynare.options import number_option
 from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
 from jdsge.errors import Error, InputError, Warning, listing

@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from jdsge.dynare.source import Source
-from jdsge.dynare.syntax import Statement, first_word
+from jdsge.dynare.syntax.grammar import Statement, first_word
+from jdsge.dynare.syntax.source import Source
 
 
 def _words(text: str) -> frozenset[str]:

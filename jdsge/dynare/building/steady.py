@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jdsge.dynare.model import Builder
+from jdsge.dynare.building.model import Builder
 from jdsge.dynare.options import count_option
 from jdsge.dynare.state import Held, State, constant, known
 from jdsge.errors import InputError

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jdsge.dynare.macro_values import MacroError, Range, Switch, show, truth
-from jdsge.dynare.source import MOST_BYTES, Line, Source, find_file, read_lines
+from jdsge.dynare.syntax.macro_values import MacroError, Range, Switch, show, truth
+from jdsge.dynare.syntax.source import MOST_BYTES, Line, Source, find_file, read_lines
 from jdsge.errors import InputError, unknown_name
 
 _MOST_DEPTH = 50  # of loops, conditions and includes together
@@ -131,7 +131,7 @@ def _texts(items: Sequence[Line | _Directive]) -> Iterator[str]:
 
 class _Processor:
     def __init__(self, path: Path, own: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-        from jdsge.dynare.macro_expressions import Evaluator, parse
+        from jdsge.dynare.syntax.macro_expressions import Evaluator, parse
 
         self._parse, self._evaluator = parse, Evaluator()
         self._folders, self._including, self._size = [path.parent], [path.resolve()], 0

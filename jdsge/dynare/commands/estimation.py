@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jdsge.dynamics.observations import KalmanOptions
-from jdsge.dynare import estimated
-from jdsge.dynare.model import Builder
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.commands import estimated
+from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
-from jdsge.dynare.step import Step
 from jdsge.errors import Error, InputError, SolveError, listing
 from jdsge.estimate import sampling
 from jdsge.estimate.free import log_prior

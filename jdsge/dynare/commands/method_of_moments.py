@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from jdsge.dynamics.parser import parse_statistics
-from jdsge.dynare import estimated
-from jdsge.dynare.model import Builder
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.commands import estimated
+from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option, list_option, number_option
-from jdsge.dynare.source import find_file
 from jdsge.dynare.state import State
-from jdsge.dynare.step import Step
-from jdsge.dynare.syntax import Call, Chain, Name, Statement, Tree
+from jdsge.dynare.syntax.grammar import Call, Chain, Name, Statement, Tree
+from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError, Warning
 from jdsge.estimate import inference
 from jdsge.estimate.distance import Distance

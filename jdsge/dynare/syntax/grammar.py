@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import lark
 
-from jdsge.dynare.source import Source
+from jdsge.dynare.syntax.source import Source
 from jdsge.errors import InputError
 
 _MOST_DEPTH = 100

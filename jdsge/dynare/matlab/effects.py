@@ -5,8 +5,8 @@ from collections.abc import Container
 from pathlib import Path
 
 from jdsge.dynare import options
-from jdsge.dynare.scanner import MATLAB_STRING, blank_matlab_comments
-from jdsge.dynare.source import Source, find_file, read_lines
+from jdsge.dynare.syntax.scanner import MATLAB_STRING, blank_matlab_comments
+from jdsge.dynare.syntax.source import Source, find_file, read_lines
 
 WRITES = re.compile("save|csvwrite|dlmwrite|xlswrite|writetable|writematrix")
 HARMLESS = re.compile(

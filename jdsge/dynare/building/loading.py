@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from jdsge.dynamics.labels import named, numbers
-from jdsge.dynare import steady
-from jdsge.dynare.model import Builder, FileModel
-from jdsge.dynare.reader import ESTIMATORS, Reader
+from jdsge.dynare.building import steady
+from jdsge.dynare.building.model import Builder, FileModel
+from jdsge.dynare.building.reader import ESTIMATORS, Reader
 from jdsge.errors import InputError, Warning, unknown_name
 
 

@@ -1,0 +1,1 @@
+"""From a file's statements to a Model."""

@@ -1,0 +1,1 @@
+"""The lines of MATLAB in a file."""
