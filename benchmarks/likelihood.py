@@ -11,9 +11,9 @@ from benchmarks import dynare
 from benchmarks.measure import duration, table, timed
 from jdsge.dynare.building.loading import open_file
 from jdsge.dynare.commands import estimated
-from jdsge.estimate.likelihood import Likelihood
-from jdsge.estimate.sampling import sample
-from jdsge.estimate.search import Effort
+from jdsge.estimate.likelihood.density import Likelihood
+from jdsge.estimate.likelihood.sampling import sample
+from jdsge.estimate.search.minimum import Effort
 from jdsge.files import read_mat
 from jdsge.threads import few_threads
 

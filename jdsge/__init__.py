@@ -15,18 +15,18 @@ if TYPE_CHECKING:
     from jdsge.data.reading import read_data as read_data
     from jdsge.dynamics.moments import Moments as Moments
     from jdsge.dynare.commands.running import run as run
-    from jdsge.estimate.calibration import calibrate as calibrate, identify as identify
-    from jdsge.estimate.cycle_table import business_cycle_table as business_cycle_table
     from jdsge.estimate.fit import Fit as Fit
-    from jdsge.estimate.likelihood import (
+    from jdsge.estimate.likelihood.density import (
         log_density as log_density,
         maximum_likelihood as maximum_likelihood,
         posterior_mode as posterior_mode,
     )
-    from jdsge.estimate.moments import gmm as gmm, gmm_objective as gmm_objective, smm as smm
-    from jdsge.estimate.priors import prior as prior
-    from jdsge.estimate.responses import match_responses as match_responses
-    from jdsge.estimate.sampling import sample_posterior as sample_posterior
+    from jdsge.estimate.likelihood.sampling import sample_posterior as sample_posterior
+    from jdsge.estimate.moments.calibration import calibrate as calibrate, identify as identify
+    from jdsge.estimate.moments.cycle_table import business_cycle_table as business_cycle_table
+    from jdsge.estimate.moments.gmm import gmm as gmm, gmm_objective as gmm_objective, smm as smm
+    from jdsge.estimate.moments.responses import match_responses as match_responses
+    from jdsge.estimate.search.priors import prior as prior
     from jdsge.loading import load as load
     from jdsge.model.model import Model as Model
     from jdsge.model.solution import Solution as Solution
@@ -60,28 +60,28 @@ _HOMES = {
     "Sweep": "sweeps.result",
     "bandpass": "statespace.filters",
     "baxter_king": "statespace.filters",
-    "business_cycle_table": "estimate.cycle_table",
-    "calibrate": "estimate.calibration",
+    "business_cycle_table": "estimate.moments.cycle_table",
+    "calibrate": "estimate.moments.calibration",
     "compare": "report.labelled",
     "diff": "statespace.filters",
     "draws": "sweeps.points",
-    "gmm": "estimate.moments",
-    "gmm_objective": "estimate.moments",
+    "gmm": "estimate.moments.gmm",
+    "gmm_objective": "estimate.moments.gmm",
     "grid": "sweeps.points",
     "hamilton": "statespace.filters",
     "hp": "statespace.filters",
-    "identify": "estimate.calibration",
+    "identify": "estimate.moments.calibration",
     "load": "loading",
-    "log_density": "estimate.likelihood",
-    "match_responses": "estimate.responses",
-    "maximum_likelihood": "estimate.likelihood",
+    "log_density": "estimate.likelihood.density",
+    "match_responses": "estimate.moments.responses",
+    "maximum_likelihood": "estimate.likelihood.density",
     "one_sided_hp": "statespace.filters",
-    "posterior_mode": "estimate.likelihood",
-    "prior": "estimate.priors",
+    "posterior_mode": "estimate.likelihood.density",
+    "prior": "estimate.search.priors",
     "read_data": "data.reading",
     "run": "dynare.commands.running",
-    "sample_posterior": "estimate.sampling",
-    "smm": "estimate.moments",
+    "sample_posterior": "estimate.likelihood.sampling",
+    "smm": "estimate.moments.gmm",
     "sweep": "sweeps.sweep",
     "us_data": "models._us_data",
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from jdsge.errors import InputError, count, listing
 from jdsge.estimate import storage
-from jdsge.estimate.minimise import Problem
+from jdsge.estimate.search.minimise import Problem
 from jdsge.files import PathLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
@@ -95,7 +95,7 @@ class Fit(Tabular):
 
         The result has the `draws` by name, a `summary` with intervals, and how many `failed`.
         """
-        from jdsge.estimate.bootstrap import bootstrap
+        from jdsge.estimate.moments.bootstrap import bootstrap
 
         return bootstrap(self, key, samples, coverage)
 

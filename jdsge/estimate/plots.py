@@ -6,7 +6,7 @@ import numpy as np
 
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import Free
+from jdsge.estimate.search.free import Free
 from jdsge.files import PathLike
 from jdsge.report import figures
 from jdsge.report.figures import COLOURS, GREY, Figure, drawing, name_panel

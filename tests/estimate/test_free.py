@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import jdsge
-from jdsge.estimate.free import Free
-from jdsge.estimate.likelihood import posterior
+from jdsge.estimate.likelihood.density import posterior
+from jdsge.estimate.search.free import Free
 
 MODEL = jdsge.Model(
     lambda x, e, p: [x.y[0] - p.rho * x.y[-1] - e.e[0]], {"y": 0.0}, {"e": 1.0}, {"rho": 0.9}

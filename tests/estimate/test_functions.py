@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.signal import lfilter
 
 import jdsge
-from jdsge.estimate import distance
+from jdsge.estimate.moments import distance
 
 SIZE = {"sd_e": (0, None)}
 

@@ -11,7 +11,8 @@ import pytest
 import scipy.optimize
 
 import jdsge
-from jdsge.estimate import distance, optax_search
+from jdsge.estimate.moments import distance
+from jdsge.estimate.search import optax_search
 
 FREE = {"rho": (-1, 1), "sd_e": (0, None)}
 EXACT = ["std(y)", "corr(y, y[-1])"]

@@ -15,8 +15,8 @@ from jdsge.dynare.state import Comovement, Estimated, State, constant, known
 from jdsge.dynare.syntax.grammar import Name
 from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError, listing
-from jdsge.estimate.free import Free
-from jdsge.estimate.priors import Prior, prior
+from jdsge.estimate.search.free import Free
+from jdsge.estimate.search.priors import Prior, prior
 from jdsge.model.model import Model
 
 _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")

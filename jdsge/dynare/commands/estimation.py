@@ -12,10 +12,10 @@ from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import Error, InputError, SolveError, listing
-from jdsge.estimate import sampling
-from jdsge.estimate.free import log_prior
-from jdsge.estimate.likelihood import Likelihood
-from jdsge.estimate.search import Effort
+from jdsge.estimate.likelihood import sampling
+from jdsge.estimate.likelihood.density import Likelihood
+from jdsge.estimate.search.free import log_prior
+from jdsge.estimate.search.minimum import Effort
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 

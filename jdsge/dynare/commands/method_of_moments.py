@@ -19,13 +19,13 @@ from jdsge.dynare.state import State
 from jdsge.dynare.syntax.grammar import Call, Chain, Name, Statement, Tree
 from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError, Warning
-from jdsge.estimate import inference
-from jdsge.estimate.distance import Distance
-from jdsge.estimate.distance_fit import Evidence, fit_distance
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import Free
-from jdsge.estimate.search import Effort
-from jdsge.estimate.targets import Population
+from jdsge.estimate.moments import inference
+from jdsge.estimate.moments.distance import Distance
+from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.targets import Population
+from jdsge.estimate.search.free import Free
+from jdsge.estimate.search.minimum import Effort
 from jdsge.files import read_mat
 
 _UNCONVERGED = "The optimiser did not converge"

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError
-from jdsge.estimate.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
-from jdsge.estimate.transform import Transform
+from jdsge.estimate.search.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
+from jdsge.estimate.search.transform import Transform
 from jdsge.graph.capture import Captured, capture
 from jdsge.report.progress import Progress
 

@@ -11,8 +11,8 @@ from jax import Array
 
 from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name, whole_number
-from jdsge.estimate.priors import Prior, as_priors
-from jdsge.estimate.transform import Transform
+from jdsge.estimate.search.priors import Prior, as_priors
+from jdsge.estimate.search.transform import Transform
 from jdsge.model.family import checked, labels_of
 from jdsge.model.model import Model
 

@@ -12,14 +12,15 @@ from jax import Array
 from jdsge.dynamics.parser import FilterLike
 from jdsge.dynamics.paths import as_key
 from jdsge.errors import InputError, count, whole_number
-from jdsge.estimate import inference, scales
-from jdsge.estimate.distance import Distance, Penalty
-from jdsge.estimate.distance_fit import Evidence, fit_distance
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import Free, FreeLike, Starts
-from jdsge.estimate.objective import Objective
-from jdsge.estimate.search import Effort, minimum
-from jdsge.estimate.targets import MomentsLike, Population, Simulated, Targets, observed
+from jdsge.estimate.moments import inference
+from jdsge.estimate.moments.distance import Distance, Penalty
+from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.targets import MomentsLike, Population, Simulated, Targets, observed
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.free import Free, FreeLike, Starts
+from jdsge.estimate.search.minimum import Effort, minimum
+from jdsge.estimate.search.objective import Objective
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 

@@ -12,12 +12,12 @@ from jdsge.dynamics.dynamics import Names
 from jdsge.dynamics.observations import KalmanOptions
 from jdsge.dynamics.paths import as_key
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
-from jdsge.estimate import scales
-from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import FreeLike
-from jdsge.estimate.likelihood import Likelihood, posterior
-from jdsge.estimate.search import Effort
+from jdsge.estimate.likelihood.density import Likelihood, posterior
+from jdsge.estimate.moments.distance import warn
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.free import FreeLike
+from jdsge.estimate.search.minimum import Effort
 from jdsge.files import PathLike
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress

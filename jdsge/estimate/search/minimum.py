@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.errors import SolveError, count, whole_number
-from jdsge.estimate import scales
-from jdsge.estimate.free import Free, Starts
-from jdsge.estimate.minimise import Problem, Search, descend
-from jdsge.estimate.optax_search import follow
-from jdsge.estimate.scales import Scales
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.free import Free, Starts
+from jdsge.estimate.search.minimise import Problem, Search, descend
+from jdsge.estimate.search.optax_search import follow
+from jdsge.estimate.search.scales import Scales
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.threads import few_threads

@@ -10,12 +10,12 @@ from jax import Array
 
 from jdsge.dynamics import labels
 from jdsge.errors import InputError
-from jdsge.estimate import inference
-from jdsge.estimate.distance import Distance, Penalty
-from jdsge.estimate.distance_fit import Evidence, fit_distance
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import Free, FreeLike, Starts
-from jdsge.estimate.search import Effort
+from jdsge.estimate.moments import inference
+from jdsge.estimate.moments.distance import Distance, Penalty
+from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.search.free import Free, FreeLike, Starts
+from jdsge.estimate.search.minimum import Effort
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 

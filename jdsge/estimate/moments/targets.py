@@ -16,7 +16,7 @@ from jdsge.dynamics.population import evaluate
 from jdsge.dynamics.sample import Sample
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
-from jdsge.estimate.prefiltered import Chain, filters_applied, on_model, through
+from jdsge.estimate.moments.prefiltered import Chain, filters_applied, on_model, through
 from jdsge.graph.capture import Captured, capture
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
-from jdsge.estimate.free import Free
+from jdsge.estimate.search.free import Free
 from jdsge.report.progress import Progress
 
 _TO_THE_BOUND = 0.9  # the share of the way that one step may go

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jdsge.errors import listing
-from jdsge.estimate import inference, scales
-from jdsge.estimate.distance import Distance, warn
 from jdsge.estimate.fit import Fit, Origin
-from jdsge.estimate.minimise import TIGHT
-from jdsge.estimate.search import Effort, Found, minimum
+from jdsge.estimate.moments import inference
+from jdsge.estimate.moments.distance import Distance, warn
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.minimise import TIGHT
+from jdsge.estimate.search.minimum import Effort, Found, minimum
 from jdsge.report.labelled import Axis, Labelled
 
 _RESOLVED = 1e6 * TIGHT  # of the yardstick: a curvature at which the search finds three digits

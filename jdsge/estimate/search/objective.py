@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError, listing
-from jdsge.estimate.free import Free
+from jdsge.estimate.search.free import Free
 
 
 class Objective:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
-from jdsge.estimate import scales
-from jdsge.estimate.distance import warn
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.minimise import descend
+from jdsge.estimate.moments.distance import warn
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.minimise import descend
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.report.table import Table, Tabular

@@ -14,14 +14,15 @@ from jax import Array
 from jdsge.dynamics import likelihood, sample
 from jdsge.dynamics.observations import KalmanOptions, Observations, observables
 from jdsge.errors import InputError, listing
-from jdsge.estimate import plausibility, scales
-from jdsge.estimate.distance import warn
+from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin
-from jdsge.estimate.free import Free, FreeLike, Starts, as_dict, log_prior
-from jdsge.estimate.minimise import Outputs, Quadratic
-from jdsge.estimate.objective import Objective
-from jdsge.estimate.priors import Prior
-from jdsge.estimate.search import Effort, Found, minimum
+from jdsge.estimate.moments.distance import warn
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.free import Free, FreeLike, Starts, as_dict, log_prior
+from jdsge.estimate.search.minimise import Outputs, Quadratic
+from jdsge.estimate.search.minimum import Effort, Found, minimum
+from jdsge.estimate.search.objective import Objective
+from jdsge.estimate.search.priors import Prior
 from jdsge.model.family import Family, checked
 from jdsge.model.model import Model
 from jdsge.solvers.control import gate

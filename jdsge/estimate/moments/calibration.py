@@ -10,13 +10,13 @@ from jdsge.dynamics import labels, language
 from jdsge.dynamics.language import Expression, Operation, Statistic
 from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics
 from jdsge.errors import InputError, SolveError, listing
-from jdsge.estimate import inference
-from jdsge.estimate.distance import Distance, Penalty, warn
-from jdsge.estimate.distance_fit import Evidence, fit_distance
 from jdsge.estimate.fit import Fit
-from jdsge.estimate.free import Free, FreeLike, Starts
-from jdsge.estimate.search import Effort
-from jdsge.estimate.targets import Population, describe_filters
+from jdsge.estimate.moments import inference
+from jdsge.estimate.moments.distance import Distance, Penalty, warn
+from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.targets import Population, describe_filters
+from jdsge.estimate.search.free import Free, FreeLike, Starts
+from jdsge.estimate.search.minimum import Effort
 from jdsge.model.model import Model
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from jdsge.estimate.minimise import LOOSE, Outputs, Problem
+from jdsge.estimate.search.minimise import LOOSE, Outputs, Problem
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 

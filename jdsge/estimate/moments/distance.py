@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array
 
 from jdsge.errors import InputError, Warning, count, listing
-from jdsge.estimate import inference, scales
-from jdsge.estimate.free import Free, log_prior
-from jdsge.estimate.minimise import Outputs, Quadratic
-from jdsge.estimate.objective import Objective
-from jdsge.estimate.priors import Prior
+from jdsge.estimate.moments import inference
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.free import Free, log_prior
+from jdsge.estimate.search.minimise import Outputs, Quadratic
+from jdsge.estimate.search.objective import Objective
+from jdsge.estimate.search.priors import Prior
 from jdsge.graph.capture import Captured, capture
 from jdsge.model.family import Family
 from jdsge.model.model import Model

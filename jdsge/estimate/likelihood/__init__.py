@@ -1,0 +1,1 @@
+"""Maximum likelihood, the posterior mode, and posterior draws."""

@@ -1,0 +1,1 @@
+"""Minimum distance: calibration, GMM, SMM and response matching."""

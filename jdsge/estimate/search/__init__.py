@@ -1,0 +1,1 @@
+"""Free parameters, their priors and scales, and the optimisers."""
