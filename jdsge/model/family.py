@@ -14,7 +14,7 @@ from jdsge.model.engine import Engine
 from jdsge.model.model import Model
 from jdsge.model.parameters import Setting, find_parameter
 from jdsge.model.solution import Solution
-from jdsge.model.steady_newton import Start
+from jdsge.model.steady.newton import Start
 from jdsge.solvers.solve import resolve_method
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
-from jdsge.model.continuum import warn_of_continuum
 from jdsge.model.definition import define
 from jdsge.model.engine import Engine
 from jdsge.model.formulas import Formulas
 from jdsge.model.linearisation import Linearisation
 from jdsge.model.parameters import Setting, by_name, check_shocks, known_values, override
 from jdsge.model.solution import Solution
-from jdsge.model.steady_anchor import Anchor, find_anchor
+from jdsge.model.steady.anchor import Anchor, find_anchor
+from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import resolve_method

@@ -15,10 +15,10 @@ from jdsge.dynamics.dynamics import Dynamics
 from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
 from jdsge.mappings import make_room
-from jdsge.model.continuum import warn_of_continuum
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_newton import Start
+from jdsge.model.steady.continuum import warn_of_continuum
+from jdsge.model.steady.newton import Start
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jdsge
-from jdsge.model import steady_anchor
+from jdsge.model.steady import anchor as steady_anchor
 from jdsge.models.hansen import equations as hansen_equations
 
 HANSEN = {

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 
 from jdsge.errors import listing
-from jdsge.model.continuum import find_continuum
 from jdsge.model.diagnosis import dynamics, steady
 from jdsge.model.diagnosis.roots import Linear
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
+from jdsge.model.steady.continuum import find_continuum
 from jdsge.solvers.status import Status
 
 

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from jdsge.dynamics.roots import ZERO
-from jdsge.model import steady_anchor
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
+from jdsge.model.steady import anchor as steady_anchor
 from jdsge.solvers import pencil
 from jdsge.solvers.balancing import balance
 from jdsge.solvers.status import Status

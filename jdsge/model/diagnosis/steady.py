@@ -12,8 +12,8 @@ from jdsge.errors import listing
 from jdsge.model.diagnosis.roots import short
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting, are_finite
-from jdsge.model.steady_anchor import find_anchor, left_free
-from jdsge.model.steady_conditions import ACCEPTED, ZERO
+from jdsge.model.steady.anchor import find_anchor, left_free
+from jdsge.model.steady.conditions import ACCEPTED, ZERO
 from jdsge.model.structure import Structure
 
 _MOST_ROWS = 8

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_conditions import Conditions
-from jdsge.model.steady_newton import Outcome, Start, newton
+from jdsge.model.steady.conditions import Conditions
+from jdsge.model.steady.newton import Outcome, Start, newton
 from jdsge.solvers.control import select
 
 _MOST_STAGES = 120

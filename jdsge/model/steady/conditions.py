@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jdsge.model.dating import steady_terms
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_scales import Scaling, damped_solve, measure
+from jdsge.model.steady.scales import Scaling, damped_solve, measure
 from jdsge.model.structure import Structure
 from jdsge.solvers.control import gate, only_if
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from jdsge.model.engine import Engine, Inspection, outside_traces
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_conditions import Conditions
-from jdsge.model.steady_newton import Outcome, Start
+from jdsge.model.steady.conditions import Conditions
+from jdsge.model.steady.newton import Outcome, Start
 
 _STEPS_FROM_A_GUESS = 200
 _STEPS_PER_STAGE = 25

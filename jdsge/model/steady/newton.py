@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_conditions import LEAST_DAMPING, Conditions, Local, Tolerance
-from jdsge.model.steady_scales import Scaling, damped_solve, reciprocal
+from jdsge.model.steady.conditions import LEAST_DAMPING, Conditions, Local, Tolerance
+from jdsge.model.steady.scales import Scaling, damped_solve, reciprocal
 from jdsge.solvers.control import only_if, select
 
 _EXACT = Tolerance(net=0.0, gross=2e-15)

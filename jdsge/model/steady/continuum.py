@@ -9,8 +9,8 @@ import numpy as np
 from jdsge.errors import Warning, listing
 from jdsge.model.engine import Engine, outside_traces
 from jdsge.model.parameters import Setting
-from jdsge.model.steady_anchor import first_start, left_free
-from jdsge.model.steady_newton import Outcome
+from jdsge.model.steady.anchor import first_start, left_free
+from jdsge.model.steady.newton import Outcome
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace
 

@@ -1,0 +1,1 @@
+"""The steady state: its conditions, the search for it, and its derivative."""
