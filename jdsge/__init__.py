@@ -13,7 +13,6 @@ from jdsge.errors import Error, InputError, SolveError, Warning
 if TYPE_CHECKING:
     from jdsge import linear as linear
     from jdsge.data.reading import read_data as read_data
-    from jdsge.dynamics.moments import Moments as Moments
     from jdsge.dynare.commands.running import run as run
     from jdsge.estimate.fit import Fit as Fit
     from jdsge.estimate.likelihood.density import (
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from jdsge.model.solution import Solution as Solution
     from jdsge.models._us_data import us_data as us_data
     from jdsge.report.labelled import Labelled as Labelled, compare as compare
+    from jdsge.results.moments import Moments as Moments
     from jdsge.solvers.status import Status as Status
     from jdsge.statespace.filters import (
         Filter as Filter,
@@ -54,7 +54,7 @@ _HOMES = {
     "Fit": "estimate.fit",
     "Labelled": "report.labelled",
     "Model": "model.model",
-    "Moments": "dynamics.moments",
+    "Moments": "results.moments",
     "Solution": "model.solution",
     "Status": "solvers.status",
     "Sweep": "sweeps.result",

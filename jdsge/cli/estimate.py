@@ -290,8 +290,8 @@ def _observed(
     model: Any, observe: Many, moments: Many, data: list[Path], reading: dict[str, Any]
 ) -> dict[str, str]:
     """The formulas given, and for other variables the column of the same name."""
-    from jdsge.dynamics.labels import require
-    from jdsge.dynamics.parser import parse_statistics
+    from jdsge.language.parser import parse_statistics
+    from jdsge.results.labels import require
 
     given = options.pairs(
         "--observe", [e if "=" in e else f"{e}={e}" for e in observe or []], "NAME=FORMULA"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jdsge.dynamics import language
-from jdsge.dynamics.language import Statistic
-from jdsge.dynamics.parser import Statistics
-from jdsge.dynamics.sample import Sample
+from jdsge.language import trees
+from jdsge.language.parser import Statistics
+from jdsge.language.sample import Sample
+from jdsge.language.trees import Statistic
 from jdsge.model.model import Model
 from jdsge.statespace.space import StateSpace
 
@@ -45,7 +45,7 @@ def moment_warnings(
             continue  # a covariance or a mean can be near zero in any units
         ratio = abs(given / own) ** (0.5 if node.kind in ("var", "cov") else 1)
         if not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-            name = language.names_in(node)[0]
+            name = trees.names_in(node)[0]
             cause = _cause_of_scale(
                 name, np.asarray(data.columns[name]), in_logs(model, name), ratio
             )

@@ -6,10 +6,10 @@ from typing import Any, Unpack
 import jax.numpy as jnp
 import numpy as np
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError
 from jdsge.linear.matrices import Shapes, block
 from jdsge.linear.result import Form, LinearSolution, Options, solution
+from jdsge.results.labels import numbers
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.system import CUTOFF, System, Timing

@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError
+from jdsge.results.labels import numbers
 from jdsge.solvers.control import is_traced
 
 

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels
-from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.dynamics import Dynamics
-from jdsge.dynamics.labels import Labels
-from jdsge.dynamics.roots import labelled_roots, nearest_unit_circle, show_root
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name
 from jdsge.linear.matrices import Shapes
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results import labels
+from jdsge.results.compiled import compiled
+from jdsge.results.dynamics import Dynamics
+from jdsge.results.labels import Labels
+from jdsge.results.roots import labelled_roots, nearest_unit_circle, show_root
 from jdsge.solvers import dense
 from jdsge.solvers.balancing import balance
 from jdsge.solvers.control import blank, is_traced

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.labels import as_mapping, elements, numbers
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.model.formulas import Formulas, Functions, shapes_of
 from jdsge.model.python_equations import capture_equations
 from jdsge.model.structure import Layout, Structure
+from jdsge.results.labels import as_mapping, elements, numbers
 
 Values = dict[str, np.ndarray]
 

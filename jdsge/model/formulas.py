@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import as_mapping
 from jdsge.errors import InputError, count
 from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
 from jdsge.model.structure import Layout
 from jdsge.model.views import Namespace, blame
+from jdsge.results.labels import as_mapping
 
 Formulas = Callable[[Any], Mapping[str, Any]]
 

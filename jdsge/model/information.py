@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import Iterable
 
-from jdsge.dynamics.labels import positions
 from jdsge.errors import InputError, count
 from jdsge.model.structure import Structure
+from jdsge.results.labels import positions
 
 
 def with_early_decision(

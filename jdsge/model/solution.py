@@ -10,9 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.dynamics import Dynamics
-from jdsge.dynamics.roots import labelled_roots
 from jdsge.errors import InputError, SolveError
 from jdsge.mappings import make_room
 from jdsge.model.engine import Engine, Point
@@ -20,6 +17,9 @@ from jdsge.model.parameters import Setting
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.steady.newton import Start
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results.compiled import compiled
+from jdsge.results.dynamics import Dynamics
+from jdsge.results.roots import labelled_roots
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import announced

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import positions
 from jdsge.errors import InputError, listing
 from jdsge.graph.digest import Digest, digest
 from jdsge.model.structure import Equations, Layout, Structure, Term
+from jdsge.results.labels import positions
 
 
 def with_sunspots(base: Structure, names: str | Iterable[str]) -> Structure:

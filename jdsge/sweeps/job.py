@@ -11,16 +11,16 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
-from jdsge.dynamics import labels
-from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics, split_moments
-from jdsge.dynamics.population import evaluate
 from jdsge.errors import InputError
 from jdsge.graph.capture import Captured, capture
+from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
+from jdsge.language.population import evaluate
 from jdsge.model.family import Family, labels_of
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
+from jdsge.results import labels
 
 _BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
 

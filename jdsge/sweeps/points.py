@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, listing, whole_number
 from jdsge.model.family import labels_of
 from jdsge.model.model import Model
+from jdsge.results.labels import numbers
 
 MOST_POINTS = 200_000_000
 

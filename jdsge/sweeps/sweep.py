@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.parser import FilterLike, as_filter
 from jdsge.errors import whole_number
 from jdsge.files import PathLike
+from jdsge.language.parser import FilterLike, as_filter
 from jdsge.model import pinning
 from jdsge.model.model import Model
 from jdsge.report.progress import Progress

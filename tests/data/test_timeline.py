@@ -6,7 +6,7 @@ import pytest
 import scipy.stats
 
 import jdsge
-from jdsge.dynamics.sample import Sample, data_columns, periods_of
+from jdsge.language.sample import Sample, data_columns, periods_of
 
 Y = np.random.default_rng(0).normal(size=30)
 KEPT = ~np.isin(np.arange(30), [4, *range(11, 20)])

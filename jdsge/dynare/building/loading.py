@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from jdsge.dynamics.labels import named, numbers
 from jdsge.dynare.building import steady
 from jdsge.dynare.building.model import Builder, FileModel
 from jdsge.dynare.building.reader import ESTIMATORS, Reader
 from jdsge.errors import InputError, Warning, unknown_name
+from jdsge.results.labels import named, numbers
 
 
 class FileOptions(TypedDict, total=False):

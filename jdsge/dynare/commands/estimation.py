@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.observations import KalmanOptions
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated
 from jdsge.dynare.commands.step import Step
@@ -18,6 +17,7 @@ from jdsge.estimate.search.free import log_prior
 from jdsge.estimate.search.minimum import Effort
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results.observations import KalmanOptions
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
 _REPLICATIONS = 20_000

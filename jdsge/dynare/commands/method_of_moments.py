@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.parser import parse_statistics
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated
 from jdsge.dynare.commands.step import Step
@@ -27,6 +26,7 @@ from jdsge.estimate.moments.targets import Population
 from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.minimum import Effort
 from jdsge.files import read_mat
+from jdsge.language.parser import parse_statistics
 
 _UNCONVERGED = "The optimiser did not converge"
 

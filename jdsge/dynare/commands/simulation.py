@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.dynamics import Dynamics
-from jdsge.dynamics.labels import MOST_HORIZON
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option, list_option, number_option
 from jdsge.dynare.state import Planned, State, known
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results.dynamics import Dynamics
+from jdsge.results.labels import MOST_HORIZON
 from jdsge.statespace import filters
 
 _FORECAST_PERIODS = 5

@@ -11,8 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import likelihood, sample
-from jdsge.dynamics.observations import KalmanOptions, Observations, observables
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin
@@ -23,8 +21,11 @@ from jdsge.estimate.search.minimise import Outputs, Quadratic
 from jdsge.estimate.search.minimum import Effort, Found, minimum
 from jdsge.estimate.search.objective import Objective
 from jdsge.estimate.search.priors import Prior
+from jdsge.language import sample
 from jdsge.model.family import Family, checked
 from jdsge.model.model import Model
+from jdsge.results import likelihood
+from jdsge.results.observations import KalmanOptions, Observations, observables
 from jdsge.solvers.control import gate
 
 Params = Mapping[str, Any] | None

@@ -8,9 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jdsge.dynamics.dynamics import Names
-from jdsge.dynamics.observations import KalmanOptions
-from jdsge.dynamics.paths import as_key
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.likelihood.density import Likelihood, posterior
@@ -22,6 +19,9 @@ from jdsge.files import PathLike
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.report.table import Table, Tabular
+from jdsge.results.dynamics import Names
+from jdsge.results.observations import KalmanOptions
+from jdsge.results.paths import as_key
 from jdsge.threads import few_threads
 
 _SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")

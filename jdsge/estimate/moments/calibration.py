@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics import labels, language
-from jdsge.dynamics.language import Expression, Operation, Statistic
-from jdsge.dynamics.parser import FilterLike, Statistics, parse_statistics
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -17,9 +14,13 @@ from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
 from jdsge.estimate.moments.targets import Population, describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import Effort
+from jdsge.language import trees
+from jdsge.language.parser import FilterLike, Statistics, parse_statistics
+from jdsge.language.trees import Expression, Operation, Statistic
 from jdsge.model.model import Model
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
+from jdsge.results import labels
 
 _REACHED = 1e-5  # of a target
 
@@ -127,7 +128,7 @@ def _problem(model: Model, statistics: Statistics, free: Free) -> Distance:
 
 def _natural_sizes(problem: Distance, statistics: Statistics) -> np.ndarray:
     """A unit for each moment, even one that is zero: from its series' standard deviations."""
-    needed = language.statistics_in(*statistics.expressions)
+    needed = trees.statistics_in(*statistics.expressions)
     series = tuple(dict.fromkeys(s for each in needed if each.kind != "corr" for s in each.series))
     spreads = {}
     if series:
@@ -144,7 +145,7 @@ def _natural_sizes(problem: Distance, statistics: Statistics) -> np.ndarray:
             case Operation("+" | "-" | "abs", terms):
                 return max(size(each) for each in terms if not isinstance(each, float))
             case Operation("*" | "/" | "sqrt" as kind, terms):
-                return language.OPERATIONS[kind](*map(size, terms))
+                return trees.OPERATIONS[kind](*map(size, terms))
             case Operation("**", (base, float(power))):
                 return size(base) ** power
         return 1.0

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics import labels, sample
-from jdsge.dynamics.dynamics import Dynamics, Names
-from jdsge.dynamics.parser import FilterLike, as_filter
 from jdsge.errors import InputError
+from jdsge.language import sample
+from jdsge.language.parser import FilterLike, as_filter
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results import labels
+from jdsge.results.dynamics import Dynamics, Names
 
 
 def business_cycle_table(

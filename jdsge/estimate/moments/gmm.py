@@ -9,8 +9,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.parser import FilterLike
-from jdsge.dynamics.paths import as_key
 from jdsge.errors import InputError, count, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -21,8 +19,10 @@ from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import Effort, minimum
 from jdsge.estimate.search.objective import Objective
+from jdsge.language.parser import FilterLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
+from jdsge.results.paths import as_key
 
 Params = Mapping[str, Any] | None
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, listing, unknown_name
+from jdsge.results.labels import numbers
 
 WEIGHTINGS = ("optimal", "diagonal", "identity")
 _NEAR_SINGULAR = 1e-6  # the smallest eigenvalue of the moments' correlation matrix

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from jdsge.dynamics import language
-from jdsge.dynamics.language import Combination, Filtered, Operation, Series, Statistic, Variable
-from jdsge.dynamics.parser import Statistics
 from jdsge.errors import InputError
+from jdsge.language import trees
+from jdsge.language.parser import Statistics
+from jdsge.language.trees import Combination, Filtered, Operation, Series, Statistic, Variable
 from jdsge.statespace.filters import Difference, Filter
 
 Chain = tuple[Filter, ...]  # innermost first
@@ -17,7 +17,7 @@ def filters_applied(
     written: Statistics | None, default: Filter | None, names: Iterable[str]
 ) -> dict[str, Chain]:
     """What each of these columns went through: the filter that moments write on it, or the default."""
-    statistics = language.statistics_in(*written.expressions) if written else ()
+    statistics = trees.statistics_in(*written.expressions) if written else ()
     uses = [use for each in statistics for series in each.series for use in _uses(series, ())]
     found = {}
     for name in names:

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels
 from jdsge.errors import InputError
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -18,6 +17,7 @@ from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import Effort
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
+from jdsge.results import labels
 
 Paths = Mapping[tuple[str, str], Any]
 

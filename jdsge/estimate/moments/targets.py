@@ -10,18 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels, language, paths, sample
-from jdsge.dynamics.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
-from jdsge.dynamics.population import evaluate
-from jdsge.dynamics.sample import Sample
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.moments.prefiltered import Chain, filters_applied, on_model, through
 from jdsge.graph.capture import Captured, capture
+from jdsge.language import sample, trees
+from jdsge.language.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
+from jdsge.language.population import evaluate
+from jdsge.language.sample import Sample
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
+from jdsge.results import labels, paths
 
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
@@ -151,7 +152,7 @@ class Targets:
             bad = listing(np.array(everything)[~np.isfinite(values)])
             raise InputError(f"In these data, {bad} is not finite. Is a series constant?")
         if statistics is not None and influence is not None:  # rounding is no sampling error
-            read = map(language.names_in, statistics.expressions)
+            read = map(trees.names_in, statistics.expressions)
             influence = influence * [any(np.ptp(checked.columns[n]) for n in each) for each in read]
         return Targets(everything, checked, of_data, of_model, values, influence)
 
@@ -206,6 +207,5 @@ def _captured(
 
 def describe_filters(statistics: Statistics) -> list[str]:
     return [
-        " and ".join(map(str, language.filters_in(each))) or "none"
-        for each in statistics.expressions
+        " and ".join(map(str, trees.filters_in(each))) or "none" for each in statistics.expressions
     ]

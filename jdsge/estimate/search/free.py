@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.search.priors import Prior, as_priors
 from jdsge.estimate.search.transform import Transform
 from jdsge.model.family import checked, labels_of
 from jdsge.model.model import Model
+from jdsge.results.labels import numbers
 
 FreeLike = Mapping[str, Any] | Iterable[str]
 Starts = int | Mapping[str, Any]

@@ -8,8 +8,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jdsge.dynamics.labels import numbers
 from jdsge.errors import InputError, unknown_name
+from jdsge.results.labels import numbers
 
 FAMILIES = ("normal", "beta", "gamma", "inv_gamma", "inv_gamma2", "uniform", "weibull")
 

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jdsge.dynamics.roots import INFINITE, nearest_unit_circle, show_root
 from jdsge.errors import count, listing
 from jdsge.model.diagnosis.roots import Linear, heaviest
 from jdsge.model.parameters import Setting
+from jdsge.results.roots import INFINITE, nearest_unit_circle, show_root
 from jdsge.solvers import pencil
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from jdsge.dynamics.roots import ZERO
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
-from jdsge.model.steady import anchor as steady_anchor
+from jdsge.model.steady import anchor
+from jdsge.results.roots import ZERO
 from jdsge.solvers import pencil
 from jdsge.solvers.balancing import balance
 from jdsge.solvers.status import Status
@@ -68,7 +68,7 @@ class Linear:
         if abs(speed := left @ slope @ right) < 1e-8:  # a repeated root has no derivative
             return []
         unknowns = engine.conditions.unknowns(self.point.steady, self.point.parameters)
-        start = steady_anchor.anchored(engine.conditions, unknowns, setting.values)
+        start = anchor.anchored(engine.conditions, unknowns, setting.values)
         follows = np.isin(np.arange(len(setting.values)), structure.derived + structure.targeted)
         found = []
         for place in np.flatnonzero(np.isfinite(setting.values) & (setting.pinned | ~follows)):

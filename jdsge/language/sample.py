@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from jdsge.data import DATE_COLUMNS
-from jdsge.dynamics import language
-from jdsge.dynamics.language import Combination, Cumulated, Series, Shifted, Statistic, Variable
-from jdsge.dynamics.parser import Statistics
 from jdsge.errors import InputError, Warning, count, listing, unknown_name
+from jdsge.language import trees
+from jdsge.language.parser import Statistics
+from jdsge.language.trees import Combination, Cumulated, Series, Shifted, Statistic, Variable
 from jdsge.report.labelled import Labelled
 
 if TYPE_CHECKING:
@@ -192,7 +192,7 @@ def _overlap(stretches: Sequence[Stretch], sample: Sample, node: Series | Statis
     first = max(0, *(each.start for each in stretches))
     rows = range(first, min(sample.periods, *(each.start + len(each.values) for each in stretches)))
     if len(rows) < 2:
-        names = " and ".join(language.names_in(node))
+        names = " and ".join(trees.names_in(node))
         raise InputError(f"After lags and filters, fewer than two periods are left of {names}.")
     return rows
 
@@ -219,9 +219,9 @@ def evaluate(statistics: Statistics, sample: Sample, weights: Array | None = Non
 
         if statistic.kind == "mean":
             return average(done[statistic.series[0]].during(rows))
-        return language.from_covariances(statistic, lambda a, b: average(centred(a) * centred(b)))
+        return trees.from_covariances(statistic, lambda a, b: average(centred(a) * centred(b)))
 
-    return jnp.stack([language.calculate(each, value) for each in statistics.expressions])
+    return jnp.stack([trees.calculate(each, value) for each in statistics.expressions])
 
 
 def influence(statistics: Statistics, sample: Sample) -> Array:

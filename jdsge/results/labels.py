@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import language
-from jdsge.dynamics.language import Filtered, Series, Variable
-from jdsge.dynamics.parser import as_texts, parse_series
 from jdsge.errors import InputError, listing, unknown_name, whole_number
+from jdsge.language import trees
+from jdsge.language.parser import as_texts, parse_series
+from jdsge.language.trees import Filtered, Series, Variable
 from jdsge.report.labelled import Axis
 from jdsge.statespace.filters import Filter
 
@@ -54,7 +54,7 @@ def _select(labels: Labels, texts: tuple[str, ...], filter: Filter | None) -> Se
             chosen[name] = Filtered(Variable(name), filter) if filter else Variable(name)
         if not names:
             chosen[text] = parse_series(text, filter)
-    require(language.names_in(*chosen.values()), labels.variables)
+    require(trees.names_in(*chosen.values()), labels.variables)
     axis = Axis("variable", tuple(chosen), tuple(units.get(text, "deviation") for text in chosen))
     return Selection(axis, tuple(chosen.values()))
 

@@ -6,8 +6,8 @@ import pytest
 from statsmodels.api import OLS, add_constant, tsa
 
 import jdsge
-from jdsge.dynamics import sample
-from jdsge.dynamics.parser import parse_statistics
+from jdsge.language import sample
+from jdsge.language.parser import parse_statistics
 
 RNG = np.random.default_rng(0)
 Y, C = np.cumsum(0.3 + RNG.normal(size=(2, 120)), axis=1)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.compiled import compiled
 from jdsge.errors import Warning, listing
+from jdsge.results.compiled import compiled
 from jdsge.solvers.control import is_traced
 from jdsge.statespace.space import Hurried, StateSpace
 from jdsge.threads import few_threads

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import sample
-from jdsge.dynamics.labels import LOG, Labels
-from jdsge.dynamics.language import standard_deviation
-from jdsge.dynamics.parser import Statistics
 from jdsge.errors import InputError
+from jdsge.language import sample
+from jdsge.language.parser import Statistics
+from jdsge.language.trees import standard_deviation
+from jdsge.results.labels import LOG, Labels
 from jdsge.statespace import shocks, space as spaces
 from jdsge.statespace.moving_average import unit_responses
 from jdsge.statespace.signals import Signals

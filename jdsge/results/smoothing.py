@@ -9,14 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.dynamics import labels, likelihood, paths, sample
-from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.labels import Labels
-from jdsge.dynamics.likelihood import Filtering, Solved
-from jdsge.dynamics.observations import KalmanOptions, Observations
 from jdsge.errors import positive_number
+from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
+from jdsge.results import labels, likelihood, paths
+from jdsge.results.compiled import compiled
+from jdsge.results.labels import Labels
+from jdsge.results.likelihood import Filtering, Solved
+from jdsge.results.observations import KalmanOptions, Observations
 from jdsge.solvers.control import blank, is_traced
 from jdsge.statespace.kalman import diffuse, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import Selection
-from jdsge.dynamics.population import signals_of
 from jdsge.errors import InputError
+from jdsge.language.population import signals_of
+from jdsge.results.labels import Selection
 from jdsge.statespace import shocks
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.moving_average import unit_responses

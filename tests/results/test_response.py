@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jdsge
-from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.parser import as_filter
+from jdsge.language.parser import as_filter
+from jdsge.results.compiled import compiled
 
 
 def test_a_response_is_read_when_it_is_passed(pair):

@@ -8,8 +8,10 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from jdsge.dynamics import language
-from jdsge.dynamics.language import (
+from jdsge.errors import InputError, listing, unknown_name
+from jdsge.expressions import SYMBOLS, Formula, sign
+from jdsge.language import trees
+from jdsge.language.trees import (
     FUNCTIONS,
     STATISTICS,
     Combination,
@@ -22,8 +24,6 @@ from jdsge.dynamics.language import (
     Statistic,
     Variable,
 )
-from jdsge.errors import InputError, listing, unknown_name
-from jdsge.expressions import SYMBOLS, Formula, sign
 from jdsge.statespace.filters import FILTERS, Difference, Filter, Response
 
 FilterLike = Filter | str | Callable[[Any], Any] | None
@@ -42,7 +42,7 @@ class Statistics:
     @property
     def names(self) -> tuple[str, ...]:
         """The variables that they read."""
-        return language.names_in(*self.expressions)
+        return trees.names_in(*self.expressions)
 
 
 def parse_statistics(
@@ -131,7 +131,7 @@ class _Reader(Formula):
 
     def moment(self) -> Expression:
         expression = self.expression(self.tree)
-        if not language.statistics_in(expression):
+        if not trees.statistics_in(expression):
             raise self.error(f"it has no statistic ({listing(STATISTICS)}).")
         return expression
 
@@ -209,14 +209,14 @@ class _Reader(Formula):
         )
 
     def with_default_filter(self, series: Series) -> Series:
-        if self.default is None or language.filters_in(series) or self.is_prefiltered(series):
+        if self.default is None or trees.filters_in(series) or self.is_prefiltered(series):
             return series
         if isinstance(series, Shifted):  # filter the whole sample, then lag it
             return Shifted(self.with_default_filter(series.series), series.shift)
         return Filtered(series, self.default)
 
     def is_prefiltered(self, series: Series) -> bool:
-        names = set(language.names_in(series))
+        names = set(trees.names_in(series))
         if names & self.prefiltered and names - self.prefiltered:
             raise self.error(
                 f"it adds {listing(sorted(names & self.prefiltered))}, already filtered, to "

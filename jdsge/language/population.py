@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import language
-from jdsge.dynamics.language import (
+from jdsge.errors import InputError, unknown_name
+from jdsge.language import trees
+from jdsge.language.parser import Statistics
+from jdsge.language.trees import (
     Combination,
     Cumulated,
     Expression,
@@ -18,8 +20,6 @@ from jdsge.dynamics.language import (
     Statistic,
     Variable,
 )
-from jdsge.dynamics.parser import Statistics
-from jdsge.errors import InputError, unknown_name
 from jdsge.solvers.control import gate
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Difference
@@ -69,7 +69,7 @@ def evaluate_and_doubt(
     space: StateSpace, means: Array, variables: tuple[str, ...], statistics: Statistics
 ) -> tuple[Array, Array]:
     """`evaluate`, and which expressions are NaN because a series in them is unresolved."""
-    needed = language.statistics_in(*statistics.expressions)
+    needed = trees.statistics_in(*statistics.expressions)
     spread = [each for each in needed if each.kind != "mean"]
     values, doubts = _second_moments(spread, space, variables) if spread else ({}, {})
     values |= {
@@ -77,11 +77,11 @@ def evaluate_and_doubt(
     }
 
     def guarded(expression: Expression) -> Array:
-        finite = jnp.isfinite(language.calculate(expression, values.__getitem__))
-        return language.calculate(expression, lambda each: gate(finite, values[each]))
+        finite = jnp.isfinite(trees.calculate(expression, values.__getitem__))
+        return trees.calculate(expression, lambda each: gate(finite, values[each]))
 
     def doubted(expression: Expression) -> Array:
-        within = language.statistics_in(expression)
+        within = trees.statistics_in(expression)
         return jnp.stack([doubts.get(each, np.False_) for each in within]).any()
 
     expressions = statistics.expressions
@@ -106,7 +106,7 @@ def _second_moments(
     def value(statistic: Statistic) -> Array:
         i, j = places[statistic]
         limit = jnp.inf if i == j and statistic.kind != "corr" else jnp.nan
-        plain = language.from_covariances(statistic, covariance, found.rise[i])
+        plain = trees.from_covariances(statistic, covariance, found.rise[i])
         bounded = jnp.where(found.infinite[i] | found.infinite[j], limit, plain)
         return jnp.where(doubts[statistic], jnp.nan, bounded)
 

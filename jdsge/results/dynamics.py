@@ -11,17 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics import labels, likelihood, moments, paths, population, resolving, variances
-from jdsge.dynamics.compiled import compiled
-from jdsge.dynamics.labels import Labels, Selection
-from jdsge.dynamics.moments import Moments
-from jdsge.dynamics.observations import KalmanOptions
-from jdsge.dynamics.parser import FilterLike, as_filter, parse_statistics
-from jdsge.dynamics.smoothing import Smoothed, smooth
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
+from jdsge.language import population
+from jdsge.language.parser import FilterLike, as_filter, parse_statistics
 from jdsge.mappings import make_room
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results import labels, likelihood, moments, paths, resolving, variances
+from jdsge.results.compiled import compiled
+from jdsge.results.labels import Labels, Selection
+from jdsge.results.moments import Moments
+from jdsge.results.observations import KalmanOptions
+from jdsge.results.smoothing import Smoothed, smooth
 from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
 from jdsge.statespace import spectra

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jdsge.data import DATE_COLUMNS
-from jdsge.dynamics import sample
-from jdsge.dynamics.labels import Labels, named, numbers
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
+from jdsge.language import sample
+from jdsge.results.labels import Labels, named, numbers
 from jdsge.solvers.control import is_traced
 
 _STARTS = ("stationary", "diffuse")

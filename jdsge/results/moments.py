@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.dynamics.labels import Selection
-from jdsge.dynamics.language import correlation, standard_deviation
-from jdsge.dynamics.population import signals_of
-from jdsge.dynamics.resolving import resolve
+from jdsge.language.population import signals_of
+from jdsge.language.trees import correlation, standard_deviation
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
+from jdsge.results.labels import Selection
+from jdsge.results.resolving import resolve
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Filter
 from jdsge.statespace.signals import Request

@@ -1,0 +1,1 @@
+"""Moment expressions, and their values in a model and in a sample."""
