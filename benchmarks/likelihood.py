@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks import dynare
 from benchmarks.measure import duration, table, timed
+from jdsge.arrays.threads import few_threads
 from jdsge.dynare.building.loading import open_file
 from jdsge.dynare.commands import estimated
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.likelihood.sampling import sample
 from jdsge.estimate.search.minimum import Effort
 from jdsge.files import read_mat
-from jdsge.threads import few_threads
 
 _DRAWS, _WARMUP = 200, 100
 

@@ -13,7 +13,7 @@ import numpy as np
 import jdsge
 from benchmarks import dynare, models
 from benchmarks.measure import apart, duration, process, table, timed
-from jdsge.threads import few_threads
+from jdsge.arrays.threads import few_threads
 
 HP = jdsge.hp(1600)
 SEVEN = [f"std({name})" for name in "ckynriz"]

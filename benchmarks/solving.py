@@ -11,7 +11,7 @@ import numpy as np
 import jdsge
 from benchmarks import dynare
 from benchmarks.measure import duration, table, timed
-from jdsge.threads import few_threads
+from jdsge.arrays.threads import few_threads
 
 HP = jdsge.hp(1600)
 

@@ -7,7 +7,7 @@ Importing it switches JAX to float64. The public names are those in `__all__` an
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from jdsge._precision import use_float64 as _use_float64
+from jdsge.arrays.precision import use_float64 as _use_float64
 from jdsge.errors import Error, InputError, SolveError, Warning
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from jdsge.compiler import quieten_compiler
-from jdsge.mappings import drop_compiled_code
+from jdsge.arrays.cache import quieten_compiler
+from jdsge.arrays.mappings import drop_compiled_code
 
 quieten_compiler()
 

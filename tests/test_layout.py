@@ -6,7 +6,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "jdsge"
 LAYERS = (
     "__main__ cli loading models dynare estimate sweeps model linear results language statespace solvers graph "
-    "data report __init__ expressions threads mappings compiler files errors _precision"
+    "data report __init__ arrays expressions files errors"
 )
 
 

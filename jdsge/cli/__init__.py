@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 import jdsge
+from jdsge.arrays.cache import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
 from jdsge.cli import demo, estimate, inspect, run, sweep
-from jdsge.compiler import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
 
 app = typer.Typer(
     add_completion=False,

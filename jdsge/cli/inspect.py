@@ -61,7 +61,7 @@ def models(
 
 def _solved(model: Any, method: str, as_json: bool) -> Any:
     """A solution, or else the diagnosis and exit status 1."""
-    from jdsge.threads import few_threads
+    from jdsge.arrays.threads import few_threads
 
     with few_threads(len(model.variables)):
         solution = model.solve(method=method)

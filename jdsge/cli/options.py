@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jdsge.compiler import use_disk_cache
+from jdsge.arrays.cache import use_disk_cache
 from jdsge.errors import InputError
 
 if TYPE_CHECKING:

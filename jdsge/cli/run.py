@@ -32,9 +32,9 @@ def run(
 ) -> None:
     """Carry out a Dynare file's own commands, in order."""
     options.start_engine(plot=plot, one_off=False)
+    from jdsge.arrays.threads import few_threads
     from jdsge.dynare.commands.running import steps
     from jdsge.loading import is_dynare
-    from jdsge.threads import few_threads
 
     if not is_dynare(file):
         raise InputError(f"run takes a Dynare .mod file, and {file} is not one. Try `jdsge solve`.")

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import gate
 from jdsge.errors import InputError, unknown_name
 from jdsge.language import trees
 from jdsge.language.parser import Statistics
@@ -20,7 +21,6 @@ from jdsge.language.trees import (
     Statistic,
     Variable,
 )
-from jdsge.solvers.control import gate
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Difference
 from jdsge.statespace.signals import Request, Signals

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.control import is_traced
 from jdsge.errors import InputError
 from jdsge.linear.matrices import Shapes, block
 from jdsge.linear.result import Form, LinearSolution, Options, solution
 from jdsge.results.labels import numbers
-from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.system import CUTOFF, System, Timing
 

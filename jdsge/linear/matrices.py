@@ -6,9 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.control import is_traced
 from jdsge.errors import InputError
 from jdsge.results.labels import numbers
-from jdsge.solvers.control import is_traced
 
 
 class Shapes(dict[str, int]):

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import gate
 from jdsge.errors import InputError, positive_number, unknown_name, whole_number
 from jdsge.linear.matrices import Shapes
 from jdsge.linear.result import Form, LinearSolution, Options, solution
 from jdsge.solvers import dense
 from jdsge.solvers.balancing import balance
-from jdsge.solvers.control import gate
 from jdsge.solvers.solve import resolve_method, solve_on_host
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing

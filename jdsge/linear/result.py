@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import blank, is_traced
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name
 from jdsge.linear.matrices import Shapes
 from jdsge.report.labelled import Axis, Labelled
@@ -20,7 +21,6 @@ from jdsge.results.labels import Labels
 from jdsge.results.roots import labelled_roots, nearest_unit_circle, show_root
 from jdsge.solvers import dense
 from jdsge.solvers.balancing import balance
-from jdsge.solvers.control import blank, is_traced
 from jdsge.solvers.information import Unseen, solve_with_information
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status

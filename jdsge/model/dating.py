@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if, with_value
 from jdsge.model.structure import Equations, Structure, Term
-from jdsge.solvers.control import only_if, with_value
 from jdsge.solvers.system import System, Timing
 
 _SUSPECT = 1e-9  # of the largest slope: with none below this, there is no noise worth looking for

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import blank, gate, is_traced
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
 from jdsge.model.steady.conditions import Conditions, Local
@@ -16,7 +17,6 @@ from jdsge.model.steady.newton import Outcome, Start
 from jdsge.model.steady.search import search
 from jdsge.model.structure import Structure
 from jdsge.results.labels import LEVEL, LOG, Labels
-from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.solvers.information import solve_with_information
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import StateSpace

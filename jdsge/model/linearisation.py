@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from jdsge.arrays.control import blank, is_traced
 from jdsge.errors import SolveError
 from jdsge.files import PathLike, write_text
 from jdsge.model.engine import Engine, Point
 from jdsge.model.structure import Term
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import latex_number, latex_text
-from jdsge.solvers.control import blank, is_traced
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import spread
 

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.control import is_traced
 from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
 from jdsge.model.definition import define
@@ -20,7 +21,6 @@ from jdsge.model.solution import Solution
 from jdsge.model.steady.anchor import Anchor, find_anchor
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.structure import Structure
-from jdsge.solvers.control import is_traced
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import is_traced
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
 from jdsge.report.labelled import Labelled
 from jdsge.results.labels import as_mapping, numbers
-from jdsge.solvers.control import is_traced
 from jdsge.solvers.dense import cholesky
 
 

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import is_traced
+from jdsge.arrays.mappings import make_room
 from jdsge.errors import InputError, SolveError
-from jdsge.mappings import make_room
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.continuum import warn_of_continuum
@@ -20,7 +21,6 @@ from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.compiled import compiled
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.roots import labelled_roots
-from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import announced
 

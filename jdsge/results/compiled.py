@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jax import Array
 
-from jdsge.solvers.control import blank
+from jdsge.arrays.control import blank
 from jdsge.solvers.status import Status
 
 

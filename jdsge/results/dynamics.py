@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import is_traced
+from jdsge.arrays.mappings import make_room
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
-from jdsge.mappings import make_room
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels, likelihood, moments, paths, resolving, variances
 from jdsge.results.compiled import compiled
@@ -23,7 +24,6 @@ from jdsge.results.labels import Labels, Selection
 from jdsge.results.moments import Moments
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.smoothing import Smoothed, smooth
-from jdsge.solvers.control import is_traced
 from jdsge.solvers.status import Status
 from jdsge.statespace import spectra
 from jdsge.statespace.rounding import product

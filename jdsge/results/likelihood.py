@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import blank, gate, is_traced
 from jdsge.errors import InputError, listing
 from jdsge.results.compiled import compiled
 from jdsge.results.labels import Labels
 from jdsge.results.observations import SINGULAR, KalmanOptions, Observations
-from jdsge.solvers.control import blank, gate, is_traced
 from jdsge.statespace.kalman import diffuse, doubling, starts, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief, Observed

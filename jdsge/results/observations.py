@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.control import is_traced
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
 from jdsge.results.labels import Labels, named, numbers
-from jdsge.solvers.control import is_traced
 
 _STARTS = ("stationary", "diffuse")
 _ASYMMETRY = 1e-9  # in a correlation matrix, and its most negative eigenvalue

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import is_traced
+from jdsge.arrays.threads import few_threads
 from jdsge.errors import Warning, listing
 from jdsge.results.compiled import compiled
-from jdsge.solvers.control import is_traced
 from jdsge.statespace.space import Hurried, StateSpace
-from jdsge.threads import few_threads
 
 UNRESOLVED = (
     "The results for {} are NaN, since they cannot be told from rounding error: a root is within "

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import blank, is_traced
 from jdsge.errors import positive_number
 from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
@@ -18,7 +19,6 @@ from jdsge.results.compiled import compiled
 from jdsge.results.labels import Labels
 from jdsge.results.likelihood import Filtering, Solved
 from jdsge.results.observations import KalmanOptions, Observations
-from jdsge.solvers.control import blank, is_traced
 from jdsge.statespace.kalman import diffuse, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if
 from jdsge.solvers import dense
-from jdsge.solvers.control import only_if
 from jdsge.solvers.system import System, Timing, spread
 
 _FAINT_BITS = 16  # an entry this far below its row and its column starts to lose weight

@@ -11,8 +11,8 @@ is differentiated, so repeated, complex and unit roots need no care.
 import jax.numpy as jnp
 from jax import Array
 
+from jdsge.arrays.control import select
 from jdsge.solvers import dense
-from jdsge.solvers.control import select
 from jdsge.solvers.status import Status
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import Rule, System, Timing, contemporaneous

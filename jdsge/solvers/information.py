@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import blank, gate
 from jdsge.solvers import dense
-from jdsge.solvers.control import blank, gate
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import blank, gate, only_if
 from jdsge.errors import unknown_name
 from jdsge.solvers import derivative, doubling
 from jdsge.solvers.balancing import balance
-from jdsge.solvers.control import blank, gate, only_if
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jdsge.solvers.control import only_if
+from jdsge.arrays.control import only_if
 from jdsge.statespace import even_grid, graded_grid, time_domain
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import Hurried, StateSpace

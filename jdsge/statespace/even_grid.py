@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import gate
 from jdsge.solvers import dense
-from jdsge.solvers.control import gate
 from jdsge.statespace import quadrature, shocks, transfer
 from jdsge.statespace.roots import growth, powers_vanish
 from jdsge.statespace.rounding import magnitude, peak

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.solvers.control import only_if
+from jdsge.arrays.control import only_if
 from jdsge.statespace import notch, poles, shocks, transfer
 from jdsge.statespace.poles import Approach, Poles
 from jdsge.statespace.rounding import ROUNDING, slope_only

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jdsge.solvers.control import only_if
+from jdsge.arrays.control import only_if
 from jdsge.solvers.dense import largest
 from jdsge.statespace.roots import powers_vanish, triangular_basis
 from jdsge.statespace.rounding import denoise, product

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.solvers.control import only_if, with_value
+from jdsge.arrays.control import only_if, with_value
 from jdsge.solvers.stein import stein
 from jdsge.statespace import notch, shocks
 from jdsge.statespace.moving_average import MovingAverage

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jdsge.solvers.control import with_value
+from jdsge.arrays.control import with_value
 
 ROUNDING = 1e-13  # of a sum's terms: a smaller sum is taken to be zero
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.solvers.control import with_value
+from jdsge.arrays.control import with_value
 from jdsge.statespace.rounding import product, slope_only
 from jdsge.statespace.space import StateSpace
 

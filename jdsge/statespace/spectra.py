@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.solvers.control import only_if, with_value
+from jdsge.arrays.control import only_if, with_value
 from jdsge.statespace import notch, poles, quadrature, shocks, transfer
 from jdsge.statespace.poles import ON_CIRCLE, Approach, Poles
 from jdsge.statespace.rounding import peak

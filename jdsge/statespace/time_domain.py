@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jdsge.solvers.control import only_if, with_value
+from jdsge.arrays.control import only_if, with_value
 from jdsge.solvers.stein import stein
 from jdsge.statespace import persistence, shocks
 from jdsge.statespace.lyapunov import MOST_GROWTH, safe_to_square, stationary_root

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import with_value
 from jdsge.solvers import dense
-from jdsge.solvers.control import with_value
 from jdsge.statespace import shocks
 from jdsge.statespace.quadrature import folded
 from jdsge.statespace.roots import reach

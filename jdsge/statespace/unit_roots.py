@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if
 from jdsge.solvers import dense
-from jdsge.solvers.control import only_if
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF
 from jdsge.statespace.roots import powers_vanish, reach, spectral_radius

@@ -12,9 +12,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jdsge.arrays.threads import few_threads
 from jdsge.errors import InputError, missing_extra
 from jdsge.sweeps.job import Job
-from jdsge.threads import few_threads
 
 Chunks = Iterable[tuple[int, np.ndarray]]
 Results = Generator[tuple[int, tuple[np.ndarray, np.ndarray]], None, None]

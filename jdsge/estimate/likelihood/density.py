@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import gate
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin
@@ -26,7 +27,6 @@ from jdsge.model.family import Family, checked
 from jdsge.model.model import Model
 from jdsge.results import likelihood
 from jdsge.results.observations import KalmanOptions, Observations, observables
-from jdsge.solvers.control import gate
 
 Params = Mapping[str, Any] | None
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.threads import few_threads
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.likelihood.density import Likelihood, posterior
@@ -22,7 +23,6 @@ from jdsge.report.table import Table, Tabular
 from jdsge.results.dynamics import Names
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.paths import as_key
-from jdsge.threads import few_threads
 
 _SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")
 _MOST_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 100, 0.01

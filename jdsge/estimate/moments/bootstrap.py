@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jdsge.arrays.threads import few_threads
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments.distance import warn
@@ -13,7 +14,6 @@ from jdsge.estimate.search.minimise import descend
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.report.table import Table, Tabular
-from jdsge.threads import few_threads
 
 _MOST_STEPS = 200
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.control import gate
 from jdsge.errors import InputError, Warning, count, listing
 from jdsge.estimate.moments import inference
 from jdsge.estimate.search import scales
@@ -23,7 +24,6 @@ from jdsge.model.family import Family
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.model.views import blame
-from jdsge.solvers.control import gate
 
 Penalty = Callable[[Mapping[str, Any]], Any]
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jdsge.arrays.threads import few_threads
 from jdsge.errors import SolveError, count, whole_number
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, Starts
@@ -14,7 +15,6 @@ from jdsge.estimate.search.optax_search import follow
 from jdsge.estimate.search.scales import Scales
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
-from jdsge.threads import few_threads
 
 _SAME_POINT = 1e-2  # of a parameter's size
 _MOST_RESUMPTIONS = 3

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import gate, only_if
 from jdsge.model.dating import steady_terms
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.scales import Scaling, damped_solve, measure
 from jdsge.model.structure import Structure
-from jdsge.solvers.control import gate, only_if
 
 LEAST_DAMPING = 1e-13
 _RELUCTANCE = 1e5  # times the damping, for a variable that should stay put if a unit root lets it

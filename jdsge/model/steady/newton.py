@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if, select
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import LEAST_DAMPING, Conditions, Local, Tolerance
 from jdsge.model.steady.scales import Scaling, damped_solve, reciprocal
-from jdsge.solvers.control import only_if, select
 
 _EXACT = Tolerance(net=0.0, gross=2e-15)
 _CLOSE = Tolerance(net=1e-10, gross=1e-13)

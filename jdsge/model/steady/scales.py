@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if
 from jdsge.solvers.balancing import scales
-from jdsge.solvers.control import only_if
 
 _FAINT = 1e-8  # a term's share of its equation, below which values alone are no guide
 _SHARE_OF_BOUND = 1e-2  # so that the bound leaves well-determined variables their own size

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import select
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import Conditions
 from jdsge.model.steady.newton import Outcome, Start, newton
-from jdsge.solvers.control import select
 
 _MOST_STAGES = 120
 _SHORT_STAGE, _SHORTEST_STAGE = 1e-3, 1e-5  # of the way

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import with_value
 from jdsge.solvers import dense
-from jdsge.solvers.control import with_value
 from jdsge.statespace.kalman.steps import Belief, Observed, Step, invert_identity
 from jdsge.statespace.lyapunov import compress
 from jdsge.statespace.space import orbit

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.control import gate, only_if
 from jdsge.solvers import dense
-from jdsge.solvers.control import gate, only_if
 from jdsge.statespace.kalman import steps
 from jdsge.statespace.kalman.steps import Belief, Observed, Run
 from jdsge.statespace.space import states_before

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.arrays.control import only_if, with_value
 from jdsge.solvers import dense
-from jdsge.solvers.control import only_if, with_value
 from jdsge.solvers.stein import stein
 from jdsge.statespace.kalman.steps import Belief, Observed
 from jdsge.statespace.lyapunov import compress, safe_to_square, stationary_root

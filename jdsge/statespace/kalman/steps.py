@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jdsge.arrays.control import with_value
 from jdsge.solvers import dense
-from jdsge.solvers.control import with_value
 from jdsge.statespace.lyapunov import compress
 
 _PREDICTED = 1e-14  # a forecast error this small, beside those of the same period, is no error
