@@ -4,22 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-
 from jdsge.dynare import options
-from jdsge.dynare.building import matlab_steady_state, steady
 from jdsge.dynare.building.loading import FileOptions, open_file
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.building.reader import ESTIMATORS
-from jdsge.dynare.commands import simulation
+from jdsge.dynare.commands.check import check, model_diagnostics
+from jdsge.dynare.commands.forecast import forecast
+from jdsge.dynare.commands.resid import resid
+from jdsge.dynare.commands.steady import steady
 from jdsge.dynare.commands.step import Step
+from jdsge.dynare.commands.stoch_simul import stoch_simul
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.grammar import Command
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
-from jdsge.model.dating import steady_terms
-from jdsge.model.model import Model
-from jdsge.report.labelled import Axis, Labelled
 
 
 def run(
@@ -93,39 +91,14 @@ def _perform(
 
         method_of_moments(step, state, builder, progress)
     elif word == "resid":
-        by_matlab = matlab_steady_state.is_needed(state)
-        model = builder.model(afresh=not by_matlab)
-        step.results["residuals"] = _residuals(model, solved=by_matlab)
+        resid(step, state, builder)
     elif word == "steady":
-        steady.settle(state, builder)
-        step.results["steady_state"] = builder.model().solve().steady_state
-        if state.homotopy and "homotopy_mode" not in state.options:
-            step.warnings.append(
-                "homotopy_setup IS NOT USED, since steady has no homotopy_mode, as in Dynare 5."
-            )
+        steady(step, state, builder)
     elif word == "stoch_simul":
-        simulation.stoch_simul(step, state, builder.model().solve(), names, command.options)
+        stoch_simul(step, state, builder.model().solve(), names, command.options)
     elif word == "forecast":
-        simulation.forecast(step, state, builder.model().solve(), names)
+        forecast(step, state, builder.model().solve(), names)
+    elif word == "check":
+        check(step, builder.model().solve())
     else:
-        solution = builder.model().solve()
-        if word == "check" and (not solution._has_steady_state or len(solution.roots.values)):
-            step.results["roots"] = solution.roots
-        step.messages.append(solution.explain())
-        step.ok = bool(solution.ok)
-
-
-def _residuals(model: Model, *, solved: bool) -> Labelled:
-    """The static equations' residuals at the closed forms or initial values, or at the steady state."""
-    structure, conditions = model._structure, model._engine.conditions
-    unknowns: Any = model._anchor.start.unknowns if solved else conditions.guess
-    steady, parameters = conditions.point(unknowns, model._setting)
-    values = np.asarray(
-        structure.static.residuals(steady_terms(structure.static, steady), parameters)
-    )
-    return Labelled(
-        values,
-        (Axis("equation", structure.static.names),),
-        "Residuals of the static equations",
-        "precise",
-    )
+        model_diagnostics(step, builder.model().solve())

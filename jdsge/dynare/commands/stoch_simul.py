@@ -1,22 +1,21 @@
-"""The commands stoch_simul and forecast."""
+"""The command stoch_simul."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
+from jdsge.dynare.commands.histval import history
+from jdsge.dynare.commands.order import warn_of_order
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option, list_option, number_option
-from jdsge.dynare.state import Planned, State, known
+from jdsge.dynare.state import State
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.labels import MOST_HORIZON
 from jdsge.statespace import filters
-
-_FORECAST_PERIODS = 5
 
 
 def stoch_simul(
@@ -92,7 +91,7 @@ def stoch_simul(
 def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
     """From histval, if there is one, and else from the steady state."""
     paths = solution.simulate(0, periods)
-    if not (start := _history(state, solution)):
+    if not (start := history(state, solution)):
         return paths
     fading = np.asarray(solution.respond(min(periods, MOST_HORIZON), state=start).values)
     if periods > len(fading) and abs(fading[-1]).max() > np.finfo(float).eps * abs(fading).max():
@@ -100,19 +99,6 @@ def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
             f"A simulation that never forgets histval has at most {MOST_HORIZON:,} periods."
         )
     return paths._with_values(paths.values + np.pad(fading, ((0, periods - len(fading)), (0, 0))))
-
-
-def warn_of_order(step: Step, options: dict[str, Any], default: int) -> None:
-    order = count_option(options, "order", default, 1)
-    if order > 1 and not options.get("linear"):
-        asks = (
-            f"asks for order {order}"
-            if "order" in options
-            else "gives no order, so Dynare would use order 2"
-        )
-        step.warnings.append(
-            f"THIS ANSWER IS FIRST ORDER. The file {asks}. Risk has no effect here on means or responses."
-        )
 
 
 def _filter(options: dict[str, Any]) -> filters.Filter | None:
@@ -195,64 +181,3 @@ def _responses(
         Axis("shock", tuple(shocks), ("size 100",) * len(shocks)),
     )
     return Labelled(100 * np.asarray(irf.values) / sizes, axes, irf.title, irf.kind)
-
-
-def _history(state: State, solution: Solution) -> dict[str, float]:
-    """The states' deviations that histval gives. What it leaves out is zero, in levels."""
-    if state.histval is None:
-        return {}
-    structure, steady = solution._engine.structure, np.asarray(solution._checked._point.steady)
-    originals, start = {log: name for name, log in state.logs.items()}, {}
-    for label, term in zip(solution.states, solution._engine.dating.states, strict=True):
-        name = structure.name_of(term)
-        is_log, name, date = name in originals, originals.get(name, name), term.shift + 1
-        level = state.histval.get((name, date), 0.0)
-        if term.kind == "shock":
-            start[label] = level - known(state.present(name)).number
-        elif term.position < structure.shown:
-            in_logs, centre = structure.log[term.position], steady[term.position]
-            if (in_logs or name in state.logs) and level <= 0:
-                raise InputError(f"{name} is in logs, so histval needs a positive {name}({date}).")
-            level = math.log(level) if is_log else level
-            start[label] = math.log(level / centre) if in_logs else level - centre
-            if name in state.logs and not (in_logs or is_log):  # Dynare's state is its log
-                start[label] = centre * math.log(level / centre)
-    return start
-
-
-def _announced(state: State) -> dict[str, list[float]]:
-    """The paths of varexo_det, as deviations from period 1 on."""
-    found = {}
-    for name, path in state.paths.items():
-        base = known(state.present(name)).number
-        planned = (path.get(date, Planned()) for date in range(1, max(path, default=1) + 1))
-        found[name] = [(base if level is None else level) * by - base for level, by in planned]
-    return found
-
-
-def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> None:
-    """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
-    options = state.options
-    warn_of_order(step, options, 1)
-    if state.rule and state.rule[1] != state.conditions():
-        step.warnings.append(
-            "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "
-            f"{state.rule[0].brief()}, from before they changed."
-        )
-    if any(date > state.last_planned for path in state.paths.values() for date in path):
-        step.warnings.append(
-            "EVERY BLOCK'S PATHS OF varexo_det COUNT HERE. Dynare 5 looks only as far ahead as those "
-            "of the last shocks block, even if it has none."
-        )
-    found = solution.forecast(
-        count_option(options, "periods", 0) or _FORECAST_PERIODS,
-        state=_history(state, solution),
-        shocks=_announced(state),
-        coverage=number_option(options, "conf_sig", 0.9),
-    )
-    values = np.array(found.values)
-    values[:, :, :3] += np.asarray(solution._mean)[None, :, None]
-    axes = found.axes[0], Axis("variable", solution.variables), found.axes[2]
-    step.results["forecast"] = dataclasses.replace(found, values=values, axes=axes).only(
-        names or solution.variables
-    )

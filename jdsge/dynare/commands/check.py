@@ -1,0 +1,15 @@
+"""The commands check and model_diagnostics, which differ only in the table of roots."""
+
+from jdsge.dynare.commands.step import Step
+from jdsge.model.solution import Solution
+
+
+def check(step: Step, solution: Solution) -> None:
+    if not solution._has_steady_state or len(solution.roots.values):
+        step.results["roots"] = solution.roots
+    model_diagnostics(step, solution)
+
+
+def model_diagnostics(step: Step, solution: Solution) -> None:
+    step.messages.append(solution.explain())
+    step.ok = bool(solution.ok)

@@ -1,0 +1,53 @@
+"""The command forecast."""
+
+import dataclasses
+
+import numpy as np
+
+from jdsge.dynare.commands.histval import history
+from jdsge.dynare.commands.order import warn_of_order
+from jdsge.dynare.commands.step import Step
+from jdsge.dynare.options import count_option, number_option
+from jdsge.dynare.state import Planned, State, known
+from jdsge.model.solution import Solution
+from jdsge.report.labelled import Axis
+
+_FORECAST_PERIODS = 5
+
+
+def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> None:
+    """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
+    options = state.options
+    warn_of_order(step, options, 1)
+    if state.rule and state.rule[1] != state.conditions():
+        step.warnings.append(
+            "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "
+            f"{state.rule[0].brief()}, from before they changed."
+        )
+    if any(date > state.last_planned for path in state.paths.values() for date in path):
+        step.warnings.append(
+            "EVERY BLOCK'S PATHS OF varexo_det COUNT HERE. Dynare 5 looks only as far ahead as those "
+            "of the last shocks block, even if it has none."
+        )
+    found = solution.forecast(
+        count_option(options, "periods", 0) or _FORECAST_PERIODS,
+        state=history(state, solution),
+        shocks=_announced(state),
+        coverage=number_option(options, "conf_sig", 0.9),
+    )
+    values = np.array(found.values)
+    values[:, :, :3] += np.asarray(solution._mean)[None, :, None]
+    axes = found.axes[0], Axis("variable", solution.variables), found.axes[2]
+    step.results["forecast"] = dataclasses.replace(found, values=values, axes=axes).only(
+        names or solution.variables
+    )
+
+
+def _announced(state: State) -> dict[str, list[float]]:
+    """The paths of varexo_det, as deviations from period 1 on."""
+    found = {}
+    for name, path in state.paths.items():
+        base = known(state.present(name)).number
+        planned = (path.get(date, Planned()) for date in range(1, max(path, default=1) + 1))
+        found[name] = [(base if level is None else level) * by - base for level, by in planned]
+    return found
