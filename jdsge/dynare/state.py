@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jdsge.dynare.syntax.grammar import Call, Name, Statement, Tree
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Call, Name, Tree
 from jdsge.dynare.translate import Translator, is_function, named_constant
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Graph, Node

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from jdsge.dynare.syntax.grammar import Call, Chain, Name, Tree
+from jdsge.dynare.syntax.trees import Call, Chain, Name, Tree
 from jdsge.graph.graph import Graph, Node
 from jdsge.graph.operations import OPERATIONS
 

@@ -6,9 +6,10 @@ from typing import Any
 
 from jdsge.dynare.building import estimated_params, shocks
 from jdsge.dynare.state import SHOCKS, State, constant
-from jdsge.dynare.syntax.grammar import Call, Name, Statement, Tree
 from jdsge.dynare.syntax.scanner import KEYWORDS
 from jdsge.dynare.syntax.source import find_file, read_lines
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Call, Name, Tree
 
 Body = Iterable[Statement]
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jdsge.dynare.state import State, UnknownValueError, constant
-from jdsge.dynare.syntax.grammar import Call, Name, Statement
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Call, Name
 from jdsge.dynare.translate import Translator, is_function
 from jdsge.errors import unknown_name
 from jdsge.graph.graph import Node

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.grammar import Call, Name, Statement, Tree
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Call, Name, Tree
 from jdsge.dynare.translate import FUNCTIONS, Translator, is_function
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.expressions import MOST_LAGS

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from jdsge.dynare.state import Estimated, State
-from jdsge.dynare.syntax.grammar import Name, Statement
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import unknown_name
 
 Body = Iterable[Statement]

@@ -9,9 +9,9 @@ import numpy as np
 
 from jdsge.dynare.building.closed_forms import External, closed_forms
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.grammar import first_word
 from jdsge.dynare.syntax.scanner import blank_matlab_comments
 from jdsge.dynare.syntax.source import Line, Source, find_file, read_lines
+from jdsge.dynare.syntax.statement import first_word
 from jdsge.errors import InputError, Warning, listing
 from jdsge.graph.graph import Node
 from jdsge.model.model import Model

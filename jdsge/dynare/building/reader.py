@@ -11,9 +11,10 @@ from jdsge.dynare.building import blocks, shocks
 from jdsge.dynare.building.closed_forms import apply_closed_forms
 from jdsge.dynare.matlab.lines import MatlabReader
 from jdsge.dynare.state import State, UnknownValueError
-from jdsge.dynare.syntax.grammar import Command, Name, Statement, Tree
 from jdsge.dynare.syntax.macros import expand
 from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Command, Name, Tree
 from jdsge.errors import InputError
 
 ESTIMATORS = ("estimation", "method_of_moments")

@@ -20,7 +20,7 @@ from jdsge.dynare.state import (
     Value,
     constant,
 )
-from jdsge.dynare.syntax.grammar import Statement
+from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError
 
 _MOST_PERIODS = 100_000

@@ -12,8 +12,8 @@ from jdsge.dynare.commands.mode_file import read_mode
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option
 from jdsge.dynare.state import Comovement, Estimated, State, constant, known
-from jdsge.dynare.syntax.grammar import Name
 from jdsge.dynare.syntax.source import find_file
+from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import InputError, listing
 from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.priors import Prior, prior

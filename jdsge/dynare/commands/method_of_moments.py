@@ -15,8 +15,9 @@ from jdsge.dynare.commands import estimated
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import count_option, list_option, number_option
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.grammar import Call, Chain, Name, Statement, Tree
 from jdsge.dynare.syntax.source import find_file
+from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.trees import Call, Chain, Name, Tree
 from jdsge.errors import InputError, Warning
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference

@@ -15,7 +15,7 @@ from jdsge.dynare.commands.steady import steady
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.commands.stoch_simul import stoch_simul
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.grammar import Command
+from jdsge.dynare.syntax.trees import Command
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
 

@@ -11,9 +11,10 @@ import numpy as np
 from jdsge.dynare import options
 from jdsge.dynare.matlab import effects, literals
 from jdsge.dynare.state import Held, State, UnknownValueError, Value, constant
-from jdsge.dynare.syntax.grammar import Chain, Statement, Tree, first_word
 from jdsge.dynare.syntax.scanner import MATLAB_STRING, Scanner
 from jdsge.dynare.syntax.source import Source, find_file, read_lines
+from jdsge.dynare.syntax.statement import Statement, first_word
+from jdsge.dynare.syntax.trees import Chain, Tree
 from jdsge.errors import InputError
 
 _READS_BY_NAME = re.compile(r"eval\(\[?'\w[\w.]*'[\w\s,(){}:]*\]?\)")  # it only builds a name

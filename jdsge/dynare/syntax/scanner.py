@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from jdsge.dynare.syntax.grammar import Statement, first_word
 from jdsge.dynare.syntax.source import Source
+from jdsge.dynare.syntax.statement import Statement, first_word
 
 
 def _words(text: str) -> frozenset[str]:

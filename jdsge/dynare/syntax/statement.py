@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import lark
 
 from jdsge.dynare.syntax.source import Source
+from jdsge.dynare.syntax.trees import Call, Chain, Command, Name, Tree
 from jdsge.errors import InputError
 
 _MOST_DEPTH = 100
@@ -22,28 +23,6 @@ _WANTED = {
     "NAME": "a name",
     "$END": "';'",
 }
-
-
-class Name(NamedTuple):
-    text: str
-    offset: int  # in the statement
-
-
-class Call(NamedTuple):
-    """A function's call, or a variable with its date."""
-
-    name: Name
-    arguments: tuple["Tree", ...]
-
-
-class Chain(NamedTuple):
-    """Operators of one precedence, which apply from the left."""
-
-    first: "Tree"
-    rest: tuple[tuple[str, "Tree"], ...]
-
-
-Tree = float | Name | Call | Chain
 
 
 def first_word(text: str, start: int = 0) -> str:
@@ -126,11 +105,6 @@ def _parses(text: str, start: str) -> bool:
     except lark.UnexpectedInput:
         return False
     return True
-
-
-class Command(NamedTuple):
-    options: dict[str, Any]  # by lower-case name; True for one without a value
-    symbols: list[Name]
 
 
 def _number(token: str) -> float:
