@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Call, Name, Tree
+from jdsge.dynare.syntax.trees import Assignment, Call, Cell, Equation, Local, Name, Tree
 from jdsge.dynare.translate import Translator, is_function, named_constant
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Graph, Node
@@ -52,6 +52,16 @@ def _by_command() -> dict[str, list[Any]]:
     return {"estimation": [], "forecast": []}
 
 
+class WrittenPrior(NamedTuple):
+    """A prior in estimated_params, with NaN for each number that is left out."""
+
+    family: str
+    mean: float
+    std: float
+    low: float  # Dynare's third parameter
+    high: float  # and its fourth
+
+
 class Estimated(NamedTuple):
     """A row of estimated_params."""
 
@@ -61,7 +71,7 @@ class Estimated(NamedTuple):
     start: float = math.nan
     low: float = -math.inf
     high: float = math.inf
-    prior: tuple[Any, ...] | None = None  # the shape, mean, std, and third and fourth parameters
+    prior: WrittenPrior | None = None
 
 
 @dataclasses.dataclass(eq=False)
@@ -79,8 +89,8 @@ class State:
     observed: list[str] = dataclasses.field(default_factory=list)
 
     model_head: Statement | None = None
-    equations: list[tuple[Statement, Any]] = dataclasses.field(default_factory=list)
-    closed_forms: list[tuple[Statement, Any]] | None = None
+    equations: list[tuple[Statement, Equation | Local]] = dataclasses.field(default_factory=list)
+    closed_forms: list[tuple[Statement, Assignment]] | None = None
 
     history: dict[str, list[Held]] = dataclasses.field(default_factory=dict)  # of each parameter
     workspace: dict[str, Held | np.ndarray] = dataclasses.field(default_factory=dict)  # MATLAB's
@@ -124,7 +134,7 @@ class State:
     def shocks(self) -> list[str]:
         return self.names(*SHOCKS)
 
-    def require(self, statement: Statement, name: Any, what: str, *kinds: str) -> str:
+    def require(self, statement: Statement, name: Cell, what: str, *kinds: str) -> str:
         if not isinstance(name, Name):
             raise statement.error(f"The name of one {what} is needed here.")
         if self.kinds.get(name.text) not in kinds:

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from jdsge.dynare.building import estimated_params, shocks
 from jdsge.dynare.state import SHOCKS, State, constant
+from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
 from jdsge.dynare.syntax.source import find_file, read_lines
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Call, Name, Tree
+from jdsge.dynare.syntax.trees import Call, Equation, Local, Name, Tree
 
 Body = Iterable[Statement]
 
@@ -36,7 +36,7 @@ _KNOWN_OPTIONS = {
 
 def check_options(state: State, head: Statement, word: str) -> None:
     """Warn of each option of a block or declaration that is not known here."""
-    for name in head.parse("command").options:
+    for name in head.parse(Parser.command).options:
         if name not in _KNOWN_OPTIONS.get(word, "").split():
             state.warn(head, f"THE OPTION {name} IS NOT PERFORMED, and may change the answer.")
 
@@ -60,7 +60,7 @@ def declare(state: State, statement: Statement) -> None:
         re.sub(r"\$[^$]*\$|'[^'\n]*'", lambda m: " " * len(m[0]), statement.text),
     ):
         raise statement.missing_semicolon(cut.start())
-    options, symbols = statement.parse("command")
+    options, symbols = statement.parse(Parser.command)
     check_semicolon(state, statement, symbols)
     check_options(state, statement, word)
     for name in symbols:
@@ -78,8 +78,8 @@ def declare(state: State, statement: Statement) -> None:
                 state.logs[name.text] = f"LOG_{name.text}"
                 _declare(state, statement, name._replace(text=state.logs[name.text]), word)
             for option in ("deflator", "log_deflator", "growth_factor", "log_growth_factor"):
-                if isinstance(options.get(option), Tree):
-                    state.trends[name.text] = statement, options[option], option.startswith("log")
+                if isinstance(tree := options.get(option), Tree):
+                    state.trends[name.text] = statement, tree, option.startswith("log")
             if word.endswith("trend_var") and name.text not in state.trends:
                 raise statement.error("A trend needs its growth_factor.")
 
@@ -93,7 +93,7 @@ def _declare(state: State, statement: Statement, name: Name, kind: str) -> None:
 
 def model_options(state: State, head: Statement) -> None:
     check_options(state, head, "model")
-    if "linear" in head.parse("command").options:
+    if "linear" in head.parse(Parser.command).options:
         state.options["linear"] = True
 
 
@@ -110,7 +110,7 @@ def model(state: State, head: Statement, body: Body) -> None:
         state.equations.append(_equation(state, statement))
 
 
-def _equation(state: State, statement: Statement) -> tuple[Statement, Any]:
+def _equation(state: State, statement: Statement) -> tuple[Statement, Equation | Local]:
     """Parse an equation, and make the declarations that stand in it."""
     text = statement.text
     for found in _ON_THE_FLY.finditer(text) if "|" in text else ():
@@ -118,8 +118,8 @@ def _equation(state: State, statement: Statement) -> tuple[Statement, Any]:
             _declare(state, statement, Name(found[1], found.start()), _KINDS[found[2][1]])
             text = f"{text[: found.start(2)]}  {text[found.end(2) :]}"
     statement = statement._replace(text=text)
-    parsed = statement.parse("equation")
-    for tag, name in parsed[0].items() if len(parsed) == 3 else ():
+    parsed = statement.parse(Parser.equation)
+    for tag, name in parsed.tags.items() if isinstance(parsed, Equation) else ():
         if tag in _TAGS and isinstance(name, str):
             _declare(state, statement, Name(name, text.find(name)), _TAGS[tag])
     return statement, parsed
@@ -128,13 +128,13 @@ def _equation(state: State, statement: Statement) -> tuple[Statement, Any]:
 def steady_state_model(state: State, head: Statement, body: Body) -> None:
     state.closed_forms = [
         *(state.closed_forms or []),
-        *((each, each.parse("assignment")) for each in body),
+        *((each, each.parse(Parser.assignment)) for each in body),
     ]
 
 
 def initval(state: State, head: Statement, body: Body) -> None:
     for statement in body:
-        name, tree = statement.parse("assignment")
+        name, tree = statement.parse(Parser.assignment)
         if isinstance(name, Name) and state.kinds.get(name.text) == "parameters":
             state.skipped.append(f"{statement.brief()} (a parameter cannot be set here)")
         else:
@@ -145,7 +145,7 @@ def initval(state: State, head: Statement, body: Body) -> None:
 def histval(state: State, head: Statement, body: Body) -> None:
     state.histval = {}
     for statement in body:
-        target, tree = statement.parse("assignment")
+        target, tree = statement.parse(Parser.assignment)
         if (
             not isinstance(target, Call)
             or not isinstance(date := target.arguments[0], float)
@@ -159,16 +159,17 @@ def histval(state: State, head: Statement, body: Body) -> None:
 def homotopy_setup(state: State, head: Statement, body: Body) -> None:
     state.homotopy = {}
     for statement in body:
-        name, *cells, _ = statement.parse("row")
-        if len(cells) not in (1, 2) or not all(isinstance(each, Tree) for each in cells):
+        name, *cells = statement.parse(Parser.row).cells
+        trees = [each for each in cells if isinstance(each, Tree)]
+        if len(cells) not in (1, 2) or len(trees) < len(cells):
             raise statement.error("A line of homotopy_setup is: name, [first value,] last value.")
         target = state.require(statement, name, "parameter", "parameters", *SHOCKS)
-        *first, last = (state.evaluate(statement, each) for each in cells)
+        *first, last = (state.evaluate(statement, each) for each in trees)
         state.homotopy[target] = first[0] if first else None, last
 
 
 def matched_moments(state: State, head: Statement, body: Body) -> None:
-    state.matched = [(statement, statement.parse("expression")) for statement in body]
+    state.matched = [(statement, statement.parse(Parser.expression)) for statement in body]
 
 
 def load_values(state: State, statement: Statement) -> None:

@@ -26,8 +26,8 @@ def starting_value(row: Estimated) -> float:
     """A row's initial value, or else its prior's mean."""
     if not math.isnan(row.start) or row.prior is None:
         return row.start
-    _, mean, _, third, fourth = row.prior
-    return (third + fourth) / 2 if math.isnan(mean) else mean
+    prior = row.prior
+    return (prior.low + prior.high) / 2 if math.isnan(prior.mean) else prior.mean
 
 
 class Calibration:

@@ -62,9 +62,9 @@ def closed_forms(
             values[name.text] = (
                 written(name.text, node) if state.kinds.get(name.text) == "parameters" else node
             )
-    for name, log in state.logs.items():
-        if name in values:
-            values[log] = state.graph("log", values[name])
+    for level, log in state.logs.items():
+        if level in values:
+            values[log] = state.graph("log", values[level])
     return {
         name: node
         for name, node in values.items()

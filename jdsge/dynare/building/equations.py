@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Call, Name, Tree
+from jdsge.dynare.syntax.trees import Call, Local, Name, Tree
 from jdsge.dynare.translate import FUNCTIONS, Translator, is_function
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.expressions import MOST_LAGS
@@ -39,8 +39,8 @@ def translate_model(
     dynamic: dict[str, Node] = {}
     static: dict[str, Node] = {}
     for statement, parsed in state.equations:
-        if len(parsed) == 2:
-            builder.define(statement, *parsed)
+        if isinstance(parsed, Local):
+            builder.define(statement, parsed.name, parsed.value)
             continue
         tags, left, right = parsed
         if {"bind", "relax"} & tags.keys():
@@ -50,11 +50,8 @@ def translate_model(
         residual = builder.residual(statement, left, right)
         for own, other in ((dynamic, "static"), (static, "dynamic")):
             if other not in tags:
-                name = (
-                    tags["name"]
-                    if isinstance(tags.get("name"), str)
-                    else f"equation {len(own) + 1}"
-                )
+                tag = tags.get("name")
+                name = tag if isinstance(tag, str) else f"equation {len(own) + 1}"
                 own[name if name not in own else f"{name} ({len(own) + 1})"] = residual
 
     for name, log in state.logs.items():

@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
-from jdsge.dynare.state import Estimated, State
+from jdsge.dynare.state import Estimated, State, WrittenPrior
+from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Name
+from jdsge.dynare.syntax.trees import Cell, Name
 from jdsge.errors import unknown_name
 
 Body = Iterable[Statement]
@@ -25,13 +25,14 @@ SHAPES = {
 _ONLY_IN_DYNARE_6 = re.compile(r"(?im)^\s*estimated_params(_remove|\s*\(\s*overwrite)")
 
 
-def _estimated_row(state: State, statement: Statement) -> tuple[Estimated, list[Any]]:
+def _estimated_row(state: State, statement: Statement) -> tuple[Estimated, list[Cell]]:
     """What a row of estimated_params or a companion is about, and its other cells."""
-    first, *cells, _ = statement.parse("row")
+    first, *cells = statement.parse(Parser.row).cells
     if not isinstance(first, list):
         name = state.require(statement, first, "parameter", "parameters")
         return Estimated(statement, "parameter", (name,)), cells
-    kind, names = first[0].text.lower(), [first[1]]
+    kind = first[0].text.lower()
+    names: list[Cell] = [first[1]]
     if kind not in ("stderr", "corr") or (kind == "corr" and not cells):
         raise statement.error(
             "Write a parameter's name, or stderr and a shock, or corr and two shocks."
@@ -41,13 +42,12 @@ def _estimated_row(state: State, statement: Statement) -> tuple[Estimated, list[
     return Estimated(statement, kind, state.pair(*found) if kind == "corr" else found), cells
 
 
-def _numbers(state: State, statement: Statement, cells: list[Any], count: int) -> list[float]:
-    if len(cells) > count or any(isinstance(cell, list) for cell in cells):
+def _numbers(state: State, statement: Statement, cells: list[Cell], count: int) -> list[float]:
+    trees = [cell for cell in cells if not isinstance(cell, list)]
+    if len(cells) > count or len(trees) < len(cells):
         raise statement.error("This row has too many entries, or lacks a comma.")
-    return [
-        math.nan if cell is None else state.number(statement, cell)
-        for cell in cells + [None] * (count - len(cells))
-    ]
+    numbers = [math.nan if tree is None else state.number(statement, tree) for tree in trees]
+    return numbers + [math.nan] * (count - len(numbers))
 
 
 def _bounded(row: Estimated, low: float, high: float) -> Estimated:
@@ -60,28 +60,31 @@ def estimated_params(state: State, head: Statement, body: Body) -> None:
     rows = {}
     for statement in body:
         row, cells = _estimated_row(state, statement)
-        shapes = [
-            n
-            for n, cell in enumerate(cells)
+        shapes = (
+            (place, cell)
+            for place, cell in enumerate(cells)
             if isinstance(cell, Name) and cell.text.lower().endswith("_pdf")
-        ]
-        cut = shapes[0] if shapes else len(cells)
+        )
+        cut, shape = next(shapes, (len(cells), None))
         start, low, high = _numbers(state, statement, cells[:cut], 3)
         row = _bounded(row, low, high)._replace(start=start)
-        if shapes:
-            if (shape := cells[cut].text.lower()) not in SHAPES:
-                raise statement.error(str(unknown_name("prior shape", shape, SHAPES)), cells[cut])
-            row = row._replace(
-                prior=(SHAPES[shape], *_numbers(state, statement, cells[cut + 1 :], 5)[:4])
-            )
+        if shape:
+            row = row._replace(prior=_prior(state, statement, shape, cells[cut + 1 :]))
         rows[row.names] = row
     state.estimated = (state.estimated if _adds(state, head, rows) else {}) | rows
     state.estimated_used = False
 
 
+def _prior(state: State, statement: Statement, shape: Name, cells: list[Cell]) -> WrittenPrior:
+    if (word := shape.text.lower()) not in SHAPES:
+        raise statement.error(str(unknown_name("prior shape", word, SHAPES)), shape)
+    mean, std, low, high, _jump_scale = _numbers(state, statement, cells, 5)
+    return WrittenPrior(family=SHAPES[word], mean=mean, std=std, low=low, high=high)
+
+
 def _adds(state: State, head: Statement, rows: dict[tuple[str, ...], Estimated]) -> bool:
     """Whether a block adds to the one before, as in Dynare 6, or replaces it, as in Dynare 5."""
-    overwrite = head.parse("command").options.get("overwrite")
+    overwrite = head.parse(Parser.command).options.get("overwrite")
     if overwrite or not state.estimated or not rows.keys().isdisjoint(state.estimated):
         return False  # Dynare 6 allows no repeats
     if _ONLY_IN_DYNARE_6.search(head.source.text):
@@ -95,7 +98,7 @@ def _adds(state: State, head: Statement, rows: dict[tuple[str, ...], Estimated])
 
 
 def companion(state: State, head: Statement, body: Body) -> None:
-    if head.parse("command").options.get("use_calibration"):
+    if head.parse(Parser.command).options.get("use_calibration"):
         state.options["use_calibration"] = True
     for statement in body:
         row, cells = _estimated_row(state, statement)

@@ -12,6 +12,7 @@ from jdsge.dynare.building.closed_forms import apply_closed_forms
 from jdsge.dynare.matlab.lines import MatlabReader
 from jdsge.dynare.state import State, UnknownValueError
 from jdsge.dynare.syntax.macros import expand
+from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Command, Name, Tree
@@ -109,7 +110,7 @@ class Reader:
 
     def _assign(self, statement: Statement, name: str) -> None:
         try:
-            value = self.state.evaluate(statement, statement.parse("assignment")[1])
+            value = self.state.evaluate(statement, statement.parse(Parser.assignment).value)
         except InputError as error:
             if not re.search(r"['\[{:]|\(\s*\)", statement.text) or "lacks its closing" in str(
                 error
@@ -122,7 +123,7 @@ class Reader:
 
     def _block(self, block: Block) -> None:
         head, word = block.head, block.head.word
-        own, symbols = head.parse("command")
+        own, symbols = head.parse(Parser.command)
         if symbols:
             raise head.missing_semicolon(symbols[0].offset)
         if own.get("surprise") or own.get("learnt_in", 1) != 1:
@@ -182,7 +183,7 @@ class Reader:
             if cut := re.match(r"\w+(\([^()]*\))?\s*\n\s*(?=\w)", statement.text):
                 raise statement.missing_semicolon(cut.end())
             return Command({}, [])
-        own, symbols = statement.parse("command")
+        own, symbols = statement.parse(Parser.command)
         blocks.check_semicolon(self.state, statement, symbols)
         for name in symbols:
             self.state.require(statement, name, "variable", "var")
@@ -228,9 +229,8 @@ class Reader:
         if word in _CHANGES_ESTIMATION:
             advice = " Give estimation the option datafile." if word == "data" else ""
             state.obstacles_to["estimation"].append(statement.error(_CHANGES + advice))
-        own: dict[str, Any] = {}
-        with contextlib.suppress(InputError):  # many have a syntax of their own
-            own = statement.part(0, statement.text.rfind(")") + 1).parse("command").options
+        head = statement.part(0, statement.text.rfind(")") + 1).try_parse(Parser.command)
+        own = head.options if head else {}  # many have a syntax of their own
         for name in own.keys() & options.LEFT_BY.get(word, ()):
             state.options[name] = self._option(statement, own[name])
         chosen = self._option(statement, own.get("parameter_set"))

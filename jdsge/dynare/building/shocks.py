@@ -20,6 +20,7 @@ from jdsge.dynare.state import (
     Value,
     constant,
 )
+from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError
 
@@ -29,7 +30,7 @@ _RANGE = re.compile(r"(\d{1,9})(?:\s*:\s*(\d{1,9}))?")
 
 
 def shocks(state: State, head: Statement, body: Iterable[Statement]) -> None:
-    options = head.parse("command").options
+    options = head.parse(Parser.command).options
     if options.get("overwrite"):
         state.paths, state.obstacles_to["forecast"] = {}, []
         if head.word == "shocks":
@@ -40,21 +41,21 @@ def shocks(state: State, head: Statement, body: Iterable[Statement]) -> None:
     for statement in body:
         word, rest = statement.word, _rest(statement)
         if word in ("var", "corr"):
-            *names, tree = rest.parse("row")
+            names, tree = rest.parse(Parser.row)
             named = [state.require(statement, each, "shock", *SHOCKS, "var") for each in names]
-            if (
-                len(named) > 2
-                or (word == "corr" and len(named) < 2)
-                or (len(named) == 2 and (tree is None or named[0] == named[1]))
-            ):
+            is_single = word == "var" and len(named) == 1
+            is_pair = len(named) == 2 and named[0] != named[1] and tree is not None
+            if not (is_single or is_pair):
                 raise statement.error(f"Write {word} a, b = value; for two different shocks.")
             current, periods = named[0], None
+            if tree is None:
+                continue
             if len(named) == 2:
                 comovements.append((named, Comovement(word, state.evaluate(statement, tree))))
-            elif tree is not None:
+            else:
                 sizes[current] = _root(state, statement, state.evaluate(statement, tree))
         elif word == "stderr" and current:
-            size = state.evaluate(statement, rest.parse("expression"))
+            size = state.evaluate(statement, rest.parse(Parser.expression))
             if isinstance(size, Value) and size.number < 0:  # Dynare squares it
                 size = Value(-size.number, state.graph("abs", size.formula))
             sizes[current] = size
@@ -140,7 +141,7 @@ def _deterministic(
     try:
         if _RANGE.sub("", periods.text).strip(", \t\n") or any(0 in each for each in ranges):
             raise periods.error("A forecast needs periods that are whole numbers from 1.")
-        if "relative_to_initval" in head.parse("command").options:
+        if "relative_to_initval" in head.parse(Parser.command).options:
             raise head.error("jdsge does not perform relative_to_initval in a forecast.")
         for cell, dates in zip(cells, ranges, strict=True):
             for date, value in zip(dates, _values(state, cell, len(dates)), strict=True):
@@ -155,7 +156,7 @@ def _values(state: State, cell: Statement, count: int) -> list[float]:
     """One number for a whole range of periods, or a MATLAB vector with one for each."""
     name = cell.text.strip("() ").removesuffix("'")
     if name in state.kinds or not isinstance(array := state.workspace.get(name), np.ndarray):
-        return [state.number(cell, cell.parse("expression"))] * count
+        return [state.number(cell, cell.parse(Parser.expression))] * count
     if array.size != count:
         raise cell.error(f"{name} has {array.size} values, for {count} periods.")
     return array.ravel("F").tolist()
@@ -175,7 +176,7 @@ def covariance_matrix(state: State, statement: Statement) -> None:
         )
     for number, row in enumerate(rows):
         for other, cell in zip(names[number if lengths[0] > 1 else 0 :], row, strict=False):
-            value = state.evaluate(cell, cell.parse("expression"))
+            value = state.evaluate(cell, cell.parse(Parser.expression))
             pair = state.pair(names[number], other)
             if other == names[number]:
                 state.sizes[other] = _root(state, cell, value)

@@ -79,7 +79,9 @@ def _calibrated(state: State, row: Estimated) -> Estimated:
     else:
         held = state.size(row.names[0]) if row.kind == "stderr" else state.parameter(row.names[0])
     value = state.given.get(_name(state, row), known(held).number)
-    impossible = row.kind == "stderr" and not value and row.prior and row.prior[0] == "inv_gamma"
+    impossible = (
+        row.kind == "stderr" and not value and row.prior and row.prior.family == "inv_gamma"
+    )
     return row if impossible else row._replace(start=value)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jdsge.dynare import options
 from jdsge.dynare.matlab import effects, literals
 from jdsge.dynare.state import Held, State, UnknownValueError, Value, constant
+from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import MATLAB_STRING, Scanner
 from jdsge.dynare.syntax.source import Source, find_file, read_lines
 from jdsge.dynare.syntax.statement import Statement, first_word
@@ -222,9 +223,8 @@ class MatlabReader:
         self, statement: Statement, left: Statement, operator: str, right: Statement | float
     ) -> bool:
         """Octave's `x += 2`, and so on."""
-        try:
-            old, operand = (_parsed(statement, each) for each in (left, right))
-        except InputError:
+        old, operand = _parsed(statement, left), _parsed(statement, right)
+        if old is None or operand is None:
             return self._set(statement, left.text, _needs_matlab(statement))
         value = self._state.evaluate(statement, Chain(old, ((operator, operand),)), in_matlab=True)
         return self._set(statement, left.text, value)
@@ -301,9 +301,7 @@ class MatlabReader:
         return True
 
     def _value(self, statement: Statement) -> Held:
-        try:
-            tree = _parsed(statement, statement)
-        except InputError:
+        if (tree := _parsed(statement, statement)) is None:
             return _needs_matlab(statement)
         return self._state.evaluate(statement, tree, in_matlab=True)
 
@@ -362,13 +360,14 @@ def _one(array: np.ndarray, statement: Statement) -> Held:
     return constant(array.item()) if array.size == 1 else _needs_matlab(statement)
 
 
-def _parsed(whole: Statement, part: Statement | float) -> Tree:
-    """A part's expression, with its places counted in the whole statement."""
+def _parsed(whole: Statement, part: Statement | float) -> Tree | None:
+    """A part's expression, with its places counted in the whole statement. None if it has none."""
     if isinstance(part, float):
         return part
     if _TOWER.search(part.text):
-        raise _needs_matlab(part)
-    return whole._replace(text=" " * (part.place - whole.place) + part.text).parse("expression")
+        return None
+    padded = " " * (part.place - whole.place) + part.text
+    return whole._replace(text=padded).try_parse(Parser.expression)
 
 
 def _split(line: Statement) -> Iterator[tuple[Statement, int | None]]:
