@@ -4,18 +4,25 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jdsge.errors import InputError, count, listing
+from jdsge.errors import InputError, count, listing, unknown_name, whole_number
 from jdsge.estimate import storage
+from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
+from jdsge.estimate.search.profile import profile
 from jdsge.files import PathLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled, plain
 from jdsge.report.table import Table, Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PROFILE_POINTS_DRAWN = 25
 
 
 class Origin(NamedTuple):
@@ -90,26 +97,43 @@ class Fit(Tabular):
             raise InputError("A saved fit has no equations. Load it with Fit.load(path, model).")
         return self._origin.model.solve(self.params)
 
-    def bootstrap(self, key: Any = 0, samples: int = 200, *, coverage: float = 0.95) -> Any:
+    def bootstrap(self, key: Any = 0, samples: int = 200, *, coverage: float = 0.95) -> Bootstrap:
         """Draw data from the estimated model and estimate it again on each sample, as one batch.
 
         The result has the `draws` by name, a `summary` with intervals, and how many `failed`.
         """
-        from jdsge.estimate.moments.bootstrap import bootstrap
-
-        return bootstrap(self, key, samples, coverage)
+        problem, resample = self._origin.problem, self._origin.resample
+        if problem is None or resample is None:
+            raise InputError("The bootstrap is for a fit that gmm or smm has just made.")
+        return bootstrap(problem, resample, self.solution, self.params, key, samples, coverage)
 
     def profile(self, points: int = 21) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """The objective along each parameter, with the others at their estimates: (values, objective)."""
-        from jdsge.estimate.plots import profile
+        if (problem := self._origin.problem) is None:
+            raise InputError(
+                "A saved fit has no data, so its objective cannot be worked out again."
+            )
+        points = whole_number("points", points, 3, 10_000)
+        return profile(problem, self._estimates, self.std_errors, points)
 
-        return profile(self, points)
-
-    def plot(self, path: PathLike | None = None, *, kind: str | None = None) -> Any:
+    def plot(self, path: PathLike | None = None, *, kind: str | None = None) -> "Figure":
         """Draw the "moments" (data beside model, the default if there are any) or the "profile"."""
-        from jdsge.estimate.plots import draw_fit
+        from jdsge.report import fits
 
-        return draw_fit(self, kind, path)
+        kinds = ("profile",) if self.moments is None else ("moments", "profile")
+        if kind and kind not in kinds:
+            raise unknown_name("kind of plot", kind, kinds)
+        title = f"{self.estimator} of {self.model_name}"
+        if kind == "profile" or self.moments is None:
+            title += ": the objective, with the other parameters held"
+            curves = self.profile(_PROFILE_POINTS_DRAWN)
+            return fits.profiles(curves, self._estimates, self.objective, title, path)
+        if self.estimator == "Response matching":
+            return fits.responses(self.moments, title, path)
+        if filters := " and ".join(dict.fromkeys(model for _, model in self.filters.values())):
+            title += f" (filter: {filters})"
+        source = "target" if self.estimator == "Calibration" else "data"
+        return fits.moments(self.moments, title, source, path)
 
     def to_pandas(self) -> Any:
         """A row for each parameter: estimate, std_error, low and high."""

@@ -38,6 +38,8 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 
+Handle = Any  # an artist, or a group of them such as bars, which matplotlib's own types omit
+
 
 class Figure(PlainFigure):
     """A matplotlib figure that Jupyter shows without pyplot."""
@@ -120,7 +122,7 @@ def steps_on_x(panel: Axes, steps: Sequence[Any]) -> np.ndarray:
     return np.arange(len(steps))
 
 
-def legend(figure: Figure, handles: Sequence[Any], names: Sequence[Any]) -> None:
+def legend(figure: Figure, handles: Sequence[Handle], names: Sequence[object]) -> None:
     longest = max(len(str(name)) for name in names)
     columns = max(int(figure.get_figwidth() / (0.075 * longest + 0.7)), 1)
     figure.legend(

@@ -12,39 +12,8 @@ import numpy as np
 
 from jdsge.errors import InputError, listing, unknown_name
 from jdsge.files import PathLike
+from jdsge.report.axes import Axis, Plotted
 from jdsge.report.table import Table, Tabular
-
-
-@dataclasses.dataclass(frozen=True)
-class Axis:
-    """One dimension of a result: names (variables, shocks) or positions (horizons, lags)."""
-
-    name: str
-    labels: tuple[Any, ...]
-    units: tuple[str, ...] | None = None  # one per label: "log deviation", "sd 0.00712"
-    named: bool = True  # whether `[...]` selects along this axis
-
-    @functools.cached_property
-    def _places(self) -> dict[Any, int | slice]:
-        places: dict[Any, int | slice] = {}
-        for place, label in enumerate(self.labels):
-            stem, _, element = str(label).rpartition(".")
-            if element.isdigit() and stem:  # "k" reaches all of k.0, k.1, ...
-                first = places.get(stem)
-                places[stem] = slice(first.start if isinstance(first, slice) else place, place + 1)
-        return places | {label: place for place, label in enumerate(self.labels)}
-
-    def find(self, label: Any) -> int | slice:
-        """The position of a label, or the positions of a vector's elements."""
-        try:
-            return self._places[label]
-        except (KeyError, TypeError):
-            raise unknown_name(self.name, label, self.labels) from None
-
-    def take(self, places: slice | np.ndarray) -> "Axis":
-        chosen = np.arange(len(self.labels))[places]
-        units = self.units and tuple(self.units[place] for place in chosen)
-        return dataclasses.replace(self, labels=tuple(self.labels[p] for p in chosen), units=units)
 
 
 @functools.partial(
@@ -141,7 +110,10 @@ class Labelled(Tabular):
         """A matplotlib figure, which is also saved if a path is given."""
         from jdsge.report.plots import draw
 
-        return draw(self, path)
+        return draw(self._plotted(), path)
+
+    def _plotted(self) -> Plotted:
+        return Plotted(np.asarray(self.values), self.axes, self.title, self.kind)
 
     def _with_values(self, values: Any) -> "Labelled":
         return dataclasses.replace(self, values=values)
@@ -201,7 +173,7 @@ def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> An
         and all(isinstance(r, Labelled) for r in results.values())
     ):
         raise InputError('compare takes a dict of results, such as {"base": solution.irf(), ...}.')
-    return lines(results, path)
+    return lines({name: result._plotted() for name, result in results.items()}, path)
 
 
 def plain(value: Any) -> Any:

@@ -8,14 +8,14 @@ import numpy as np
 from jdsge.errors import InputError
 from jdsge.files import PathLike
 from jdsge.report import figures
+from jdsge.report.axes import Axis, Plotted
 from jdsge.report.figures import COLOURS, COLOURS_MANY, GREY, Figure, drawing, name_panel
-from jdsge.report.labelled import Axis, Labelled
 
 _MOST_ROWS = 8  # of a grid with a row per variable and a column per shock
 _NOISE = 1e-12
 
 
-def draw(result: Labelled, path: PathLike | None) -> Figure:
+def draw(result: Plotted, path: PathLike | None) -> Figure:
     _check(result)
     if result.kind in _PICTURES and len(result.axes) in _PICTURES[result.kind][1]:
         return _PICTURES[result.kind][0](result, path)
@@ -24,7 +24,7 @@ def draw(result: Labelled, path: PathLike | None) -> Figure:
     return _bars(result, path) if len(result.axes) == 1 else _matrix(result, path)
 
 
-def _check(result: Labelled) -> None:
+def _check(result: Plotted) -> None:
     if np.ndim(result.values) != len(result.axes) or np.iscomplexobj(result.values):
         raise InputError("Only one real result can be drawn: take one point of the batch first.")
     if not np.size(result.values):
@@ -49,7 +49,7 @@ def _tidy(values: Any) -> np.ndarray:
     )
 
 
-def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
+def lines(results: Mapping[str, Plotted], path: PathLike | None) -> Figure:
     """Small multiples along the axis of steps, with a line in each panel for each result."""
     first = next(iter(results.values()))
     for result in results.values():
@@ -72,7 +72,7 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
     shown = [cell for cell in cells if not merged or cell[1] == 0]
     grid = two and not merged and 1 < len(named[1].labels) <= _MOST_ROWS and len(results) == 1
     title = f"{first.title} to {_named(named[1], 0)}" if one_shock else first.title
-    tidied = {name: r._with_values(_tidy(r.values)) for name, r in results.items()}
+    tidied = {name: r._replace(values=_tidy(r.values)) for name, r in results.items()}
 
     with drawing(title, len(shown), path, columns=len(named[1].labels) if grid else None) as (
         figure,
@@ -87,7 +87,7 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
                 else (1.0, _Y.get(first.kind, ""))
             )
             if merged:
-                curves: list[tuple[Labelled, tuple]] = [
+                curves: list[tuple[Plotted, tuple]] = [
                     (r, (labels[0], shock)) for r in tidied.values() for shock in named[1].labels
                 ]
             else:
@@ -95,7 +95,10 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
             for result, key in curves:
                 x = figures.steps_on_x(panel, next(a for a in result.axes if not a.named).labels)
                 panel.plot(
-                    x, factor * result[key], marker="o" if len(x) < 16 else None, markersize=3
+                    x,
+                    factor * _curve(result, key),
+                    marker="o" if len(x) < 16 else None,
+                    markersize=3,
                 )
             handles = list(panel.get_lines())
             if unit not in ("level", "log", ""):
@@ -111,12 +114,19 @@ def lines(results: Mapping[str, Labelled], path: PathLike | None) -> Figure:
     return figure
 
 
-def _has(result: Labelled, named: list[Axis], cell: tuple[int, ...]) -> bool:
+def _curve(result: Plotted, labels: tuple) -> np.ndarray:
+    """The values along the steps, given a label for each named axis."""
+    chosen = iter(labels)
+    index = [axis.find(next(chosen)) if axis.named else slice(None) for axis in result.axes]
+    return result.values[tuple(index)]
+
+
+def _has(result: Plotted, named: list[Axis], cell: tuple[int, ...]) -> bool:
     own = [axis for axis in result.axes if axis.named]
     return all(a.labels[p] in b.labels for a, b, p in zip(named, own, cell, strict=True))
 
 
-def _fans(result: Labelled, path: PathLike | None) -> Figure:
+def _fans(result: Plotted, path: PathLike | None) -> Figure:
     """A central line within its band. The last axis is (centre, lower, upper, ...)."""
     steps, *named, _ = result.axes
     cells, values = list(np.ndindex(*(len(axis.labels) for axis in named))), _tidy(result.values)
@@ -137,7 +147,7 @@ def _fans(result: Labelled, path: PathLike | None) -> Figure:
     return figure
 
 
-def _stacked(result: Labelled, path: PathLike | None) -> Figure:
+def _stacked(result: Plotted, path: PathLike | None) -> Figure:
     """Parts of a whole, with positive ones stacked upwards and negative ones downwards."""
     *steps, variables, parts = result.axes
     values = np.nan_to_num(np.asarray(result.values))
@@ -187,7 +197,7 @@ def _stacked(result: Labelled, path: PathLike | None) -> Figure:
     return figure
 
 
-def _roots(result: Labelled, path: PathLike | None) -> Figure:
+def _roots(result: Plotted, path: PathLike | None) -> Figure:
     modulus, real, imaginary = np.asarray(result.values).T
     near, angle = modulus <= 2.5, np.linspace(0, 2 * np.pi, 200)
     with drawing(result.title, 1, path, size=(5.0, 4.6)) as (figure, (panel,)):
@@ -209,7 +219,7 @@ def _roots(result: Labelled, path: PathLike | None) -> Figure:
     return figure
 
 
-def _cycle(result: Labelled, path: PathLike | None) -> Figure:
+def _cycle(result: Plotted, path: PathLike | None) -> Figure:
     """The business-cycle table's correlations, with a line for each side."""
     variables, sides, columns = result.axes
     lags = len(columns.labels) // 2 - 1
@@ -219,14 +229,14 @@ def _cycle(result: Labelled, path: PathLike | None) -> Figure:
     pairs = zip(sides.labels, values, strict=True)
     return lines(
         {
-            side: Labelled(each, (variables, steps), title, "cross_correlations")
+            side: Plotted(each, (variables, steps), title, "cross_correlations")
             for side, each in pairs
         },
         path,
     )
 
 
-def _bars(result: Labelled, path: PathLike | None) -> Figure:
+def _bars(result: Plotted, path: PathLike | None) -> Figure:
     (axis,), values = result.axes, np.asarray(result.values)
     with drawing(result.title, 1, path, size=(6, 0.25 * len(values) + 0.6)) as (figure, (panel,)):
         bars = panel.barh(
@@ -239,7 +249,7 @@ def _bars(result: Labelled, path: PathLike | None) -> Figure:
     return figure
 
 
-def _matrix(result: Labelled, path: PathLike | None) -> Figure:
+def _matrix(result: Plotted, path: PathLike | None) -> Figure:
     (rows, columns), values = result.axes, np.ma.masked_invalid(np.asarray(result.values))
     size = 0.28 * len(columns.labels) + 2.5, 0.25 * len(rows.labels) + 1.5
     with drawing(result.title, 1, path, size=size) as (figure, (panel,)):
@@ -254,7 +264,7 @@ def _matrix(result: Labelled, path: PathLike | None) -> Figure:
 _X = {"frequency": "frequency (radians per period)"}
 _Y = {"spectrum": "density", "autocorrelations": "correlation", "cross_correlations": "correlation"}
 # For each kind: its picture, and how many axes that needs.
-_PICTURES: dict[str, tuple[Callable[[Labelled, PathLike | None], Figure], tuple[int, ...]]] = {
+_PICTURES: dict[str, tuple[Callable[[Plotted, PathLike | None], Figure], tuple[int, ...]]] = {
     "forecast": (_fans, (3,)),
     "bands": (_fans, (4,)),
     "shares": (_stacked, (2, 3)),

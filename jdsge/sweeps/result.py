@@ -1,7 +1,7 @@
 """`Sweep`: a status and outputs for each point."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from jdsge.report.labelled import plain
 from jdsge.report.table import Table, Tabular, spreadsheet_text
 from jdsge.sweeps.folder import STATUSES, Folder
 from jdsge.sweeps.manifest import hash_of_points
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -83,11 +86,25 @@ class Sweep(Tabular):
 
     def plot(
         self, path: PathLike | None = None, *, x: str | None = None, y: str | None = None
-    ) -> Any:
+    ) -> "Figure":
         """A map of the status and of each output over two parameters, or curves over one."""
-        from jdsge.sweeps.plots import draw
+        from jdsge.report import maps
 
-        return draw(self, x, y, path)
+        for name in filter(None, (x, y)):
+            if name not in self.parameters:
+                raise unknown_name("swept parameter", name, self.parameters)
+        moving = [name for name in self.parameters if np.ptp(self[name]) and name not in (x, y)]
+        x = x or (moving or self.parameters)[0]
+        y = y or next((name for name in moving if name != x), None)
+        map_status = not self.outputs or not self.ok.all()
+        return maps.draw(
+            x=maps.Coordinate(x, self[x]),
+            y=maps.Coordinate(y, self[y]) if y else None,
+            statuses=maps.Statuses(self._status, STATUSES.tolist()) if map_status else None,
+            outputs={name: self[name] for name in self.outputs},
+            title=f"Sweep of {self.model_name}",
+            path=path,
+        )
 
     def _tables(self) -> list[Table]:
         counts = np.bincount(self._status, minlength=len(STATUSES)).tolist()

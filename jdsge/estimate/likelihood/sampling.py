@@ -97,9 +97,23 @@ class Posterior(Tabular):
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Each parameter's prior and posterior."""
-        from jdsge.estimate.plots import draw_posterior
+        from jdsge.report import fits
 
-        return draw_posterior(self.draws, self._problem.free, self.mode, path)
+        free, marginals = self._problem.free, {}
+        for name, prior, low, high in zip(
+            free.names, free.priors, free.low, free.high, strict=True
+        ):
+            assert prior is not None
+            marginals[name] = fits.Marginal(
+                draws=np.ravel(self.draws[name]),
+                mode=self.mode._estimates[name],
+                low=low,
+                high=high,
+                prior_mean=prior.mean,
+                prior_std=prior.std,
+                log_prior=prior.log_density,
+            )
+        return fits.posterior(marginals, f"Prior and posterior of {self.mode.model_name}", path)
 
     def _tables(self) -> list[Table]:
         notes = [

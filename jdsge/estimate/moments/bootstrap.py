@@ -1,16 +1,17 @@
 """The parametric bootstrap."""
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from jdsge.arrays.threads import few_threads
-from jdsge.errors import InputError, SolveError, positive_number, whole_number
-from jdsge.estimate.fit import Fit
+from jdsge.errors import SolveError, positive_number, whole_number
 from jdsge.estimate.moments.distance import warn
 from jdsge.estimate.search import scales
-from jdsge.estimate.search.minimise import descend
+from jdsge.estimate.search.minimise import Problem, descend
+from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 from jdsge.report.table import Table, Tabular
@@ -36,18 +37,22 @@ class Bootstrap(Tabular):
         return self.summary._tables()
 
 
-def bootstrap(fit: Fit, key: Any, samples: int, coverage: float) -> Bootstrap:
-    _, original, resample, _ = fit._origin
-    if original is None or resample is None:
-        raise InputError("The bootstrap is for a fit that gmm or smm has just made.")
-    samples, coverage = (
-        whole_number("samples", samples, 2, 100_000),
-        positive_number("coverage", coverage, 1),
-    )
-    problem = resample(original, fit.solution, key, samples)
-    estimate = np.array(list(fit.params.values()))
+def bootstrap(
+    original: Problem,
+    resample: Callable[..., Problem],
+    solution: Solution,
+    params: Mapping[str, float],
+    key: Any,
+    samples: int,
+    coverage: float,
+) -> Bootstrap:
+    """Fit `original` again, starting at `params`, to data that `resample` draws from `solution`."""
+    samples = whole_number("samples", samples, 2, 100_000)
+    coverage = positive_number("coverage", coverage, 1)
+    problem = resample(original, solution, key, samples)
+    estimate = np.array(list(params.values()))
     start = scales.inside(original, estimate, scales.measure(original, estimate))
-    with few_threads(len(fit.solution.variables)), Progress("Bootstrap") as progress:
+    with few_threads(len(solution.variables)), Progress("Bootstrap") as progress:
         search = descend(problem, np.tile(start, (samples, 1)), _MOST_STEPS, progress)
     draws, failed = search.points[search.converged], int((~search.converged).sum())
     if len(draws) < 2:
@@ -59,7 +64,7 @@ def bootstrap(fit: Fit, key: Any, samples: int, coverage: float) -> Bootstrap:
             ]
         )
     ends = np.quantile(draws, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
-    names = Axis("parameter", tuple(fit.params))
+    names = Axis("parameter", tuple(params))
     summary = Labelled(
         np.stack([estimate, draws.mean(axis=0), draws.std(axis=0, ddof=1), *ends], axis=1),
         (names, Axis("summary", ("estimate", "mean", "std", "lower", "upper"))),
