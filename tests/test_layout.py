@@ -1,18 +1,75 @@
-"""Imports run one way."""
+"""Imports run one way: down the layers, and never in a circle."""
 
-import re
+import ast
+import graphlib
+from collections.abc import Iterator
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[1] / "jdsge"
+import pytest
+
+ROOT = Path(__file__).parents[1]
 LAYERS = (
-    "__main__ cli loading models dynare estimate sweeps model linear results language statespace solvers graph "
-    "data report __init__ arrays expressions files errors"
+    "__main__ cli loading models dynare estimate sweeps model linear results language statespace "
+    "solvers graph data report __init__ arrays expressions files errors"
 )
 
 
-def test_imports_run_down_the_layers():
-    order = LAYERS.split()
-    for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        used = set(re.findall(r"^\s*from jdsge\.(\w+)", path.read_text("utf-8"), re.MULTILINE))
-        assert own == "__init__" or used <= set(order[order.index(own) :]), path
+def name_of(path: Path) -> str:
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(path): path for path in sorted((ROOT / "jdsge").rglob("*.py"))}
+
+
+def public_homes() -> dict[str, str]:
+    """The module that `jdsge.Model` and the like stand for."""
+    stub = ast.parse((ROOT / "jdsge" / "__init__.pyi").read_text("utf-8"))
+    return {
+        f"jdsge.{alias.name}": f"jdsge.{node.module or alias.name}"
+        for node in stub.body
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    }
+
+
+HOMES = {name: name for name in MODULES} | public_homes()
+
+
+def imported(path: Path) -> Iterator[str]:
+    """What a file imports, also inside functions, for type checkers, or as `jdsge.name`."""
+    is_model = path.parent.name == "models"  # written as a user would, so it may call jdsge.load
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.module and not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                yield HOMES.get(f"{node.module}.{alias.name}", node.module)
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and not is_model:
+            yield HOMES.get(f"{node.value.id}.{node.attr}", "")
+
+
+@pytest.fixture(scope="module")
+def imports() -> dict[str, set[str]]:
+    return {name: set(imported(path)) & set(MODULES) for name, path in MODULES.items()}
+
+
+def depth(module: str) -> int:
+    return LAYERS.split().index("__init__" if module == "jdsge" else module.split(".")[1])
+
+
+def test_imports_run_down_the_layers(imports):
+    upward = [
+        f"{module} imports {other}"
+        for module, others in imports.items()
+        for other in others
+        if depth(other) < depth(module)
+    ]
+    assert not upward
+
+
+def test_no_modules_import_each_other(imports):
+    try:
+        graphlib.TopologicalSorter(imports).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
