@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jdsge.data.comments import lines_with_comment_flags
 from jdsge.errors import InputError
 
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|NaN|nan|NA|Inf|inf)"
@@ -44,16 +45,13 @@ def arrays(path: Path, text: str) -> dict[str, np.ndarray]:
 
 
 def _without_comments(text: str) -> str:
-    """Block comments nest, and their marks count only when alone on a line."""
-    lines, depth = [], 0
-    for line in text.split("\n"):
-        depth += line.strip() in ("%{", "#{")
+    lines = []
+    for line, in_comment in lines_with_comment_flags(text):
         code, *rest = re.split(r"([%#]|\.\.\.)", line, maxsplit=1)
-        if depth or (rest and not code.strip()):
+        if in_comment or (rest and not code.strip()):
             lines.append(_CONTINUED)
         else:
             lines.append(code + (_CONTINUED if rest[:1] == ["..."] else "\n"))
-        depth -= depth > 0 and line.strip() in ("%}", "#}")
     return "".join(lines)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from jdsge.data.comments import lines_with_comment_flags
 from jdsge.dynare.syntax.source import Source
 from jdsge.dynare.syntax.statement import Statement, first_word
 
@@ -66,13 +67,11 @@ _VERBATIM_END = re.compile(r"(?<![^\s;])end\s*;", re.IGNORECASE)
 
 def blank_matlab_comments(text: str) -> str:
     """Spaces for what is between `%{` and `%}`, which nest, and for Octave's `#` comments."""
-    depth, lines = 0, []
-    for line in text.split("\n"):
-        depth += line.strip() in ("%{", "#{")
-        found = next((m for m in _HASH.finditer(line) if m[0] in "#%"), None)
-        cut = 0 if depth else found.start() if found else len(line)
-        lines.append(line[:cut].ljust(len(line)))
-        depth -= bool(depth) and line.strip() in ("%}", "#}")
+    lines = []
+    for line, in_comment in lines_with_comment_flags(text):
+        marks = (found.start() for found in _HASH.finditer(line) if found[0] in "#%")
+        code = "" if in_comment else line[: next(marks, len(line))]
+        lines.append(code.ljust(len(line)))
     return "\n".join(lines)
 
 
