@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import scipy.special
 
@@ -46,6 +48,13 @@ def expanded(write, text, **defines):
     """What the macros echo."""
     echoes, _ = jdsge.run(write(f"{text}\n{MODEL}"), defines=defines)
     return [line.partition(": ")[2] for line in echoes.messages]
+
+
+def test_file_options_may_be_a_series_and_an_array(write):
+    path = write(f"mystery\nenigma\n{MODEL}a = @{{first}}; b = @{{second}};")
+    defines = pd.Series({"first": 0.25, "second": 0.75})
+    model = jdsge.load(path, defines=defines, skip_lines=np.array([1, 2]))
+    assert (model.parameters["a"], model.parameters["b"]) == (0.25, 0.75)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ def open_file(path: Path, options: FileOptions) -> tuple[Reader, Builder]:
     given, guesses = (
         _scalars(name, named(name, options.get(name))) for name in ("parameters", "steady_state")
     )
-    reader = Reader(path, options.get("defines") or {}, given, set(options.get("skip_lines") or ()))
+    defines, skip_lines = named("defines", options.get("defines")), options.get("skip_lines")
+    reader = Reader(path, defines, given, set(() if skip_lines is None else skip_lines))
     return reader, Builder(reader.state, bool(options.get("follow")), guesses)
 
 
