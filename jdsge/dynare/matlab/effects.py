@@ -8,18 +8,16 @@ from jdsge.dynare import options
 from jdsge.dynare.syntax.scanner import MATLAB_STRING, blank_matlab_comments
 from jdsge.dynare.syntax.source import Source, find_file, read_lines
 
-WRITES = re.compile("save|csvwrite|dlmwrite|xlswrite|writetable|writematrix")
-HARMLESS = re.compile(
-    rf"""close|clc|clf|cla|home|format|more|warning|diary|echo|tic|toc|pause|beep|drawnow|global
-    |disp|display|fprintf|printf|puts|sprintf|fopen|fclose|fflush|error|assert|skipline|who|whos
-    |figure|subplot|plot3?|plotyy|bar[h3]?|area|line|fill|patch|surf|mesh|contourf?|hist|histogram
-    |scatter|stem|stairs|semilog[xy]|loglog|hold|grid|box|axis|axes|title|sgtitle|suptitle|legend
-    |[xyz]label|[xyz]lim|[xy]ticks|[xy]ticklabels|[xy]line|text|annotation|colorbar|colormap|view
-    |set|orient|print|saveas|savefig|{WRITES.pattern}|mkdir|clear|clearvars
-    |addpath|rmpath|delete|pkg|rng|randn?|set_dynare_seed|dyntable|dyn_latex_table|dynare_version
-    |generate_trace_plots|trace_plot|mh_autocorrelation_function|send_\w+_to_workspace""",
-    re.VERBOSE,
-)
+WRITES = frozenset({"save", "csvwrite", "dlmwrite", "xlswrite", "writetable", "writematrix"})
+_HARMLESS = """
+    close clc clf cla home format more warning diary echo tic toc pause beep drawnow global
+    disp display fprintf printf puts sprintf fopen fclose fflush error assert skipline who whos
+    figure subplot plot plot3 plotyy bar barh bar3 area line fill patch surf mesh contour contourf
+    hist histogram scatter stem stairs semilogx semilogy loglog hold grid box axis axes title sgtitle
+    suptitle legend xlabel ylabel zlabel xlim ylim zlim xticks yticks xticklabels yticklabels xline
+    yline text annotation colorbar colormap view set orient print saveas savefig mkdir clear clearvars
+    addpath rmpath delete pkg rng rand randn set_dynare_seed dyntable dyn_latex_table dynare_version
+    generate_trace_plots trace_plot mh_autocorrelation_function"""
 RUNS_TEXT = re.compile(
     r"\b(eval|evalc|evalin|feval|assignin|run|source|set_param_value|set_all_parameters"
     r"|set_parameters|set_shock_stderr_value)\s*\("
@@ -34,6 +32,11 @@ _SETS_ANYWHERE = re.compile(
 _GLOBAL = re.compile(r"\bglobal[ \t]+([\w \t]+)")
 _NAMES_IN_M = re.compile(r"[df]name|\w*names?(_tex|_long)?|equations_tags")
 _MOST_FILES = 200
+
+
+def is_harmless(function: str) -> bool:
+    listed = function in WRITES or function in _HARMLESS.split()
+    return listed or bool(re.fullmatch(r"send_\w+_to_workspace", function))
 
 
 def bare(text: str) -> str:

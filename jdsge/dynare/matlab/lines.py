@@ -135,7 +135,7 @@ class MatlabReader:
         path = None if word in state.workspace else find_file(self._here, word, (".m",))
         if path and statement.text == word and (lines := _script_lines(path)) is not None:
             return self._script(statement, lines)
-        if effects.WRITES.fullmatch(word):
+        if word in effects.WRITES:
             named = re.search(r"""['"]([^'"]+)['"]|^\w+\s+(?:-\S+\s+)*([^\s(]+)""", statement.text)
             state.unwritten[Path(named[1] or named[2]).stem.lower() if named else ""] = statement
         if word == "global":
@@ -150,7 +150,7 @@ class MatlabReader:
                 if literal and self._folder
                 else self._folders.get(place)
             )
-        elif effects.HARMLESS.fullmatch(word) or not word or (path and statement.text == word):
+        elif effects.is_harmless(word) or not word or (path and statement.text == word):
             pass
         elif word in state.workspace or word in state.kinds or word in _STRUCTURES:
             pass  # it only prints a value

@@ -4,9 +4,11 @@ import functools
 import itertools
 import math
 import operator
-import statistics
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from statistics import NormalDist
 
 MOST_ELEMENTS = 1_000_000
 
@@ -174,6 +176,12 @@ def _is(kind: type) -> Callable[[Any], bool]:
     return lambda value: isinstance(value, kind)
 
 
+def _normal(mean: float, std: float) -> "NormalDist":
+    from statistics import NormalDist  # slow to import, and seldom needed
+
+    return NormalDist(mean, std)
+
+
 _MATH = ["exp", "log10", "sqrt", "cbrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"]
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in (*_MATH, "gamma", "lgamma", "floor", "ceil", "trunc")},
@@ -185,8 +193,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "mod": math.fmod,
     "sign": lambda x: (x > 0) - (x < 0),
     "round": lambda x: math.copysign(math.floor(abs(x)) + (abs(x) % 1 >= 0.5), x),
-    "normpdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).pdf(x),
-    "normcdf": lambda x, mean=0.0, std=1.0: statistics.NormalDist(mean, std).cdf(x),
+    "normpdf": lambda x, mean=0.0, std=1.0: _normal(mean, std).pdf(x),
+    "normcdf": lambda x, mean=0.0, std=1.0: _normal(mean, std).cdf(x),
     "length": len,
     "sum": lambda values: functools.reduce(operator.add, values, 0.0),
     "isempty": lambda value: not len(value),

@@ -188,13 +188,18 @@ class _Processor:
                     return match[0]
                 raise line.error(str(error), match.start()) from None
 
-        text = _SUBSTITUTION.sub(replace, line.text)
-        self._size += len(text) + 1
-        with _at(line):
+        if "@{" in line.text:
+            line_after = line._replace(text=_SUBSTITUTION.sub(replace, line.text))
+        else:
+            line_after = line
+        self._size += len(line_after.text) + 1
+        try:
             self._evaluator.spend(3)
+        except MacroError as error:
+            raise line.error(str(error)) from None
         if self._size > MOST_BYTES:
             raise line.error(f"The macros run away: they write more than {MOST_BYTES // 2**20} MB.")
-        self.output.append(line._replace(text=text))
+        self.output.append(line_after)
 
     def _obey(self, directive: _Directive, depth: int) -> None:
         argument, evaluator = directive.argument, self._evaluator
