@@ -4,10 +4,12 @@ import contextlib
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from jdsge.data.cells import Cell
 
 PARTS_OF_YEARS = ("quarter", "qtr", "month")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -114,20 +116,22 @@ _SPELLINGS = [
     Spelling(r"([1-6]\d{4})", "D", lambda m: _serial(m[1]), numeric=True, suits=_are_serials),
 ]
 
+_LAST_YEAR = 3000  # a larger number is a code such as 198401, or one of Excel's days
 
-def _text(cell: Any) -> str:
+
+def _text(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return re.sub(r"[ t]\d\d?:\d\d.*", "", " ".join(str(cell).lower().split())).removeprefix("'")
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: Cell) -> bool:
     """Whether a cell is a date on its face, and could not be a plain number."""
     text = _text(cell)
     return any(re.fullmatch(each.pattern, text) for each in _SPELLINGS if not each.numeric)
 
 
-def readings(cells: Sequence[Any]) -> list[pd.Index]:
+def readings(cells: Sequence[Cell]) -> list[pd.Index]:
     """The calendars that a column could be: none if it has no dates, several if it is ambiguous.
 
     Of the readings of 01/04/1959, say, only those that make the most regular calendar count.
@@ -136,17 +140,17 @@ def readings(cells: Sequence[Any]) -> list[pd.Index]:
     return [index for n, index in enumerate(found) if not any(map(index.equals, found[:n]))]
 
 
-def spelling(cells: Sequence[Any]) -> Spelling:
+def spelling(cells: Sequence[Cell]) -> Spelling:
     """Of a column that has a reading."""
     return next(iter(_calendars(cells)))
 
 
-def periods_named(given: Any, known: pd.Index, spelled: Sequence[Spelling]) -> list[pd.Period]:
+def periods_named(given: object, known: pd.Index, spelled: Sequence[Spelling]) -> list[pd.Period]:
     """What one date could mean, the likeliest first, beside a calendar and the spellings it came in."""
     if isinstance(given, pd.Period):
         return [given]
     # The float 2005.0 is the start of a year, where 2005 is all of it.
-    text = str(given) if isinstance(given, float) and given < 3000 else _text(given)
+    text = str(given) if isinstance(given, float) and given < _LAST_YEAR else _text(given)
     found = {}
     for each in _SPELLINGS:
         if match := re.fullmatch(each.pattern, text):
@@ -174,15 +178,14 @@ def _in_words(text: str) -> list[pd.Period]:
     return []
 
 
-def _calendars(cells: Sequence[Any]) -> dict[Spelling, pd.Index]:
+def _calendars(cells: Sequence[Cell]) -> dict[Spelling, pd.Index]:
     texts = [_text(cell) for cell in cells]
     found: dict[Spelling, pd.Index] = {}
     for each in _SPELLINGS:
         if found and each.pattern != next(iter(found)).pattern:
             break
-        if all(matches := [re.fullmatch(each.pattern, text) for text in texts]) and each.suits(
-            texts
-        ):
+        matches = [re.fullmatch(each.pattern, text) for text in texts]
+        if all(matches) and each.suits(texts):
             with contextlib.suppress(ValueError):
                 days = _with_centuries([each.fields(match) for match in matches if match])
                 found[each] = _calendar(days, quarterly="q" in texts[0])
@@ -190,7 +193,7 @@ def _calendars(cells: Sequence[Any]) -> dict[Spelling, pd.Index]:
     return {each: index for each, index in found.items() if _irregularity(index) == best}
 
 
-def with_years(years: Sequence[Any], parts: Sequence[Any], part: str) -> list[str]:
+def with_years(years: Sequence[Cell], parts: Sequence[Cell], part: str) -> list[str]:
     """Dates from a column of years, and one of quarters or months by number or by name."""
     texts = ((_text(year), _text(each)) for year, each in zip(years, parts, strict=True))
     return [f"{year} {part[0] * each.isdigit()}{each}" for year, each in texts]
@@ -206,7 +209,7 @@ def short_months(numbers: np.ndarray) -> list[pd.Index]:
     return readings([f"{_MONTHS[m - 1]} {y:02}" for y, m in zip(years, months, strict=True)])
 
 
-def first_stray(cells: Sequence[Any]) -> int:
+def first_stray(cells: Sequence[Cell]) -> int:
     """The first cell that is not spelled as most of the others are."""
     texts = [_text(cell) for cell in cells]
     fits = max(([bool(re.fullmatch(s.pattern, t)) for t in texts] for s in _SPELLINGS), key=sum)

@@ -7,11 +7,12 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jdsge.data import scripts
+from jdsge.data.cells import Cell
 from jdsge.data.extent import Extent, cell_name, extents
 from jdsge.errors import InputError, Warning, listing, unknown_name
 from jdsge.files import decode, read_bytes, read_mat
@@ -19,10 +20,11 @@ from jdsge.files import decode, read_bytes, read_mat
 _MOST_BYTES = 2**28
 _MOST_CELLS = 20_000_000
 _MOST_EMPTY_CELLS = 4_000_000  # and then only if they far outnumber the others
+_SPARSEST = 100  # cells for each that is filled
 _ZIPPED, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 
-Row = tuple[int, list[Any]]  # its number in the file, and its cells
+Row = tuple[int, list[Cell]]  # its number in the file, and its cells
 
 
 class Reading(NamedTuple):
@@ -58,7 +60,7 @@ def grids(path: Path, reading: Reading, used: Collection[str] | None) -> list[Gr
     return [_delimited(path, text)]
 
 
-def _grid(name: object, rows: Iterable[tuple[int, Sequence[Any]]], separator: str = "") -> Grid:
+def _grid(name: object, rows: Iterable[tuple[int, Sequence[Cell]]], separator: str = "") -> Grid:
     filled, empty = [], []
     for number, row in rows:
         cells = [cell.strip() if isinstance(cell, str) else cell for cell in row]
@@ -66,7 +68,7 @@ def _grid(name: object, rows: Iterable[tuple[int, Sequence[Any]]], separator: st
             filled.append((number, cells))
         else:
             empty.append(number)
-    return Grid(str(name), filled, separator, empty)
+    return Grid(name=str(name), rows=filled, separator=separator, empty=empty)
 
 
 def _delimited(path: Path, text: str) -> Grid:
@@ -135,7 +137,7 @@ def _sheets(path: Path, content: bytes, wanted: str | int | None) -> list[Grid]:
 
 def _check_size(label: str, extent: Extent) -> None:
     cells = extent.rows * extent.columns
-    if cells > max(_MOST_EMPTY_CELLS, 100 * extent.filled):
+    if cells > max(_MOST_EMPTY_CELLS, _SPARSEST * extent.filled):
         raise InputError(
             f"{label} reaches to row {extent.rows:,} and column {extent.columns:,}, but is nearly "
             f"empty. Delete the stray cells far from the table, such as {cell_name(*extent.farthest)}."

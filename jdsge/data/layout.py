@@ -4,9 +4,10 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jdsge.data import cells, dates
+from jdsge.data.cells import Cell
 from jdsge.data.grids import Grid, Row
 from jdsge.errors import InputError, Warning, count, listing
 
@@ -98,7 +99,7 @@ def with_empty_rows(grid: Grid, layout: Layout) -> list[Row]:
                 f"{grid.name}, row {after} lies far below the table, which ends in row {before}. "
                 "Delete it if it is a stray cell, or write NaN in the periods between."
             )
-    missing = [(number, [""] * len(layout.header)) for number in empty + blank]
+    missing: list[Row] = [(number, [""] * len(layout.header)) for number in empty + blank]
     return sorted(body + missing, key=lambda row: row[0])
 
 
@@ -106,15 +107,15 @@ def _warn(message: str) -> None:
     warnings.warn(message, Warning, stacklevel=3)
 
 
-def _first_cell(row: list[Any]) -> Any:
+def _first_cell(row: list[Cell]) -> Cell:
     return next(cell for cell in row if cell != "")
 
 
-def _margin(row: list[Any]) -> int:
+def _margin(row: list[Cell]) -> int:
     return next(place for place, cell in enumerate(row) if cell != "")
 
 
-def _has_values(row: list[Any]) -> bool:
+def _has_values(row: list[Cell]) -> bool:
     filled = [cell for cell in row if cell != ""]
     values = sum(
         cells.is_number(cell) or cells.is_missing(cell) or dates.is_date(cell) for cell in filled
@@ -122,13 +123,13 @@ def _has_values(row: list[Any]) -> bool:
     return dates.is_date(filled[0]) or 2 * values >= len(filled)
 
 
-def _are_names(row: list[Any]) -> bool:
+def _are_names(row: list[Cell]) -> bool:
     texts = [cell for cell in row if cell != ""]
     words = all(isinstance(t, str) and t.isidentifier() and t.lower() != "nan" for t in texts)
     return words and len(set(texts)) == len(texts) and not dates.is_date(texts[0])
 
 
-def _are_codes(row: list[Any]) -> bool:
+def _are_codes(row: list[Cell]) -> bool:
     labelled = any(isinstance(cell, str) and _CODES.fullmatch(cell) for cell in row)
     return labelled and any(map(cells.is_number, row)) and not any(map(dates.is_date, row))
 

@@ -1,12 +1,13 @@
 """`read_data`: series from files, by formula and by date."""
 
 import ast
+import datetime
 import operator
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,10 @@ from jdsge.errors import InputError, Warning, listing, unknown_name
 from jdsge.expressions import SYMBOLS, Formula, sign
 
 Source = str | PathLike[str]
+Date: TypeAlias = str | int | float | datetime.date | np.datetime64 | pd.Period
+Operand: TypeAlias = pd.Series | float
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., Operand]] = {
     "log": np.log,
     "exp": np.exp,
     "sqrt": np.sqrt,
@@ -40,8 +43,8 @@ def read_data(
     path: Source | Sequence[Source],
     observe: Mapping[str, str] | Iterable[str] | None = None,
     *,
-    start: Any = None,
-    end: Any = None,
+    start: Date | None = None,
+    end: Date | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -70,22 +73,33 @@ def read_data(
         raise InputError(
             f"read_data takes the path of a file, or a list of them, not {type(path).__name__}."
         )
-    frame = read_table(paths, observe, start, end, sheet, decimal, encoding, names)
+    frame = read_table(
+        paths,
+        observe,
+        start=start,
+        end=end,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        names=names,
+    )
     return frame.loc[frame.first_valid_index() : frame.last_valid_index()]
 
 
 def read_table(
     paths: Sequence[Source],
     observe: Mapping[str, str] | Iterable[str] | None,
-    start: Any = None,
-    end: Any = None,
+    start: Date | None = None,
+    end: Date | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     names: Iterable[str] | None = None,
 ) -> pd.DataFrame:
     """`read_data`, but with any empty rows at the ends, for those who count rows."""
-    reading = Reading(sheet, decimal, encoding, _checked_names(names, len(paths)))
+    reading = Reading(
+        sheet=sheet, decimal=decimal, encoding=encoding, names=_checked_names(names, len(paths))
+    )
     formulas = _formulas(observe)
     used = None if formulas is None else {n for each in formulas.values() for n in each.names}
     columns = _Columns([_open(Path(each), reading, used) for each in paths], start, end)
@@ -148,7 +162,7 @@ def _open(path: Path, reading: Reading, used: set[str] | None) -> Sheet:
 class _Columns:
     """The columns of one or more sheets, on one calendar."""
 
-    def __init__(self, sheets: list[Sheet], start: Any, end: Any) -> None:
+    def __init__(self, sheets: list[Sheet], start: Date | None, end: Date | None) -> None:
         self.sheets, self.files = sheets, listing(sheet.name for sheet in sheets)
         calendars = [sheet.index for sheet in sheets if sheet.index is not None]
         if len(calendars) < len(sheets):
@@ -185,7 +199,7 @@ class _Columns:
         for sheet in sheets:
             sheet.check_gaps(first, last)
 
-    def _date(self, given: Any, side: str) -> pd.Period:
+    def _date(self, given: Date, side: str) -> pd.Period:
         """A year or a quarter reaches to its own end."""
         spelled = [sheet.spelling for sheet in self.sheets if sheet.spelling]
         named = dates.periods_named(given, self.index, spelled)
@@ -226,7 +240,7 @@ class _Columns:
         sheet, name = self.find(name)
         return pd.Series(sheet.column(name), sheet.index).reindex(self.index)
 
-    def place(self, label: Any, name: str) -> str:
+    def place(self, label: pd.Period | int, name: str) -> str:
         sheet, name = self.find(name)
         if sheet.index is None:
             return sheet.place(label, name)
@@ -244,7 +258,7 @@ class _Observation(Formula):
             raise self.error("it is a single number, not a series.")
         return found
 
-    def _value(self, node: ast.expr) -> Any:
+    def _value(self, node: ast.expr) -> Operand:
         if (number := self.number(node)) is not None:
             return np.float64(number)
         match node:
@@ -273,7 +287,9 @@ class _Observation(Formula):
     def _whole(self, node: ast.expr) -> pd.Series:
         return pd.Series(self._value(node), self._columns.index)
 
-    def _apply(self, node: ast.expr, function: Callable[..., Any], *arguments: ast.expr) -> Any:
+    def _apply(
+        self, node: ast.expr, function: Callable[..., Operand], *arguments: ast.expr
+    ) -> Operand:
         """Refuse a result that is undefined in the sample, although its inputs are there."""
         inputs = [self._value(each) for each in arguments]
         with np.errstate(all="ignore"):

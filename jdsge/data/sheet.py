@@ -3,12 +3,13 @@
 import functools
 import itertools
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from jdsge.data import DATE_COLUMNS, cells, dates
+from jdsge.data.cells import Cell
 from jdsge.data.grids import Grid, Reading, Row
 from jdsge.data.layout import find_table, with_empty_rows
 from jdsge.errors import InputError, listing
@@ -75,7 +76,7 @@ class Sheet:
                 return self._calendar(column, name)
         return None
 
-    def _calendar(self, column: list[Any], name: str) -> pd.Index:
+    def _calendar(self, column: Sequence[Cell], name: str) -> pd.Index:
         found = dates.readings(column)
         if not found:
             row = dates.first_stray(column)
@@ -97,7 +98,7 @@ class Sheet:
         self._date_name, self.spelling = name, dates.spelling(column)
         return found[0]
 
-    def check_gaps(self, first: Any, last: Any) -> None:
+    def check_gaps(self, first: pd.Period, last: pd.Period) -> None:
         """Refuse a missing period between two dates. Daily data have weekends, so they may skip."""
         if self.index is None or self.index.freqstr == "D":
             return

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jdsge.data import DATE_COLUMNS, dates
+from jdsge.data.cells import Cell
 from jdsge.errors import InputError, Warning
 
 _DAY = pd.Timedelta(days=1)
@@ -16,6 +17,7 @@ _MONTH = 365.25 / 12 * _DAY
 _JITTER = 0.3  # of a period: months differ in length, and a holiday moves a week's date
 _WORKING_WEEKS = ("Mon Tue Wed Thu Fri", "Sun Mon Tue Wed Thu")
 _LONGEST_HOLIDAY = 6  # working days
+_SERIALS_END = 10**5  # Excel's days have five digits until the year 2173
 _MOST_PERIODS = 1_000_000
 _YEARS = (1600, 2200)  # numbers in an unnamed index are row numbers, unless all lie here
 # Shares of a calendar that whole numbers skip:
@@ -268,7 +270,7 @@ def _as_dates(labels: pd.Index, name: str) -> pd.Index | None:
 
 def _are_serials(labels: pd.Index) -> bool:
     """Whether the numbers were read as Excel's days, which any five digits could be."""
-    return labels.max() < 10**5 and dates.spelling(labels.tolist()).names == "D"
+    return labels.max() < _SERIALS_END and dates.spelling(labels.tolist()).names == "D"
 
 
 def _from_numbers(labels: pd.Index) -> pd.Index | None:
@@ -291,7 +293,7 @@ def _is_regular(index: pd.Index) -> bool:
     return steps.all() and 2 * np.sum(steps == 1) >= len(steps) and not _gaps_recur(steps)
 
 
-def _from_text(cells: Sequence[Any]) -> pd.Index | None:
+def _from_text(cells: Sequence[Cell]) -> pd.Index | None:
     found = dates.readings(cells)
     if found and all(np.array_equal(np.diff(found[0].asi8), np.diff(each.asi8)) for each in found):
         return found[0]

@@ -5,12 +5,13 @@ method, or asks for more output. One that is not known here is doubtful, and get
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from jdsge.errors import InputError, unknown_name, whole_number
 
-Options = dict[str, Any]
+OptionValue = bool | float | str | list[float] | list[str] | list[float | str]
+Options = dict[str, OptionValue]
 
 
 def _words(text: str) -> frozenset[str]:
@@ -102,7 +103,7 @@ _NEGLIGIBLE_TAIL = 1e-8  # of a prior; Dynare's default cuts off 1e-10
 _FEW_ITERATIONS = 20  # no optimiser of Dynare's converges in so few
 
 
-def _stops_early(settings: Any) -> bool:
+def _stops_early(settings: OptionValue) -> bool:
     pairs = itertools.pairwise(settings) if isinstance(settings, list) else ()
     return any(
         str(name).lower() in ("maxiter", "maxfunevals") and not _above(value, _FEW_ITERATIONS)
@@ -110,12 +111,12 @@ def _stops_early(settings: Any) -> bool:
     )
 
 
-def _above(value: Any, limit: float) -> bool:
+def _above(value: object, limit: float) -> bool:
     return not isinstance(value, float) or value > limit
 
 
 # For each, the values that matter, and what jdsge does in its place.
-_Doubts = dict[str, tuple[Callable[[Any], bool], str]]
+_Doubts = dict[str, tuple[Callable[[OptionValue], bool], str]]
 _SEARCH_DOUBTS: _Doubts = {
     "prior_trunc": (lambda tail: _above(tail, _NEGLIGIBLE_TAIL), "the priors keep their tails"),
     "optim": (_stops_early, "the search goes on until it converges"),
@@ -254,16 +255,16 @@ def _doubted(command: str, options: Options) -> dict[str, str]:
     }
 
 
-def count_option(options: Mapping[str, Any], name: str, default: int, least: int = 0) -> int:
+def count_option(options: Options, name: str, default: int, least: int = 0) -> int:
     return whole_number(f"The option {name}", options.get(name, default), least, 10**8)
 
 
-def list_option(options: Mapping[str, Any], name: str, default: Any = ()) -> list[Any]:
+def list_option(options: Options, name: str, default: Sequence[str] = ()) -> list[Any]:
     value = options.get(name, default)
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def number_option(options: Mapping[str, Any], name: str, default: float = 0.0) -> float:
+def number_option(options: Options, name: str, default: float = 0.0) -> float:
     if not isinstance(value := options.get(name, default), float | int):
         raise InputError(f"The option {name} must be a number, not {value!r}.")
     return float(value)

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from jdsge.dynare.options import Options
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Assignment, Call, Cell, Equation, Local, Name, Tree
 from jdsge.dynare.translate import Translator, is_function, named_constant
@@ -19,6 +20,10 @@ SHOCKS = ("varexo", "varexo_det")
 
 class UnknownValueError(InputError):
     """A value that only MATLAB could work out. It matters only if the model needs it."""
+
+    @classmethod
+    def at(cls, statement: Statement, problem: str, place: Name | int = 0) -> "UnknownValueError":
+        return cls(str(statement.error(problem, place)))
 
 
 class Value(NamedTuple):
@@ -48,8 +53,19 @@ class Planned(NamedTuple):
     factor: float = 1.0
 
 
-def _by_command() -> dict[str, list[Any]]:
+_Item = TypeVar("_Item")
+
+
+def _by_command() -> dict[str, list[_Item]]:
     return {"estimation": [], "forecast": []}
+
+
+class Growth(NamedTuple):
+    """A variable's deflator, or a trend's growth factor."""
+
+    statement: Statement
+    tree: Tree
+    in_logs: bool
 
 
 class WrittenPrior(NamedTuple):
@@ -84,8 +100,7 @@ class State:
     declared_at: dict[str, tuple[Statement, Name]] = dataclasses.field(default_factory=dict)
     predetermined: set[str] = dataclasses.field(default_factory=set)
     logs: dict[str, str] = dataclasses.field(default_factory=dict)  # the LOG_x of each var(log) x
-    # A variable's deflator, or a trend's growth factor: where, its expression, and if in logs.
-    trends: dict[str, tuple[Statement, Tree, bool]] = dataclasses.field(default_factory=dict)
+    trends: dict[str, Growth] = dataclasses.field(default_factory=dict)
     observed: list[str] = dataclasses.field(default_factory=list)
 
     model_head: Statement | None = None
@@ -114,7 +129,7 @@ class State:
     mode: dict[str, float] | None = None  # what Dynare would have written to its mode file
     matched: list[tuple[Statement, Tree]] = dataclasses.field(default_factory=list)
 
-    options: dict[str, Any] = dataclasses.field(default_factory=dict)  # they last, as in Dynare
+    options: Options = dataclasses.field(default_factory=dict)  # they last, as in Dynare
     skipped: list[str] = dataclasses.field(default_factory=list)
     unwritten: dict[str, Statement] = dataclasses.field(default_factory=dict)  # by a file's stem
     # What stops any later answer, or casts doubt on it; and the same for "estimation" or "forecast".
@@ -138,12 +153,10 @@ class State:
         if not isinstance(name, Name):
             raise statement.error(f"The name of one {what} is needed here.")
         if self.kinds.get(name.text) not in kinds:
-            other = f"{name.text} is declared by {self.kinds.get(name.text)}, but here it must be a {what}."
-            problem = (
-                other
-                if name.text in self.kinds
-                else str(unknown_name(what, name.text, self.names(*kinds)))
-            )
+            if kind := self.kinds.get(name.text):
+                problem = f"{name.text} is declared by {kind}, but here it must be a {what}."
+            else:
+                problem = str(unknown_name(what, name.text, self.names(*kinds)))
             raise statement.error(problem, name)
         return name.text
 
@@ -190,8 +203,7 @@ class State:
 
     def conditions(self) -> bytes:
         """The values that the steady state and the decision rules depend on, to compare."""
-        values = map(self.present, self.names("parameters", *SHOCKS))
-        return np.array([getattr(each, "number", math.nan) for each in values], float).tobytes()
+        return _numbers(map(self.present, self.names("parameters", *SHOCKS))).tobytes()
 
     def parameter(self, name: str) -> Held:
         """A parameter's present value, as other formulas see it. It is NaN if it has none."""
@@ -206,13 +218,11 @@ class State:
         """An expression outside the model. MATLAB's own lines see its workspace, not the parameters."""
 
         def unknown(problem: str, at: Name) -> UnknownValueError:
-            return UnknownValueError(str(statement.error(problem, at)))
+            return UnknownValueError.at(statement, problem, at)
 
         def look_up(name: Name) -> Value:
-            kind, held = (
-                None if in_matlab else self.kinds.get(name.text),
-                self.workspace.get(name.text),
-            )
+            kind = None if in_matlab else self.kinds.get(name.text)
+            held = self.workspace.get(name.text)
             if kind == "var" and name.text in self.logged:
                 raise unknown(
                     f"After stoch_simul with loglinear, Dynare takes {name.text} for the log of its "
@@ -239,12 +249,7 @@ class State:
                 return None
             places = [numbers(each) for each in call.arguments]
             if call.name.text == "M_.params":
-                array = np.array(
-                    [
-                        getattr(self.parameter(n), "number", math.nan)
-                        for n in self.names("parameters")
-                    ]
-                )
+                array = _numbers(map(self.parameter, self.names("parameters")))
             if isinstance(array, UnknownValueError):
                 raise array
             if isinstance(array, np.ndarray):
@@ -264,6 +269,13 @@ class State:
 
     def number(self, statement: Statement, tree: Tree) -> float:
         return known(self.evaluate(statement, tree)).number
+
+
+def _numbers(values: Iterable[Held]) -> np.ndarray:
+    """With NaN for those that are unknown."""
+    return np.array(
+        [each.number if isinstance(each, Value) else math.nan for each in values], float
+    )
 
 
 def constant(number: float) -> Value:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from jdsge.dynare.building import estimated_params, shocks
-from jdsge.dynare.state import SHOCKS, State, constant
+from jdsge.dynare.state import SHOCKS, Growth, State, constant
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
 from jdsge.dynare.syntax.source import find_file, read_lines
@@ -79,7 +79,9 @@ def declare(state: State, statement: Statement) -> None:
                 _declare(state, statement, name._replace(text=state.logs[name.text]), word)
             for option in ("deflator", "log_deflator", "growth_factor", "log_growth_factor"):
                 if isinstance(tree := options.get(option), Tree):
-                    state.trends[name.text] = statement, tree, option.startswith("log")
+                    state.trends[name.text] = Growth(
+                        statement, tree, in_logs=option.startswith("log")
+                    )
             if word.endswith("trend_var") and name.text not in state.trends:
                 raise statement.error("A trend needs its growth_factor.")
 

@@ -1,7 +1,7 @@
 """A file's parameters, shock sizes and correlations as one vector, and the formulas behind them."""
 
 import math
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -35,12 +35,13 @@ class Calibration:
         self._state = state
         self.held: dict[str, Held] = {}
         for name in state.names("parameters"):
-            self._add(
-                name, state.history[name][-1] if name in state.history else None, (name,), math.nan
-            )
+            last = state.history[name][-1] if name in state.history else None
+            self._add(name, last, (name,), otherwise=math.nan)
         for shock in state.shocks:
             self._add(state.size_name(shock), state.sizes.get(shock), (shock,), 0.0)
-        estimated = [row.names for row in state.estimated.values() if row.kind == "corr"]
+        estimated = [
+            (row.names[0], row.names[1]) for row in state.estimated.values() if row.kind == "corr"
+        ]
         self.pairs = [
             pair
             for pair in dict.fromkeys([*state.comovements, *estimated])
@@ -66,7 +67,7 @@ class Calibration:
             held = constant(otherwise if math.isnan(start) else start)
         self.held[name] = held
 
-    def _correlation(self, pair: Any) -> Held | None:
+    def _correlation(self, pair: tuple[str, str]) -> Held | None:
         state, g = self._state, self._state.graph
         kind, held = state.comovements.get(pair, ("corr", None))
         if kind == "corr" or not isinstance(held, Value) or not held.number:
@@ -108,11 +109,10 @@ class Calibration:
             given = name in state.history or name not in state.kinds
             fault = "is not finite" if given else "is never given a value"
             problem = f"The parameter {name} {fault}. {advice}"
-            raise (
-                state.declared_at[name][0].error(problem, state.declared_at[name][1])
-                if name in state.kinds
-                else InputError(f"{state.path}: {problem}")
-            )
+            if name not in state.kinds:
+                raise InputError(f"{state.path}: {problem}")
+            declaration, written = state.declared_at[name]
+            raise declaration.error(problem, written)
 
     def formulas(self) -> dict[int, Node]:
         """Those that were computed from others, in terms of the others' positions.
@@ -122,16 +122,16 @@ class Calibration:
         state, g = self._state, self._state.graph
         frozen: dict[Assigned, Node] = {}
 
-        def replace(key: Any) -> Node:
+        def replace(key: Hashable) -> Node:
+            assert isinstance(key, Assigned)
             final = key.version == len(state.history[key.name]) - 1
             return g.input(self.positions[key.name]) if final else frozen[key]
 
         # Inputs are numbered as they are assigned, so each one's sources come before it.
         for kind, arguments in list(g.nodes):
             if kind == "input" and isinstance(key := arguments[0], Assigned):
-                frozen[key] = g.substitute(
-                    [known(state.history[key.name][key.version]).formula], replace
-                )[0]
+                formula = known(state.history[key.name][key.version]).formula
+                frozen[key] = g.substitute([formula], replace)[0]
         found = {
             place: g.substitute([held.formula], replace)[0]
             for place, held in enumerate(self.held.values())

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from jdsge.dynare.state import State, UnknownValueError, constant
+from jdsge.dynare.state import Held, State, UnknownValueError, constant
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Call, Name
 from jdsge.dynare.translate import Translator, is_function
@@ -18,13 +18,8 @@ class External(NamedTuple):
     name: Name
 
     def refusal(self) -> UnknownValueError:
-        return UnknownValueError(
-            str(
-                self.statement.error(
-                    f"{self.name.text} is a MATLAB function, which jdsge never runs.", self.name
-                )
-            )
-        )
+        problem = f"{self.name.text} is a MATLAB function, which jdsge never runs."
+        return UnknownValueError.at(self.statement, problem, self.name)
 
 
 def closed_forms(
@@ -40,13 +35,12 @@ def closed_forms(
         def look_up(name: Name, statement: Statement = statement) -> Node:
             if name.text in values:
                 return values[name.text]
-            if state.kinds.get(name.text, "var") == "var":
-                before = f"{name.text} is used before this block gives it a value."
+            if name.text not in state.kinds:
+                problem = unknown_name("name", name.text, [*values, *state.kinds])
+                raise statement.error(str(problem), name)
+            if state.kinds[name.text] == "var":
                 raise statement.error(
-                    before
-                    if name.text in state.kinds
-                    else str(unknown_name("name", name.text, [*values, *state.kinds])),
-                    name,
+                    f"{name.text} is used before this block gives it a value.", name
                 )
             return read(name.text)
 
@@ -79,19 +73,15 @@ def apply_closed_forms(state: State, *, variables: bool) -> None:
         held = state.present(name)
         return state.graph.input(held) if isinstance(held, UnknownValueError) else held.number
 
-    for name, node in closed_forms(
-        state,
-        read,
-        lambda name, node: float(state.given.get(name, node)) if name in state.given else node,
-    ).items():
-        cause = None if isinstance(node, float) else state.graph.inputs([node])[0]
-        value = (
-            constant(node)
-            if cause is None
-            else cause.refusal()
-            if isinstance(cause, External)
-            else cause
-        )
+    def written(name: str, node: Node) -> Node:
+        return float(state.given[name]) if name in state.given else node
+
+    for name, node in closed_forms(state, read, written).items():
+        if isinstance(node, float):
+            value: Held = constant(node)
+        else:  # it has an input only if something in it is unknown
+            cause = state.graph.inputs([node])[0]
+            value = cause.refusal() if isinstance(cause, External) else cause
         if state.kinds[name] == "parameters":
             state.assign(name, value)
         elif variables:

@@ -1,8 +1,8 @@
 """The model block, as residuals in a graph whose inputs are `Term`s and parameters' positions."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
@@ -14,6 +14,7 @@ from jdsge.graph.graph import Node
 from jdsge.model.structure import Term
 
 _MOST_NODES = 5_000_000
+_PLANNER = r"(?im)^\s*(ramsey_model|ramsey_policy|discretionary_policy)"
 
 
 class Trend(NamedTuple):
@@ -57,45 +58,42 @@ def translate_model(
     for name, log in state.logs.items():
         dynamic[log] = static[log] = builder.log_residual(name)
 
-    variables = state.names("var")
-    for own, kind in ((dynamic, ""), (static, " static")):
-        if len(own) != len(variables) or not variables:
-            if planner := re.search(
-                r"(?im)^\s*(ramsey_model|ramsey_policy|discretionary_policy)",
-                state.model_head.source.text,
-            ):
-                raise state.model_head.source.error(
-                    "Optimal policy (Ramsey or discretion) is not supported.", planner.start(1)
-                )
-            read = {
-                key.position
-                for key in state.graph.inputs(own.values())
-                if isinstance(key, Term) and key.kind == "variable"
-            }
-            unused = [name for place, name in enumerate(variables) if place not in read]
-            hint = f" No equation uses {listing(unused)}." if unused else ""
-            raise state.model_head.error(
-                f"The model has {count(len(own), f'{kind} equation'.strip())} for "
-                f"{count(len(variables), 'variable')}.{hint}"
-            )
+    _check_count(state, state.model_head, dynamic, "equation")
+    _check_count(state, state.model_head, static, "static equation")
     for number, node in enumerate(builder.expectations):
-        own_term = state.graph.input(Term("variable", len(variables) + number))
-        dynamic[f"expectation {number + 1}"] = static[f"expectation {number + 1}"] = state.graph(
-            "sub", own_term, node
+        hidden = state.graph.input(Term("variable", len(state.names("var")) + number))
+        name = f"expectation {number + 1}"
+        dynamic[name] = static[name] = state.graph("sub", hidden, node)
+    return Translated(dynamic=dynamic, static=static, expectations=builder.expectations)
+
+
+def _check_count(state: State, head: Statement, residuals: Mapping[str, Node], noun: str) -> None:
+    """There must be one equation for each variable."""
+    variables = state.names("var")
+    if variables and len(residuals) == len(variables):
+        return
+    if planner := re.search(_PLANNER, head.source.text):
+        raise head.source.error(
+            "Optimal policy (Ramsey or discretion) is not supported.", planner.start(1)
         )
-    return Translated(dynamic, static, builder.expectations)
+    read = {
+        key.position
+        for key in state.graph.inputs(residuals.values())
+        if isinstance(key, Term) and key.kind == "variable"
+    }
+    unused = [name for place, name in enumerate(variables) if place not in read]
+    hint = f" No equation uses {listing(unused)}." if unused else ""
+    raise head.error(
+        f"The model has {count(len(residuals), noun)} for {count(len(variables), 'variable')}.{hint}"
+    )
 
 
 class _Builder:
     def __init__(
         self, state: State, parameters: Mapping[str, int], levels: Mapping[str, float]
     ) -> None:
-        self._state, self._graph, self._parameters, self._levels = (
-            state,
-            state.graph,
-            parameters,
-            levels,
-        )
+        self._state, self._graph = state, state.graph
+        self._parameters, self._levels = parameters, levels
         self._places = {
             name: place
             for names in (state.names("var"), state.shocks)
@@ -154,7 +152,7 @@ class _Builder:
                 if text not in state.trends:
                     return node
                 return g(
-                    "add" if state.trends[text][2] else "mul",
+                    "add" if state.trends[text].in_logs else "mul",
                     node,
                     self._shifted(self._trend(text), shift),
                 )
@@ -183,9 +181,8 @@ class _Builder:
                 _date(statement, name, translate(arguments[0])), translate(arguments[1])
             )
         if word == "steady_state" and len(arguments) == 1:
-            return self._graph.substitute([self._detrend(translate(arguments[0]))], self._at_rest)[
-                0
-            ]
+            stationary = self._detrend(translate(arguments[0]))
+            return self._graph.substitute([stationary], self._at_rest)[0]
         if word == "diff" and len(arguments) == 1:
             return self._graph("sub", now := translate(arguments[0]), self._shifted(now, -1))
         if is_function(call):
@@ -197,15 +194,16 @@ class _Builder:
         known = unknown_name("variable or function", name.text, [*self._state.kinds, *FUNCTIONS])
         raise statement.error(f"{known} External MATLAB functions are never run.", name)
 
-    def _at_rest(self, key: Any) -> Node | None:
+    def _at_rest(self, key: Hashable) -> Node | None:
         if not isinstance(key, Term):
             return None
         return 0.0 if key.kind == "shock" else self._graph.input(Term("steady", key.position))
 
     def _shifted(self, node: Node, shift: int) -> Node:
-        def move(key: Any) -> Node | None:
-            dated = isinstance(key, Trend) or (isinstance(key, Term) and key.kind != "steady")
-            return self._graph.input(key._replace(shift=key.shift + shift)) if dated else None
+        def move(key: Hashable) -> Node | None:
+            if isinstance(key, Trend) or (isinstance(key, Term) and key.kind != "steady"):
+                return self._graph.input(key._replace(shift=key.shift + shift))
+            return None
 
         return self._graph.substitute([node], move)[0] if shift else node
 
@@ -218,11 +216,8 @@ class _Builder:
             return node
         if forecast not in self.expectations:
             self.expectations.append(forecast)
-        return self._graph.input(
-            Term(
-                "variable", len(self._state.names("var")) + self.expectations.index(forecast), date
-            )
-        )
+        position = len(self._state.names("var")) + self.expectations.index(forecast)
+        return self._graph.input(Term("variable", position, date))
 
     def _trend(self, name: str) -> Node:
         """A variable's deflator, or a trend's growth factor."""
@@ -237,16 +232,18 @@ class _Builder:
     def _detrend(self, node: Node) -> Node:
         """Set today's trends to one (in logs, zero), and other dates' to the growth in between."""
 
-        def relative(key: Any) -> Node | None:
+        def relative(key: Hashable) -> Node | None:
             if not isinstance(key, Trend):
                 return None
-            log, growth = self._state.trends[key.name][2], self._trend(key.name)
+            log, growth = self._state.trends[key.name].in_logs, self._trend(key.name)
             kind = ("add" if log else "mul") if key.shift > 0 else ("sub" if log else "div")
             total: Node = 0.0 if log else 1.0
             for shift in range(1, key.shift + 1) if key.shift > 0 else range(key.shift + 1, 1):
                 total = self._graph(kind, total, self._shifted(growth, shift))
             if any(isinstance(each, Trend) for each in self._graph.inputs([growth])):
-                raise self._state.trends[key.name][0].error("A growth factor must be stationary.")
+                raise self._state.trends[key.name].statement.error(
+                    "A growth factor must be stationary."
+                )
             return total
 
         return self._graph.substitute([node], relative)[0] if self._state.trends else node

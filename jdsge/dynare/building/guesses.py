@@ -2,8 +2,7 @@
 
 import functools
 import math
-from collections.abc import Container, Mapping
-from typing import Any
+from collections.abc import Container, Hashable, Mapping
 
 import numpy as np
 
@@ -55,7 +54,7 @@ def start(
         if any(isinstance(key, External) for key in g.inputs([node]))
     }
 
-    def value(trial: float, key: Any) -> Node:
+    def value(trial: float, key: Hashable) -> Node:
         if isinstance(key, int):
             return float(parameters[key])
         return trial if isinstance(key, External) else 0.0
@@ -74,7 +73,7 @@ def start(
     return guess, dict(enumerate(nodes)) if exact else {}
 
 
-def _at(steady: list[Node], key: Any) -> Node | None:
+def _at(steady: list[Node], key: Hashable) -> Node | None:
     if not isinstance(key, Term):
         return None
     return 0.0 if key.kind == "shock" else steady[key.position]

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 from jdsge.dynare.building import steady
 from jdsge.dynare.building.model import Builder, FileModel
@@ -13,7 +13,7 @@ from jdsge.results.labels import named, numbers
 
 
 class FileOptions(TypedDict, total=False):
-    defines: Mapping[str, Any]  # macro variables, as with Dynare's -D
+    defines: Mapping[str, object]  # macro variables, as with Dynare's -D
     parameters: Mapping[str, float]  # values that replace the file's own assignments
     steady_state: Mapping[str, float]  # guesses, in place of the file's steady state
     skip_lines: Iterable[int]  # MATLAB lines that the user knows not to matter
@@ -45,9 +45,7 @@ def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
     return model
 
 
-def _scalars(option: str, given: Any) -> dict[str, float]:
-    if not hasattr(given, "items"):
-        raise InputError(f"`{option}` is a dict from names to numbers, not {given!r}.")
+def _scalars(option: str, given: Mapping[str, object]) -> dict[str, float]:
     values = {name: numbers(f"In `{option}`, {name}", value) for name, value in given.items()}
     if arrays := [name for name, value in values.items() if value.ndim]:
         raise InputError(f"In `{option}`, {arrays[0]} must be one number.")

@@ -4,8 +4,8 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,7 +28,7 @@ from jdsge.model.structure import Layout, Structure
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
 _MOST_VARIABLES = 10_000
 _LONGEST_CHAIN = 40  # of steady states that wait on one another, unsolved
-_STABLE_ROOT = 1 + 1e-6
+_STABLE_ROOT = 1 + 1e-6  # the largest modulus that counts as stable: Dynare's default qz_criterium
 _SAME_CUTOFF = 3e-6  # which lets in Dynare's own 1 - 1e-6 for stationary models
 
 
@@ -84,7 +84,7 @@ class _Made(NamedTuple):
 
     model: FileModel
     forms: Mapping[str, Node]
-    shape: Any  # all but the guesses that models must have in common to share their code
+    shape: Hashable  # all but the guesses that models must have in common to share their code
     guesses: Mapping[str, float]
     conditions: bytes
     chain: int  # how many earlier steady states lead from the guesses to this one
@@ -101,8 +101,8 @@ class Builder:
 
     def __init__(self, state: State, follow: bool, given: Mapping[str, float]) -> None:
         self._state, self._follow, self._guesses = state, follow, given
-        self._built: dict[Any, FileModel] = {}
-        self._translations: dict[Any, Translated] = {}
+        self._built: dict[Hashable, FileModel] = {}
+        self._translations: dict[Hashable, Translated] = {}
         self._settled: _Made | None = None
 
     def model(self, *, estimating: bool = False, afresh: bool = False) -> FileModel:
@@ -176,7 +176,14 @@ class Builder:
             {} if self._follow else _sources(state, calibration, formulas, needed, derived)
         )
         model.skipped = tuple(state.skipped)
-        return _Made(model, forms, shape, values, conditions, chain)
+        return _Made(
+            model=model,
+            forms=forms,
+            shape=shape,
+            guesses=values,
+            conditions=conditions,
+            chain=chain,
+        )
 
     def _require_parameters(
         self,
@@ -210,9 +217,8 @@ class Builder:
 
         pending = dict(formulas)
         while pending:  # in the order of their dependence, which has no cycles
-            for place in [
-                p for p, node in pending.items() if pending.keys().isdisjoint(g.inputs([node]))
-            ]:
+            sources = {place: g.inputs([node]) for place, node in pending.items()}
+            for place in [place for place in pending if pending.keys().isdisjoint(sources[place])]:
                 unless_pinned(place, g.substitute([pending.pop(place)], derived.get)[0])
 
         def read(name: str) -> Node:
@@ -308,10 +314,8 @@ def _sources(
     derived: Mapping[int, Node],
 ) -> dict[str, frozenset[str]]:
     """For each parameter that matters and was computed once, all that it was computed from."""
-    names, direct = (
-        list(calibration.held),
-        {p: state.graph.inputs([node]) for p, node in formulas.items()},
-    )
+    names = list(calibration.held)
+    direct = {place: state.graph.inputs([node]) for place, node in formulas.items()}
     found = {}
     for place in direct:
         if place not in derived and (place in needed or names[place] not in state.kinds):

@@ -4,18 +4,18 @@ import contextlib
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from jdsge.dynare import options
 from jdsge.dynare.building import blocks, shocks
 from jdsge.dynare.building.closed_forms import apply_closed_forms
-from jdsge.dynare.matlab.lines import MatlabReader
-from jdsge.dynare.state import State, UnknownValueError
+from jdsge.dynare.matlab.lines import MatlabReader, needs_matlab
+from jdsge.dynare.state import State
 from jdsge.dynare.syntax.macros import expand
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Command, Name, Tree
+from jdsge.dynare.syntax.trees import Name, Tree, WrittenOption
 from jdsge.errors import InputError
 
 ESTIMATORS = ("estimation", "method_of_moments")
@@ -63,11 +63,18 @@ _TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast")
 _TIMELESS = ("steady_state_model", "predetermined_variables")
 
 
+class Request(NamedTuple):
+    """What a command asks for: its own options, evaluated, and the variables that it lists."""
+
+    options: options.Options
+    variables: list[str]
+
+
 class Reader:
     def __init__(
         self,
         path: Path,
-        defines: Mapping[str, Any],
+        defines: Mapping[str, object],
         given: Mapping[str, float],
         skip_lines: Collection[int],
     ) -> None:
@@ -80,7 +87,7 @@ class Reader:
     def in_matlab_block(self) -> bool:
         return bool(self._matlab.open_blocks)
 
-    def commands(self) -> Iterator[tuple[Statement, Command]]:
+    def commands(self) -> Iterator[tuple[Statement, Request]]:
         """Each command that jdsge performs, with the state as of that point."""
         state = self.state
         for item in Scanner(self.source, _Parameters(state)):
@@ -112,13 +119,10 @@ class Reader:
         try:
             value = self.state.evaluate(statement, statement.parse(Parser.assignment).value)
         except InputError as error:
-            if not re.search(r"['\[{:]|\(\s*\)", statement.text) or "lacks its closing" in str(
-                error
-            ):
+            looks_like_matlab = re.search(r"['\[{:]|\(\s*\)", statement.text)
+            if not looks_like_matlab or "lacks its closing" in str(error):
                 raise
-            value = UnknownValueError(
-                str(statement.error("This value needs MATLAB, which jdsge never runs."))
-            )
+            value = needs_matlab(statement)
         self.state.assign(name, self._matlab.unless_conditional(statement, value), copy=True)
 
     def _block(self, block: Block) -> None:
@@ -151,7 +155,7 @@ class Reader:
                 elif isinstance(item, Statement) and item.word in _TIMELESS:
                     blocks.declare(self.state, item)
 
-    def _command(self, statement: Statement) -> Iterator[tuple[Statement, Command]]:
+    def _command(self, statement: Statement) -> Iterator[tuple[Statement, Request]]:
         state, word, command = self.state, statement.word, self._parse_command(statement)
         if self._read_ahead is None:
             self._read_timeless(statement)
@@ -178,18 +182,19 @@ class Reader:
         if word == "stoch_simul" and state.options.get("loglinear"):
             state.logged = set(state.names("var"))
 
-    def _parse_command(self, statement: Statement) -> Command:
+    def _parse_command(self, statement: Statement) -> Request:
         if statement.word in ("resid", "model_diagnostics"):  # once functions, with any arguments
             if cut := re.match(r"\w+(\([^()]*\))?\s*\n\s*(?=\w)", statement.text):
                 raise statement.missing_semicolon(cut.end())
-            return Command({}, [])
+            return Request({}, [])
         own, symbols = statement.parse(Parser.command)
         blocks.check_semicolon(self.state, statement, symbols)
         for name in symbols:
             self.state.require(statement, name, "variable", "var")
-        return Command({key: self._option(statement, value) for key, value in own.items()}, symbols)
+        values = {key: self._option(statement, value) for key, value in own.items()}
+        return Request(values, list(dict.fromkeys(name.text for name in symbols)))
 
-    def _option(self, statement: Statement, value: Any) -> Any:
+    def _option(self, statement: Statement, value: WrittenOption) -> options.OptionValue:
         if isinstance(value, Name):
             return {"true": True, "false": False}.get(value.text.lower(), value.text)
         if isinstance(value, Tree):
@@ -233,7 +238,8 @@ class Reader:
         own = head.options if head else {}  # many have a syntax of their own
         for name in own.keys() & options.LEFT_BY.get(word, ()):
             state.options[name] = self._option(statement, own[name])
-        chosen = self._option(statement, own.get("parameter_set"))
+        written = own.get("parameter_set")
+        chosen = None if written is None else self._option(statement, written)
         moves = word in _MOVES_PARAMETERS or (
             word in _TAKES_PARAMETER_SET and self._is_other(chosen)
         )
@@ -244,7 +250,7 @@ class Reader:
                 "values, which later commands use.",
             )
 
-    def _is_other(self, parameter_set: Any) -> bool:
+    def _is_other(self, parameter_set: options.OptionValue | None) -> bool:
         """Whether a parameter_set has other values than the present ones."""
         sampled = self.state.options.get("mh_replic") != 0
         return parameter_set not in (
@@ -255,7 +261,7 @@ class Reader:
         )
 
 
-def _changes_answers(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
+def _changes_answers(before: options.Options, after: options.Options) -> bool:
     lasting = ("loglinear", "hp_filter", "one_sided_hp_filter", "bandpass_filter", "relative_irf")
     return any(
         before.get(name) != after.get(name) for name in (*lasting, "periods", "homotopy_mode")

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from jdsge.errors import InputError, listing
 from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.priors import Prior, prior
 from jdsge.model.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
 _MODE_ORDER = ("stderr varexo", "stderr var", "corr varexo", "parameter parameters")
@@ -54,7 +57,9 @@ def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tup
     builder.settle()
     bounds = {name: (row.low, row.high) for name, row in rows.items()}
     priors = {name: _prior(row) for name, row in rows.items() if row.prior}
-    return builder.model(estimating=True), Unknowns(bounds, starts, priors, labels)
+    return builder.model(estimating=True), Unknowns(
+        bounds=bounds, start=starts, priors=priors, labels=labels
+    )
 
 
 def exact_start(free: Free, start: dict[str, float]) -> np.ndarray:
@@ -163,7 +168,7 @@ def measurement_errors(state: State) -> dict[str, float]:
     }
 
 
-def observed_data(step: Step, state: State) -> Any:
+def observed_data(step: Step, state: State) -> "pd.DataFrame":
     """The rows first_obs to first_obs + nobs - 1 of the varobs, in logs under loglinear."""
     from jdsge.data.reading import read_table
 
@@ -183,7 +188,8 @@ def observed_data(step: Step, state: State) -> Any:
         )
     logs = options.get("loglinear") and not options.get("logdata")
     observe = {each: f"log(`{each}`)" if logs else f"`{each}`" for each in state.observed}
-    data = read_table([path], observe, sheet=options.get("xls_sheet"))
+    sheet: Any = options.get("xls_sheet")  # read_table refuses what names no sheet
+    data = read_table([path], observe, sheet=sheet)
     first = count_option(options, "first_obs", 1, 1) - 1
     last = first + count_option(options, "nobs", max(len(data) - first, 1), 1)
     if last > len(data):

@@ -1,9 +1,9 @@
 """The command estimation."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated
@@ -11,6 +11,7 @@ from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import Error, InputError, SolveError, listing
+from jdsge.estimate.fit import Fit
 from jdsge.estimate.likelihood import sampling
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.search.free import log_prior
@@ -18,8 +19,10 @@ from jdsge.estimate.search.minimum import Effort
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.observations import KalmanOptions
+from jdsge.results.smoothing import Smoothed
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
+_WARMUP, _SEED = 200, 0
 _REPLICATIONS = 20_000
 _INITIAL_VARIANCE = 10.0  # under lik_init=2
 _ZERO_MEAN = 1e-9  # Dynare's test of an observable's steady state under prefilter
@@ -105,7 +108,7 @@ def _kalman(state: State) -> KalmanOptions:
     }
 
 
-def _smooth(step: Step, solution: Solution, data: Any, kalman: KalmanOptions) -> Any:
+def _smooth(step: Step, solution: Solution, data: pd.DataFrame, kalman: KalmanOptions) -> Smoothed:
     """Under prefilter, observables get the data's means back, and the rest their steady states."""
     smoothed = solution.smooth(data, **kalman)
     if not kalman["demean"]:
@@ -123,7 +126,7 @@ def _smooth(step: Step, solution: Solution, data: Any, kalman: KalmanOptions) ->
 
 
 def _at_given_values(
-    problem: Likelihood, point: np.ndarray, data: Any, kalman: KalmanOptions
+    problem: Likelihood, point: np.ndarray, data: pd.DataFrame, kalman: KalmanOptions
 ) -> dict[str, Labelled]:
     free = problem.free
     params, errors = problem.split(point)
@@ -147,7 +150,7 @@ def _densities(logs: dict[str, float]) -> Labelled:
 def _sample(
     step: Step,
     problem: Likelihood,
-    mode: Any,
+    mode: Fit | None,
     options: Options,
     progress: bool | None,
     otherwise: np.ndarray,
@@ -165,7 +168,7 @@ def _sample(
         raise SolveError(mode.warnings[0])
     draws = int(np.clip(replications // _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS))
     posterior = step.results["posterior"] = sampling.sample(
-        problem, mode, draws, 200, chains, 0, progress
+        problem, mode, draws, _WARMUP, chains, _SEED, progress
     )
     step.messages.append(
         f"NUTS (NumPyro) stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in "

@@ -86,8 +86,8 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     )
     measure = Population(parse_statistics([_expression(each, centred) for each in products]))
     # Priors switch the penalty on, with or without penalized_estimator.
-    beliefs = tuple((name, each.mean, each.std) for name, each in unknowns.priors.items())
-    penalty = _PriorPenalty(beliefs) if beliefs else None
+    priors = tuple((name, each.mean, each.std) for name, each in unknowns.priors.items())
+    penalty = _PriorPenalty(priors) if priors else None
     scale = number_option(own, "weighting_matrix_scaling_factor", 1)
     start, fitted = unknowns.start, target
     for kind in map(str, list_option(own, "weighting_matrix", ["diagonal", "optimal"])):
@@ -96,9 +96,8 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
         if not searching:
             free = dataclasses.replace(free, start=estimated.exact_start(free, start))
         problem = Distance(model, free, names, measure, None, target, weights, penalty)
-        filters = [("demeaning" if centred else "none", "demeaning" if centred else "none")] * len(
-            names
-        )
+        treatment = "demeaning" if centred else "none"
+        filters = [(treatment, treatment)] * len(names)
         note = f"Dynare's conventions: {kind} weights, Bartlett kernel with {lags} lags."
         efficient = kind.lower() == "optimal" and fitted is not target
         evidence = Evidence("GMM estimate", filters=filters, observations=len(series), notes=[note])
@@ -163,14 +162,8 @@ def _products(state: State) -> list[Product]:
                 "At first order, only means and products of two variables can be matched."
             )
         latest = max(shift for _, shift in factors)
-        found.append(
-            tuple(
-                sorted(
-                    ((name, shift - latest) for name, shift in factors),
-                    key=lambda f: (-f[1], state.observed.index(f[0])),
-                )
-            )
-        )
+        factors.sort(key=lambda factor: (-factor[1], state.observed.index(factor[0])))
+        found.append(tuple((name, shift - latest) for name, shift in factors))
     if not found:
         raise InputError("The file has no matched_moments block before this command.")
     return list(dict.fromkeys(found))

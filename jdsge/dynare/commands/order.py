@@ -1,12 +1,10 @@
 """The order of approximation that a command asks for."""
 
-from typing import Any
-
 from jdsge.dynare.commands.step import Step
-from jdsge.dynare.options import count_option
+from jdsge.dynare.options import Options, count_option
 
 
-def warn_of_order(step: Step, options: dict[str, Any], default: int) -> None:
+def warn_of_order(step: Step, options: Options, default: int) -> None:
     order = count_option(options, "order", default, 1)
     if order > 1 and not options.get("linear"):
         asks = (

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 from jdsge.dynare import options
 from jdsge.dynare.building.loading import FileOptions, open_file
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.reader import ESTIMATORS
+from jdsge.dynare.building.reader import ESTIMATORS, Request
 from jdsge.dynare.commands.check import check, model_diagnostics
 from jdsge.dynare.commands.forecast import forecast
 from jdsge.dynare.commands.resid import resid
 from jdsge.dynare.commands.steady import steady
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.commands.stoch_simul import stoch_simul
+from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.trees import Command
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
 
@@ -68,7 +68,7 @@ def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[St
     yield from passed_over()
 
 
-def _review(step: Step, state: State, own: dict[str, Any]) -> None:
+def _review(step: Step, state: State, own: Options) -> None:
     """Refuse, or warn, if anything that is passed over bears on this command's numbers."""
     kind = "estimation" if step.command in ESTIMATORS else step.command
     for obstacle in state.obstacles + state.obstacles_to.get(kind, []):
@@ -79,9 +79,9 @@ def _review(step: Step, state: State, own: dict[str, Any]) -> None:
 
 
 def _perform(
-    step: Step, state: State, builder: Builder, command: Command, progress: bool | None
+    step: Step, state: State, builder: Builder, command: Request, progress: bool | None
 ) -> None:
-    word, names = step.command, list(dict.fromkeys(name.text for name in command.symbols))
+    word, names = step.command, command.variables
     if word == "estimation":
         from jdsge.dynare.commands.estimation import estimation
 

@@ -19,7 +19,7 @@ class Step:
     def __repr__(self) -> str:
         return self._text(repr)
 
-    def _text(self, show: Callable[[Any], str]) -> str:
+    def _text(self, show: Callable[[object], str]) -> str:
         head = f"=== {self.command}" + (f" ({self.place})" if self.place else "") + " ==="
         shown = (
             show(result)

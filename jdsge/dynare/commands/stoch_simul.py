@@ -1,14 +1,13 @@
 """The command stoch_simul."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from jdsge.dynare.commands.histval import history
 from jdsge.dynare.commands.order import warn_of_order
 from jdsge.dynare.commands.step import Step
-from jdsge.dynare.options import count_option, list_option, number_option
+from jdsge.dynare.options import Options, count_option, list_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
@@ -19,7 +18,7 @@ from jdsge.statespace import filters
 
 
 def stoch_simul(
-    step: Step, state: State, solution: Solution, names: list[str], own: dict[str, Any]
+    step: Step, state: State, solution: Solution, names: list[str], own: Options
 ) -> None:
     options, results = state.options, step.results
     warn_of_order(step, options, 2)
@@ -101,7 +100,7 @@ def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
     return paths._with_values(paths.values + np.pad(fading, ((0, periods - len(fading)), (0, 0))))
 
 
-def _filter(options: dict[str, Any]) -> filters.Filter | None:
+def _filter(options: Options) -> filters.Filter | None:
     found = [
         make(value)
         for name, make in (("hp_filter", filters.hp), ("one_sided_hp_filter", filters.one_sided_hp))

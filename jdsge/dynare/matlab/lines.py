@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,9 +20,8 @@ from jdsge.errors import InputError
 _READS_BY_NAME = re.compile(r"eval\(\[?'\w[\w.]*'[\w\s,(){}:]*\]?\)")  # it only builds a name
 _OPENERS = ("if", "for", "parfor", "while", "switch", "try", "function")
 _STRUCTURES = ("M_", "oo_", "options_", "estim_params_")
-_STEP = re.compile(
-    r"(?P<before>\+\+|--)\s*(?P<x>\w.*)|(?P<y>\w.*?)\s*(?P<after>\+\+|--)"
-)  # Octave's
+# Octave's ++x and x--.
+_STEP = re.compile(r"(?P<before>\+\+|--)\s*(?P<x>\w.*)|(?P<y>\w.*?)\s*(?P<after>\+\+|--)")
 # MATLAB reads a^-b^c as (a^-b)^c, and Dynare's grammar as a^(-(b^c)).
 _TOWER = re.compile(r"\^\s*[-+][-+\s]*[\w.]*(\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?\s*\.?\^")
 _TOKENS = re.compile(rf"{MATLAB_STRING}|[][(){{}};,]|(?<![=~<>!])=(?!=)")
@@ -64,13 +62,8 @@ class MatlabReader:
         if not self.open_blocks:
             return value
         where = self.open_blocks[-1].brief()
-        return UnknownValueError(
-            str(
-                statement.error(
-                    f"This depends on MATLAB's control flow ({where}), which jdsge never runs."
-                )
-            )
-        )
+        problem = f"This depends on MATLAB's control flow ({where}), which jdsge never runs."
+        return UnknownValueError.at(statement, problem)
 
     def obstruct(self, statement: Statement, why: str = "could change the answer") -> None:
         self._state.obstacles.append(self._refusal(statement, why))
@@ -159,11 +152,7 @@ class MatlabReader:
         return False
 
     def _copies_parameters(self) -> bool:
-        found = [
-            p.fullmatch(text)
-            for p, text in zip((_COPY_LOOP, _COPY_NAME, _COPY_VALUE), self._recent, strict=True)
-        ]
-        loop, name, value = found
+        loop, name, value = map(re.fullmatch, (_COPY_LOOP, _COPY_NAME, _COPY_VALUE), self._recent)
         return bool(
             loop
             and name
@@ -188,7 +177,7 @@ class MatlabReader:
         if self._has_effects(right.text):
             self.obstruct(statement)
         for name in effects.ASSIGNED.findall(effects.bare(right.text)):  # Octave's a = b = 1
-            self._store(statement, name, _needs_matlab(statement))
+            self._store(statement, name, needs_matlab(statement))
         if operator := re.search(r"\.?([-+*/^])$", left.text):
             return self._update(statement, left.part(0, operator.start()), operator[1], right)
         if right.text in ("cd", "pwd", "pwd()"):
@@ -211,7 +200,7 @@ class MatlabReader:
     def _copies_options(self, statement: Statement, left: str, right: str) -> bool:
         """`old = options_`, and later `options_ = old`."""
         if right == "options_" and left.isidentifier():
-            self._store(statement, left, _needs_matlab(statement))
+            self._store(statement, left, needs_matlab(statement))
             self._saved_options[left] = dict(self._state.options)
         elif left == "options_" and right in self._saved_options:
             self._state.options = dict(self._saved_options[right])
@@ -225,7 +214,7 @@ class MatlabReader:
         """Octave's `x += 2`, and so on."""
         old, operand = _parsed(statement, left), _parsed(statement, right)
         if old is None or operand is None:
-            return self._set(statement, left.text, _needs_matlab(statement))
+            return self._set(statement, left.text, needs_matlab(statement))
         value = self._state.evaluate(statement, Chain(old, ((operator, operand),)), in_matlab=True)
         return self._set(statement, left.text, value)
 
@@ -237,7 +226,7 @@ class MatlabReader:
         elif re.fullmatch(r"[A-Za-z][\w.]*", target):
             return self._store(statement, target, value)
         else:  # a part of something, or several results: none of them is known any more
-            lost = _needs_matlab(statement)
+            lost = needs_matlab(statement)
             outer = re.sub(r"\(.*\)|\{.*\}", "", target) if not target.startswith("[") else target
             for name in re.findall(r"[A-Za-z][\w.]*", outer):
                 self._store(statement, name, lost)
@@ -283,7 +272,9 @@ class MatlabReader:
         for stale in [key for key in self._state.workspace if key.startswith(f"{name}.")]:
             del self._state.workspace[stale]
 
-    def _set_option(self, statement: Statement, field: str, value: Any) -> bool:
+    def _set_option(
+        self, statement: Statement, field: str, value: options.OptionValue | UnknownValueError
+    ) -> bool:
         state, name = self._state, options.FIELDS.get(field)
         if name is None:
             if not options.is_harmless_field(field):
@@ -302,7 +293,7 @@ class MatlabReader:
 
     def _value(self, statement: Statement) -> Held:
         if (tree := _parsed(statement, statement)) is None:
-            return _needs_matlab(statement)
+            return needs_matlab(statement)
         return self._state.evaluate(statement, tree, in_matlab=True)
 
     def _load(self, statement: Statement, into: str) -> bool:
@@ -350,14 +341,12 @@ def _script_lines(path: Path) -> list[Statement] | None:
     return None if lines and lines[0].word == "function" else lines
 
 
-def _needs_matlab(statement: Statement) -> UnknownValueError:
-    return UnknownValueError(
-        str(statement.error("This value needs MATLAB, which jdsge never runs."))
-    )
+def needs_matlab(statement: Statement) -> UnknownValueError:
+    return UnknownValueError.at(statement, "This value needs MATLAB, which jdsge never runs.")
 
 
 def _one(array: np.ndarray, statement: Statement) -> Held:
-    return constant(array.item()) if array.size == 1 else _needs_matlab(statement)
+    return constant(array.item()) if array.size == 1 else needs_matlab(statement)
 
 
 def _parsed(whole: Statement, part: Statement | float) -> Tree | None:

@@ -2,10 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from jdsge.dynare.options import OptionValue
 from jdsge.dynare.syntax.source import read_lines
 from jdsge.files import read_mat
 
@@ -20,7 +20,7 @@ def matrix(text: str) -> np.ndarray | None:
     return array.T if array is not None and found[2] else array
 
 
-def option_value(text: str) -> Any:
+def option_value(text: str) -> OptionValue | None:
     """A string, a cell array of strings or a vector, as a command's option would give it."""
     if found := re.fullmatch(r"""'([^']*)'|"([^"]*)\"""", text):
         return found[1] or found[2] or []

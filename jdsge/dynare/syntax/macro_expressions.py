@@ -9,8 +9,10 @@ from typing import Any
 import lark
 
 from jdsge.dynare.syntax import macro_values
-from jdsge.dynare.syntax.macro_values import FUNCTIONS, MacroError, equal, show, truth
+from jdsge.dynare.syntax.macro_values import FUNCTIONS, MacroError, MacroValue, equal, show, truth
 from jdsge.errors import count, unknown_name
+
+MacroTree = lark.Tree[Any]  # its children are trees, tokens, or None for a part left out
 
 _MOST_WORK = 2_000_000  # operations, lines and elements in all
 
@@ -22,7 +24,7 @@ def _parser() -> lark.Lark:
 
 
 @functools.lru_cache(maxsize=4096)
-def parse(text: str, start: str = "expression") -> Any:
+def parse(text: str, start: str = "expression") -> MacroTree:
     try:
         return _parser().parse(text.strip().removesuffix(";"), start=start)
     except lark.UnexpectedInput as error:
@@ -37,8 +39,8 @@ def parse(text: str, start: str = "expression") -> Any:
 
 class Evaluator:
     def __init__(self) -> None:
-        self.variables: dict[str, Any] = {}
-        self.functions: dict[str, tuple[list[str], Any]] = {}
+        self.variables: dict[str, MacroValue] = {}
+        self.functions: dict[str, tuple[list[str], MacroTree]] = {}
         self.miscalled: list[str] = []  # see `_bind`
         self._work = 0
 
@@ -47,7 +49,7 @@ class Evaluator:
         if self._work > _MOST_WORK:
             raise MacroError(f"The macros run away: they take more than {_MOST_WORK:,} steps.")
 
-    def value(self, tree: Any) -> Any:
+    def value(self, tree: MacroTree) -> MacroValue:
         try:
             return self._value(tree, ChainMap(self.variables))
         except RecursionError:
@@ -57,13 +59,16 @@ class Evaluator:
         except (ArithmeticError, TypeError, ValueError) as error:
             raise MacroError(f"This macro expression has no value: {error}.") from None
 
-    def passes(self, loop: Any) -> list[dict[str, Any]]:
+    def passes(self, loop: MacroTree) -> list[dict[str, MacroValue]]:
         """The variables of each pass of a @#for. Its condition is settled before the first."""
         return [*self._bindings(loop, self.value, self.variables)]
 
     def _bindings(
-        self, loop: Any, value: Callable[[Any], Any], scope: MutableMapping[str, Any]
-    ) -> Iterator[dict[str, Any]]:
+        self,
+        loop: MacroTree,
+        value: Callable[[MacroTree], MacroValue],
+        scope: MutableMapping[str, MacroValue],
+    ) -> Iterator[dict[str, MacroValue]]:
         """Set a loop's variables in `scope`, where they stay, and yield if the condition holds."""
         target, source, condition = loop.children
         names = [str(each) for each in getattr(target, "children", [target])]
@@ -78,18 +83,18 @@ class Evaluator:
             if condition is None or truth(value(condition)):
                 yield bound
 
-    def _value(self, tree: Any, scope: ChainMap[str, Any]) -> Any:
+    def _value(self, tree: MacroTree, scope: ChainMap[str, MacroValue]) -> MacroValue:
         result = self._compute(str(tree.data), tree.children, scope)
         size = macro_values.size(result) if tree.data != "name" else 0
         macro_values.check_size(size)
         self.spend(1 + size // 10)
         return float(result) if type(result) is int else result
 
-    def _compute(self, kind: str, parts: list[Any], scope: ChainMap[str, Any]) -> Any:
-        def value(tree: Any) -> Any:
+    def _compute(self, kind: str, parts: list[Any], scope: ChainMap[str, MacroValue]) -> MacroValue:
+        def value(tree: MacroTree) -> Any:
             return self._value(tree, scope)
 
-        def values(items: Any) -> list[Any]:
+        def values(items: MacroTree | None) -> list[MacroValue]:
             return [value(each) for each in items.children] if items else []
 
         match kind:
@@ -135,7 +140,7 @@ class Evaluator:
             return parts[1].children[0].children[0] in {*scope, *self.functions}
         return self._call(str(parts[0]), parts[1].children if parts[1] else [], scope)
 
-    def _variable(self, name: str, scope: Mapping[str, Any]) -> Any:
+    def _variable(self, name: str, scope: Mapping[str, MacroValue]) -> MacroValue:
         if name in scope:
             return scope[name]
         constants = {"true": True, "false": False, "inf": float("inf"), "nan": float("nan")}
@@ -143,7 +148,9 @@ class Evaluator:
             raise MacroError(str(unknown_name("macro variable", name, scope)))
         return constants[name.lower()]
 
-    def _call(self, name: str, arguments: list[Any], scope: ChainMap[str, Any]) -> Any:
+    def _call(
+        self, name: str, arguments: list[MacroTree], scope: ChainMap[str, MacroValue]
+    ) -> MacroValue:
         if name in self.functions:
             names, body = self.functions[name]
             if len(names) != len(arguments):
@@ -159,14 +166,14 @@ class Evaluator:
         return FUNCTIONS[name.lower()](*(self._value(each, scope) for each in arguments))
 
     def _bind(
-        self, function: str, arguments: Mapping[str, Any], scope: ChainMap[str, Any]
-    ) -> dict[str, Any]:
+        self, function: str, arguments: Mapping[str, MacroTree], scope: ChainMap[str, MacroValue]
+    ) -> dict[str, MacroValue]:
         """A call's arguments, as Dynare evaluates them.
 
         It looks a name up among the arguments bound so far, and then among the global variables.
         So f(b, a) gives both of f(a, b) one value. Calls in which that matters are noted.
         """
-        bound: dict[str, Any] = {}
+        bound: dict[str, MacroValue] = {}
         for parameter, tree in arguments.items():
             seen = ChainMap(bound, self.variables)
             shadowed = {
@@ -185,7 +192,7 @@ class Evaluator:
         return bound
 
 
-def _as_loop(membership: Any, condition: Any) -> Any:
+def _as_loop(membership: MacroTree, condition: MacroTree) -> MacroTree:
     """The loop of [x in array when condition]."""
     if membership.data != "member":
         raise MacroError("Write [x in array when condition], or [f(x) for x in array].")

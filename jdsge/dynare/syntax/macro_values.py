@@ -4,13 +4,16 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     from statistics import NormalDist
 
 MOST_ELEMENTS = 1_000_000
+
+# Macros are typed only as they run, so what arrays and tuples hold is checked by each operation.
+MacroValue = bool | float | str | list[Any] | tuple[Any, ...]
 
 
 class MacroError(Exception):
@@ -32,7 +35,7 @@ class Range(list[float]):
     """An array that was written as a:b."""
 
 
-def size(value: Any) -> int:
+def size(value: MacroValue) -> int:
     """Elements and characters at all depths. It stops counting past the limit."""
     total, pending = 0, [value]
     while pending and total <= MOST_ELEMENTS:
@@ -47,7 +50,7 @@ def check_size(count: float) -> None:
         raise MacroError(f"This value has more than {MOST_ELEMENTS:,} elements.")
 
 
-def show(value: Any) -> str:
+def show(value: MacroValue) -> str:
     if isinstance(value, Switch):
         return value.text
     if isinstance(value, bool):
@@ -57,7 +60,7 @@ def show(value: Any) -> str:
     return value if isinstance(value, str) else f"{value + 0:.15g}"
 
 
-def truth(value: Any) -> bool:
+def truth(value: MacroValue) -> bool:
     if not isinstance(value, bool | float):
         raise MacroError(f"A condition must be a boolean or a number, not {show(value)[:40]!r}.")
     return bool(value)
@@ -72,7 +75,7 @@ def equal(left: Any, right: Any) -> bool:
     return type(left) is type(right) and left == right
 
 
-def contains(among: Any, value: Any) -> bool:
+def contains(among: MacroValue, value: MacroValue) -> bool:
     if not isinstance(among, list | tuple):
         raise MacroError(f"`in` looks in an array or a tuple, not in {show(among)[:40]!r}.")
     return any(equal(value, each) for each in among)
@@ -87,7 +90,7 @@ def span(first: float, step: float, last: float) -> list[float]:
     return Range(float(each) for each in reached if (each <= last if step > 0 else each >= last))
 
 
-def index(value: Any, places: list[Any]) -> Any:
+def index(value: Any, places: list[Any]) -> MacroValue:
     """Counting from one. Several places, or an array of them, give a part."""
     flat = [each for place in places for each in (place if isinstance(place, list) else [place])]
     for place in flat:
@@ -99,7 +102,7 @@ def index(value: Any, places: list[Any]) -> Any:
     return chosen[0] if len(chosen) == 1 else chosen
 
 
-def _product(left: list[Any], right: list[Any]) -> list[Any]:
+def _product(left: list[MacroValue], right: list[MacroValue]) -> list[MacroValue]:
     check_size(len(left) * len(right))
     parts = itertools.product(
         *([e if isinstance(e, tuple) else (e,) for e in side] for side in (left, right))
@@ -107,25 +110,25 @@ def _product(left: list[Any], right: list[Any]) -> list[Any]:
     return [one + other for one, other in parts]
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: MacroValue) -> Hashable:
     """A hashable stand-in, which tells types apart."""
     if isinstance(value, list | tuple):
         return isinstance(value, list), *map(_identity, value)
     return isinstance(value, bool), value
 
 
-def _among(items: list[Any], others: list[Any], wanted: bool) -> list[Any]:
+def _among(items: list[MacroValue], others: list[MacroValue], wanted: bool) -> list[MacroValue]:
     members = set(map(_identity, others))
     return [each for each in items if (_identity(each) in members) == wanted]
 
 
-def _union(left: list[Any], right: list[Any]) -> list[Any]:
+def _union(left: list[MacroValue], right: list[MacroValue]) -> list[MacroValue]:
     return left + list({_identity(each): each for each in _among(right, left, False)}.values())
 
 
 # Arrays are not sets: a union keeps the left one's repeats, and an intersection has the right
 # one's order and repeats.
-_ON_ARRAYS: dict[str, Callable[[Any, Any], Any]] = {
+_ON_ARRAYS: dict[str, Callable[[list[MacroValue], list[MacroValue]], MacroValue]] = {
     "+": operator.add,
     "*": _product,
     "-": lambda left, right: _among(left, right, False),
@@ -142,7 +145,7 @@ _ON_NUMBERS = _ORDERS | {
 }
 
 
-def binary(symbol: str, left: Any, right: Any) -> Any:
+def binary(symbol: str, left: MacroValue, right: MacroValue) -> MacroValue:
     if symbol in ("==", "!="):
         return equal(left, right) == (symbol == "==")
     if isinstance(left, list) and isinstance(right, list) and symbol in _ON_ARRAYS:
@@ -159,7 +162,7 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
     raise MacroError(f"{symbol} does not apply to {show(left)[:40]!r} and {show(right)[:40]!r}.")
 
 
-def cast(kind: str, value: Any) -> Any:
+def cast(kind: str, value: Any) -> MacroValue:
     many = isinstance(value, list | tuple)
     if kind in ("tuple", "array"):
         return (tuple if kind == "tuple" else list)(value if many else [value])
@@ -172,7 +175,7 @@ def cast(kind: str, value: Any) -> Any:
     return float(value) if kind == "real" else bool(float(value))
 
 
-def _is(kind: type) -> Callable[[Any], bool]:
+def _is(kind: type) -> Callable[[MacroValue], bool]:
     return lambda value: isinstance(value, kind)
 
 
@@ -183,7 +186,7 @@ def _normal(mean: float, std: float) -> "NormalDist":
 
 
 _MATH = ["exp", "log10", "sqrt", "cbrt", "sin", "cos", "tan", "asin", "acos", "atan", "erf", "erfc"]
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., MacroValue]] = {
     **{name: getattr(math, name) for name in (*_MATH, "gamma", "lgamma", "floor", "ceil", "trunc")},
     "log": lambda x: math.log(x),
     "ln": lambda x: math.log(x),

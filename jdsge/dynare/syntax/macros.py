@@ -6,9 +6,9 @@ import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jdsge.dynare.syntax.macro_values import MacroError, Range, Switch, show, truth
+from jdsge.dynare.syntax.macro_values import MacroError, MacroValue, Range, Switch, show, truth
 from jdsge.dynare.syntax.source import MOST_BYTES, Line, Source, find_file, read_lines
 from jdsge.errors import InputError, unknown_name
 
@@ -34,27 +34,13 @@ class Expanded(NamedTuple):
     warnings: list[str]
 
 
-def expand(path: Path, defines: Mapping[str, Any]) -> Expanded:
+def expand(path: Path, defines: Mapping[str, object]) -> Expanded:
     """A file's text after macros, and what they said."""
     lines = read_lines(path)
-    # Dynare also takes its command-line options from the first line.
-    flags = re.match(
-        r"\s*(?://|%).*--\+\s*options:(.*)\+--", next((x.text for x in lines if x.text.strip()), "")
-    )
-    if flags and (dropped := re.search(r"\b(ex|in)clude_eqs\b", flags[1])):
-        raise next(line for line in lines if line.text.strip()).error(
-            f"The option {dropped[0]} changes the model, and jdsge does not perform it."
-        )
-    own = {
-        name: Written(value or "1")
-        for name, value in re.findall(r"-D(\w+)=?([^\s,]*)", flags[1] if flags else "")
-    }
-    if (
-        not defines
-        and not own
-        and not any("@#" in line.text or "@{" in line.text for line in lines)
-    ):
-        return Expanded(Source(lines), [], [])
+    own = _first_line_defines(lines)
+    has_macros = any("@#" in line.text or "@{" in line.text for line in lines)
+    if not (defines or own or has_macros):
+        return Expanded(Source(lines), echoes=[], warnings=[])
     processor = _Processor(path, own, defines)
     processor.run(_nest(lines), 0)
     return Expanded(Source(processor.output or lines[:1]), processor.echoes, processor.warnings)
@@ -62,6 +48,19 @@ def expand(path: Path, defines: Mapping[str, Any]) -> Expanded:
 
 class Written(str):
     """A definition in the macro language's own syntax, as after -D on a command line."""
+
+
+def _first_line_defines(lines: list[Line]) -> dict[str, Written]:
+    """Dynare also takes its command-line options from a comment on the first line."""
+    first = next((line for line in lines if line.text.strip()), lines[0])
+    if not (flags := re.match(r"\s*(?://|%).*--\+\s*options:(.*)\+--", first.text)):
+        return {}
+    if dropped := re.search(r"\b(ex|in)clude_eqs\b", flags[1]):
+        raise first.error(
+            f"The option {dropped[0]} changes the model, and jdsge does not perform it."
+        )
+    found = re.findall(r"-D(\w+)=?([^\s,]*)", flags[1])
+    return {name: Written(value or "1") for name, value in found}
 
 
 @contextlib.contextmanager
@@ -83,15 +82,15 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
             continue
         word, argument = match[1].lower(), match[2]
         while continued := re.search(r"\\\\\s*(//.*)?$", argument):
-            argument = (
-                f"{argument[: continued.start()]} {next(remaining, line._replace(text='')).text}"
-            )
+            following = next(remaining, None)
+            argument = f"{argument[: continued.start()]} {following.text if following else ''}"
         if word == "else" and re.match(r"\s*if", argument):
             raise line.error("Write @#elseif as one word.")
         directive = _Directive(line, word, argument)
         if word in _OPENERS or word in _SIMPLE:
             branch.body.append(directive)
-            stack += [(directive, directive)] * (word in _OPENERS)
+            if word in _OPENERS:
+                stack.append((directive, directive))
             if len(stack) > _MOST_DEPTH:
                 raise line.error(f"Macro blocks are nested more than {_MOST_DEPTH} deep.")
         elif (
@@ -105,13 +104,8 @@ def _nest(lines: list[Line]) -> list[Line | _Directive]:
         elif word in ("else", "elseif", "endif", "endfor"):
             raise line.error(f"This @#{word} has no open block to belong to.")
         else:
-            raise line.error(
-                str(
-                    unknown_name(
-                        "macro directive", word, [*_OPENERS, *_SIMPLE, "else", "endif", "endfor"]
-                    )
-                )
-            )
+            known = [*_OPENERS, *_SIMPLE, "else", "endif", "endfor"]
+            raise line.error(str(unknown_name("macro directive", word, known)))
     if len(stack) > 1:
         opener = stack[-1][0]
         raise opener.line.error(
@@ -130,20 +124,19 @@ def _texts(items: Sequence[Line | _Directive]) -> Iterator[str]:
 
 
 class _Processor:
-    def __init__(self, path: Path, own: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, own: Mapping[str, object], given: Mapping[str, object]) -> None:
         from jdsge.dynare.syntax.macro_expressions import Evaluator, parse
 
         self._parse, self._evaluator = parse, Evaluator()
         self._folders, self._including, self._size = [path.parent], [path.resolve()], 0
         self._given = {name: self._convert(name, value) for name, value in given.items()}
-        self._evaluator.variables |= {
-            name: self._convert(name, v) for name, v in own.items()
-        } | self._given
+        self._evaluator.variables |= {name: self._convert(name, text) for name, text in own.items()}
+        self._evaluator.variables |= self._given
         self.output: list[Line] = []
         self.echoes: list[str] = []
         self.warnings = self._evaluator.miscalled
 
-    def _convert(self, name: str, value: Any) -> Any:
+    def _convert(self, name: str, value: object) -> MacroValue:
         if isinstance(value, Written):
             try:
                 return self._value(value)
@@ -159,7 +152,7 @@ class _Processor:
             return Switch(value, show(value))
         return value if isinstance(value, str) else float(value)
 
-    def _value(self, text: str) -> Any:
+    def _value(self, text: str) -> MacroValue:
         return self._evaluator.value(self._parse(text))
 
     def run(self, items: list[Line | _Directive], depth: int) -> None:
@@ -188,18 +181,15 @@ class _Processor:
                     return match[0]
                 raise line.error(str(error), match.start()) from None
 
-        if "@{" in line.text:
-            line_after = line._replace(text=_SUBSTITUTION.sub(replace, line.text))
-        else:
-            line_after = line
-        self._size += len(line_after.text) + 1
+        text = _SUBSTITUTION.sub(replace, line.text)
+        self._size += len(text) + 1
         try:
             self._evaluator.spend(3)
         except MacroError as error:
             raise line.error(str(error)) from None
         if self._size > MOST_BYTES:
             raise line.error(f"The macros run away: they write more than {MOST_BYTES // 2**20} MB.")
-        self.output.append(line_after)
+        self.output.append(line if text == line.text else line._replace(text=text))
 
     def _obey(self, directive: _Directive, depth: int) -> None:
         argument, evaluator = directive.argument, self._evaluator
@@ -228,7 +218,7 @@ class _Processor:
                     branch = branch.otherwise
                 self.run(branch.body if branch else [], depth)
 
-    def _passes(self, loop: _Directive) -> list[dict[str, Any]]:
+    def _passes(self, loop: _Directive) -> list[dict[str, MacroValue]]:
         """[1:3] holds one array, but before Dynare 4.6 it held three numbers.
 
         A loop that writes its variable into the text can only mean the numbers.
@@ -262,7 +252,7 @@ class _Processor:
             )
         elif name in self._given:
             # The caller's value replaces the file's first one, so that a switch at the top yields.
-            self._evaluator.variables[str(name)] = self._given.pop(name)
+            self._evaluator.variables[str(name)] = self._given.pop(str(name))
         else:
             self._evaluator.variables[str(name)] = (
                 Switch(True, "1") if body is None else self._evaluator.value(body)
