@@ -11,11 +11,21 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import estimation, likelihood, models, peers, scaling, solving
+from benchmarks import estimation, first, likelihood, models, peers, scaling, solving
 from benchmarks.measure import ROOT, machine
 
-SECTIONS = ("solving", "likelihood", "cold", "growth", "busy", "peers", "optimisers", "monte-carlo")
+SECTIONS = (
+    "first",
+    "solving",
+    "likelihood",
+    "growth",
+    "busy",
+    "peers",
+    "optimisers",
+    "monte-carlo",
+)
 _SOLVE = "\nstoch_simul(order=1, irf=0, nomoments, nograph);\n"
+_FULL_RUN = "\nstoch_simul(order=1, hp_filter=1600, irf=0);\n"
 
 
 def main() -> None:
@@ -33,13 +43,23 @@ def main() -> None:
         help="Smets_Wouters_2007.mod of the DSGE_mod collection, beside its data and mode",
     )
     parser.add_argument(
-        "--large", type=Path, metavar="FILE", help="a further .mod file for the cold starts"
+        "--run",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a further .mod file for the first answers, with a stoch_simul; may be repeated",
+    )
+    parser.add_argument(
+        "--repeats", type=int, default=5, help="fresh processes for each first answer (default: 5)"
     )
     parser.add_argument("--peers", metavar="PYTHON", help="a Python that has gEconpy or dsgelab")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()}")
+    if arguments.repeats < 1:
+        parser.error("--repeats is at least 1")
     with tempfile.TemporaryDirectory() as scratch:
         tasks = _tasks(Path(scratch), arguments)
         for name in ("machine", *(arguments.sections or SECTIONS)):
@@ -57,16 +77,21 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
         return folder / f"{name}.mod"
 
     def copied(source: Path) -> Path:
-        """Dynare writes beside a file, so it gets a copy."""
-        return shutil.copytree(source.parent, folder / f"copy_{source.stem}") / source.name
+        """Dynare writes beside a file, so it gets a copy, without any script of Dynare 4's."""
+        stale = shutil.ignore_patterns(f"{source.stem}.m")
+        copy = shutil.copytree(source.parent, folder / f"copy_{source.stem}", ignore=stale)
+        return copy / source.name
 
     hansen = file("hansen", models.HANSEN)
     cases = [solving.Case("Hansen", hansen, "rho", list("ckynriz"), 100_000, (20, 100, 500))]
-    cold = {"Hansen": hansen, "231 nonlinear equations": file("regions", models.regions_file(33))}
+    whole = folder / "whole" / "hansen.mod"
+    whole.parent.mkdir()
+    whole.write_text(models.HANSEN + _FULL_RUN)
+    runs = {"Hansen": whole} | {source.stem: copied(source) for source in arguments.run}
     tasks: dict[str, Callable[[], str]] = {
         "machine": machine,
+        "first": lambda: first.first_answers(runs, arguments.repeats),
         "solving": lambda: solving.beside_dynare(cases),
-        "cold": lambda: scaling.cold_starts(cold),
         "growth": scaling.growth,
         "busy": scaling.busy_core,
         "optimisers": estimation.optimisers,
@@ -87,8 +112,6 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
             solving.Case("Smets-Wouters", calibrated, "crhoa", observed, 5000, (20, 80, 150))
         )
         tasks["likelihood"] = lambda: likelihood.smets_wouters(original)
-    if arguments.large:
-        cold[arguments.large.stem] = copied(arguments.large)
     if arguments.peers:
         tasks["peers"] = lambda: peers.beside_peers(arguments.peers, hansen)
     return tasks

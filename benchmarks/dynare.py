@@ -44,6 +44,11 @@ def _answer(file: Path, then: str) -> Any:
     return json.loads(lines.rpartition("RESULT")[2].splitlines()[0])
 
 
+def standard_deviations(file: Path) -> list[float | None]:
+    """Those of the file's last stoch_simul, with None where there is a unit root."""
+    return _answer(file, "out.std = num2cell(sqrt(abs(diag(oo_.var))));")["std"]
+
+
 def solve_and_moments(file: Path, parameter: str, variables: list[str]) -> Any:
     """Seconds for `resol`, and for it with HP moments, and their standard deviations."""
     names = ", ".join(f"'{name}'" for name in variables)

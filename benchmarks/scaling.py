@@ -1,4 +1,4 @@
-"""Cold starts, size, memory, and a busy machine. Each measurement has a process of its own."""
+"""Size, memory, and a busy machine. Each measurement has a process of its own."""
 
 import subprocess
 import sys
@@ -11,55 +11,12 @@ import jax
 import numpy as np
 
 import jdsge
-from benchmarks import dynare, models
-from benchmarks.measure import apart, duration, process, table, timed
+from benchmarks import models
+from benchmarks.measure import apart, duration, table, timed
 from jdsge.arrays.threads import few_threads
 
 HP = jdsge.hp(1600)
 SEVEN = [f"std({name})" for name in "ckynriz"]
-
-
-def cold_starts(files: dict[str, Path]) -> str:
-    """The best of two runs, since the first also fills the operating system's caches."""
-    rows = []
-    for name, file in files.items():
-        theirs, cold, warm = [], [], []
-        for _ in range(2):
-            theirs.append(dynare.run(file).seconds)
-            with tempfile.TemporaryDirectory() as cache:
-                for times in (cold, warm):
-                    times.append(
-                        process(
-                            [sys.executable, "-m", "jdsge", "solve", file], XDG_CACHE_HOME=cache
-                        ).seconds
-                    )
-        rows.append(
-            [
-                name,
-                *(duration(min(each)) for each in (theirs, cold, warm)),
-                f"{min(cold) / min(theirs):.2f}",
-                f"{min(warm) / min(theirs):.2f}",
-            ]
-        )
-    with tempfile.TemporaryDirectory() as cache:
-        demos = [
-            process(
-                [sys.executable, "-m", "jdsge", "demo"], Path(cache), XDG_CACHE_HOME=cache
-            ).seconds
-            for _ in range(2)
-        ]
-    header = [
-        "",
-        "Dynare's whole run",
-        "`jdsge solve`, cold",
-        "With the disk cache",
-        "Cold over Dynare",
-        "Cached over Dynare",
-    ]
-    return (
-        f"{table(header, rows)}\n\n`jdsge demo` takes {duration(demos[0])} from cold, and "
-        f"{duration(demos[1])} with the disk cache."
-    )
 
 
 def sweep_hansen(points: int) -> float:
