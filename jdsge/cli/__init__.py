@@ -5,61 +5,18 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
-
-import typer
+from typing import TextIO
 
 import jdsge
 from jdsge.arrays.cache import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
-from jdsge.cli import demo, estimate, inspect, run, sweep
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _command in (
-    demo.demo,
-    inspect.models,
-    inspect.solve,
-    inspect.irf,
-    inspect.moments,
-    inspect.simulate,
-    estimate.calibrate,
-    estimate.estimate,
-    sweep.sweep,
-    run.run,
-):
-    app.command()(_command)
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"jdsge {jdsge.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """A differentiable DSGE engine. MODEL is a built-in name, a .py file or a Dynare .mod file.
-
-    Exit status 1: the model or the fit failed. 2: bad input.
-    """
+from jdsge.cli import app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     quieten_compiler()
-    for stream in (
-        sys.stdout,
-        sys.stderr,
-    ):  # a name that the terminal cannot show is no reason to crash
+    # A name that the terminal cannot show is no reason to crash.
+    for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
         status = _run(arguments)
@@ -82,7 +39,7 @@ def _run(arguments: Sequence[str] | None) -> int:
             warnings.simplefilter("default", jdsge.Warning)
             warnings.filterwarnings("always", UNREADABLE_ENTRY)
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="jdsge")
+            app.run(arguments)
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else 1
     except jdsge.Error as error:
@@ -96,7 +53,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     return 0
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     if not discard_unreadable(str(message)):
         _say(f"Warning: {message}")
 
@@ -108,11 +65,12 @@ def _say(text: str) -> None:
         _abandon(sys.stderr)
 
 
-def _abandon(stream: Any) -> None:
+def _abandon(stream: TextIO | None) -> None:
     """Drop what cannot be written, or Python would try again at exit and print a traceback."""
+    if stream is None:
+        return
     try:
-        if stream is not None:
-            stream.flush()
+        stream.flush()
     except OSError:
         with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())

@@ -2,53 +2,36 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
-import typer
+from jdsge.report.table import Tabular
 
 
-def emit_json(document: Mapping[str, Any]) -> None:
+class Drawable(Protocol):
+    def plot(self, path: Path, /) -> object: ...
+
+
+def emit_json(document: Mapping[str, object]) -> None:
     """Results that have a `to_dict` are turned by it. The JSON is strict: null stands for NaN."""
     print(json.dumps(document, default=lambda result: result.to_dict(), allow_nan=False))
 
 
-def emit(
-    as_json: bool,
-    document: Mapping[str, Any],
-    shown: Sequence[Any],
-    *,
-    csv: Path | None = None,
-    latex: Path | None = None,
-    plot: Path | None = None,
-    drawn: Any = None,
-) -> None:
-    """Print the document or the `shown` results. The first of those is the one that is saved."""
-    if as_json:
-        emit_json(document)
-    else:
-        print("\n\n".join(each if isinstance(each, str) else text(each) for each in shown))
-    main = next(each for each in shown if not isinstance(each, str))
-    for path, save in ((csv, "to_csv"), (latex, "to_latex"), (plot, "plot")):
-        if path is not None:
-            getattr(drawn if save == "plot" and drawn is not None else main, save)(path)
-            wrote(path)
-
-
-def text(result: Any) -> str:
+def text(result: object) -> str:
     """A result in full, where its `repr` would cut long tables short."""
-    return (
-        "\n\n".join(table.text() for table in result._tables())
-        if hasattr(result, "_tables")
-        else repr(result)
-    )
+    if isinstance(result, Tabular):
+        return "\n\n".join(table.text() for table in result._tables())
+    return repr(result)
 
 
-def wrote(path: Path) -> None:
-    print(f"Wrote {path}", file=sys.stderr)
+def write(path: Path | None, save: Callable[[Path], object]) -> None:
+    """Save a file if one was asked for, and say so."""
+    if path is not None:
+        save(path)
+        print(f"Wrote {path}", file=sys.stderr)
 
 
-def fail_unless(success: Any) -> None:
+def fail_unless(success: bool) -> None:
     if not success:
-        raise typer.Exit(1)
+        sys.exit(1)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ def grid(axes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, np.
 
 
 def draws(
-    count: int, ranges: Mapping[str, tuple[float, float]], *, seed: int = 0
+    count: int, ranges: Mapping[str, Sequence[float]], *, seed: int = 0
 ) -> dict[str, np.ndarray]:
     """Quasi-random points (scrambled Sobol) within a (low, high) for each parameter."""
     from scipy.stats import qmc

@@ -28,10 +28,11 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
-def test_help_and_the_list_of_models_do_not_import_jax():
+def test_help_and_the_list_of_models_import_no_numerical_library():
     script = (
         "import sys; from jdsge.cli import main; main(['--help']); main(['solve', '-h']); "
-        "main(['models']); sys.exit('jax' in sys.modules)"
+        "main(['models']); "
+        "sys.exit(bool({'jax', 'numpy', 'pandas', 'matplotlib'} & set(sys.modules)))"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
@@ -134,6 +135,8 @@ def test_a_failed_model_is_explained_with_status_one(run):
         (GMM + "--free rho --presample 4", "--presample does not apply to --estimator gmm"),
         ("sweep hansen", "Give the points in one way"),
         ("solve hansen --wrong", "No such option"),
+        ("solve hansen --follow", "No such option"),
+        ("simulate hansen --latex x.tex", "No such option"),
     ],
 )
 def test_bad_input_has_one_message_and_status_two(run, line, words):

@@ -1,13 +1,13 @@
 """The command demo."""
 
+import dataclasses
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import jdsge
-from jdsge.cli import options
-from jdsge.cli.estimate import report
-from jdsge.cli.options import Csv, Json, option
+from jdsge.cli.flags import option
+from jdsge.cli.groups import Output, with_groups
 
 OBSERVE = {"y": "log(realgdp/pop)", "c": "log(realcons/pop)", "i": "log(realinv/pop)"}
 MOMENTS = [
@@ -25,21 +25,23 @@ FREE = {
 }
 
 
-def demo(
-    as_json: Json = False,
-    csv: Csv = None,
+@dataclasses.dataclass
+class _Output(Output):
     plot: Annotated[Path, option("--plot", help="Where to draw data beside model.")] = Path(
         "jdsge-demo.png"
-    ),
-) -> None:
+    )
+
+
+@with_groups(without=["save", "latex"])
+def demo(out: _Output) -> None:
     """Estimate a business-cycle model on US data by GMM."""
     print(
         "Fitting the model us_rbc to nine moments of US output, consumption and investment per head,\n"
         "1959Q1 to 2009Q3 (public domain, from FRED). Most of the wait is compilation, which is cached.",
         file=sys.stderr,
     )
-    options.start_engine(csv, plot=plot)
+    out.start_engine()
     fit = jdsge.gmm(
         jdsge.load("us_rbc"), jdsge.us_data(OBSERVE), MOMENTS, FREE, jdsge.hp(1600), progress=True
     )
-    report(fit, as_json, None, csv, None, plot)
+    out.emit_fit(fit)

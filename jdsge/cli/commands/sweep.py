@@ -1,30 +1,22 @@
 """The command sweep."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import jdsge
-from jdsge.cli import options, output
-from jdsge.cli.options import (
-    Csv,
-    Define,
-    FilterText,
-    Follow,
-    Json,
-    Many,
-    Method,
-    Plot,
-    Set,
-    SkipLine,
-    Source,
-    Sunspot,
-    option,
-)
+from jdsge.cli import flags, values
+from jdsge.cli.flags import option
+from jdsge.cli.groups import Loader, Output, with_groups
+from jdsge.cli.values import Many
 from jdsge.errors import InputError, whole_number
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
+
+@with_groups(without=["save", "latex"])
 def sweep(
-    source: Source,
+    source: flags.Source,
     grid: Annotated[
         Many,
         option(
@@ -47,7 +39,7 @@ def sweep(
             "--output", metavar="EXPRESSION", help='A moment, such as "std(y)". Repeat for more.'
         ),
     ] = None,
-    filter: FilterText = None,
+    filter: flags.FilterText = None,
     gradients: Annotated[
         bool, option("--gradients", help="Add each output's derivative in each swept parameter.")
     ] = False,
@@ -62,35 +54,26 @@ def sweep(
         str | None, option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     seed: Annotated[int, option("--seed", help="Of the draws.")] = 0,
-    settings: Set = None,
-    method: Method = "auto",
-    sunspot: Sunspot = None,
-    define: Define = None,
-    follow: Follow = False,
-    skip_line: SkipLine = None,
-    as_json: Json = False,
-    csv: Csv = None,
-    plot: Plot = None,
+    settings: flags.Set = None,
+    method: flags.Method = "auto",
+    *,
+    loader: Loader,
+    out: Output,
 ) -> None:
     """Solve at many parameter values. With no --output, it maps where the model is determinate."""
     if [bool(grid), bool(ranges), bool(points)].count(True) != 1:
         raise InputError("Give the points in one way: with --grid, with --range, or with --points.")
-    options.start_engine(csv, plot=plot, one_off=False)
-    model = options.load(source, settings, define, follow, skip_line, sunspot)
+    out.start_engine(one_off=False)
+    model = loader.load(source, settings)
     if points:
         table = jdsge.read_data(points).dropna(how="all")
     elif grid:
-        table = jdsge.grid(
-            {
-                name: _axis(name, text)
-                for name, text in options.pairs("--grid", grid, "NAME=LOW:HIGH:COUNT").items()
-            }
-        )
+        axes = values.pairs("--grid", grid, "NAME=LOW:HIGH:COUNT")
+        table = jdsge.grid({name: _axis(name, text) for name, text in axes.items()})
     else:
-        ends = options.pairs("--range", ranges, "NAME=LOW:HIGH")
-        table = jdsge.draws(
-            draws, {name: _numbers(name, text, ":") for name, text in ends.items()}, seed=seed
-        )
+        texts = values.pairs("--range", ranges, "NAME=LOW:HIGH")
+        ends = {name: _numbers(name, text, ":") for name, text in texts.items()}
+        table = jdsge.draws(draws, ends, seed=seed)
     result = jdsge.sweep(
         model,
         table,
@@ -102,14 +85,14 @@ def sweep(
         folder=folder,
         client=scheduler,
     )
-    output.emit(as_json, {"model": model.name, "points": result}, [result], csv=csv, plot=plot)
+    out.emit({"model": model.name, "points": result}, [result], drawn=result)
 
 
-def _numbers(name: str, text: str, separator: str) -> Any:
-    return tuple(options.number(f"A value of {name}", each) for each in text.split(separator))
+def _numbers(name: str, text: str, separator: str) -> tuple[float, ...]:
+    return tuple(values.number(f"A value of {name}", each) for each in text.split(separator))
 
 
-def _axis(name: str, text: str) -> Any:
+def _axis(name: str, text: str) -> "ArrayLike":
     import numpy as np
 
     from jdsge.sweeps.points import MOST_POINTS
@@ -118,6 +101,5 @@ def _axis(name: str, text: str) -> Any:
         return _numbers(name, text, ",")
     if len(parts := _numbers(name, text, ":")) != 3:
         raise InputError(f"--grid takes NAME=LOW:HIGH:COUNT or NAME=A,B,C, not {name}={text}.")
-    return np.linspace(
-        parts[0], parts[1], whole_number(f"The count of {name}", parts[2], 1, MOST_POINTS)
-    )
+    low, high, count = parts
+    return np.linspace(low, high, whole_number(f"The count of {name}", count, 1, MOST_POINTS))

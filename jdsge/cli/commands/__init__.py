@@ -1,0 +1,1 @@
+"""The commands. Each is the function `name` in the file `name.py`."""

@@ -1,0 +1,90 @@
+"""Carry out a Dynare file's commands, and print and draw what they give."""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jdsge.cli import options, output
+from jdsge.cli.values import Many, numbers
+from jdsge.errors import Error, InputError
+
+if TYPE_CHECKING:
+    from jdsge.dynare.commands.step import Step
+    from jdsge.report.labelled import Labelled
+
+_PANELS = 36  # on one page
+
+
+def carry_out(
+    file: Path,
+    *,
+    define: Many = None,
+    settings: Many = None,
+    follow: bool = False,
+    skip_line: list[int] | None = None,
+    as_json: bool = False,
+    plot: Path | None = None,
+) -> None:
+    options.start_engine(plot=plot, one_off=False)
+    from jdsge.arrays.threads import few_threads
+    from jdsge.dynare.commands.running import steps
+    from jdsge.loading import is_dynare
+
+    if not is_dynare(file):
+        raise InputError(f"run takes a Dynare .mod file, and {file} is not one. Try `jdsge solve`.")
+    chosen = options.file_options(define, follow, skip_line, numbers("--set", settings))
+    done: list[Step] = []
+    try:
+        with few_threads():
+            for step in steps(file, chosen, None):
+                done.append(step)
+                if as_json:
+                    for text in step.warnings:
+                        print(f"Warning: {text}", file=sys.stderr)
+                else:
+                    print(step._text(output.text), end="\n\n", flush=True)
+    except Error as error:
+        if as_json and done:
+            output.emit_json(
+                {"file": file.name, "ok": False, "steps": [*map(vars, done)], "error": str(error)}
+            )
+        raise
+    ok = all(step.ok for step in done)
+    if as_json:
+        output.emit_json({"file": file.name, "ok": ok, "steps": [*map(vars, done)]})
+    if plot is not None:
+        _draw(done, plot)
+    output.fail_unless(ok)
+
+
+def _draw(steps: list["Step"], path: Path) -> None:
+    pictures = [picture for step in steps for picture in _pictures(step)]
+    if not pictures:
+        print("Warning: the file's commands gave nothing to draw.", file=sys.stderr)
+    for number, (label, picture) in enumerate(pictures, 1):
+        safe = re.sub(r"\W", "_", label)
+        own = path if number == 1 else path.with_stem(f"{path.stem}-{number}-{safe}")
+        output.write(own, picture.plot)
+
+
+def _pictures(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
+    """Each with a label. Responses get a figure for each shock and each page of variables."""
+    for page in _pages(step.results.get("irf")):
+        shocks = page.axes[2].labels
+        for shock in shocks:
+            yield shock, page.only(shock, axis="shock")
+        if not shocks:
+            yield "irf", page
+    for page in _pages(step.results.get("forecast")):
+        yield "forecast", page
+    for name in ("fit", "posterior"):
+        if (result := step.results.get(name)) is not None:
+            yield name, result
+
+
+def _pages(result: "Labelled | None") -> Iterator["Labelled"]:
+    if result is not None:
+        for first in range(0, len(result), _PANELS):
+            yield result.only(result.keys()[first : first + _PANELS])

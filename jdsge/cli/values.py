@@ -1,0 +1,57 @@
+"""Read the texts that options are given: NAME=VALUE pairs, numbers and bounds."""
+
+import contextlib
+import math
+
+from jdsge.errors import InputError
+
+Many = list[str] | None  # an option that may be repeated
+
+
+def pairs(flag: str, given: Many, form: str) -> dict[str, str]:
+    found = {}
+    for text in given or []:
+        # A moment expression may hold an equals sign of its own, and a formula a later one.
+        name, equals, value = text.rpartition("=") if flag == "--target" else text.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{flag} takes {form}, not {text!r}.")
+        if name.strip() in found:
+            raise InputError(f"{flag} is given twice for {name.strip()}.")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def number(what: str, text: str) -> float:
+    """A number, or arithmetic on numbers such as 1/1.01."""
+    from jdsge.expressions import Formula
+
+    value: float | None = None
+    with contextlib.suppress(InputError):
+        formula = Formula(text)
+        value = formula.number(formula.tree)
+    if value is None or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {text!r}.")
+    return value
+
+
+def numbers(flag: str, given: Many) -> dict[str, float]:
+    texts = pairs(flag, given, "NAME=VALUE")
+    return {name: number(f"{flag} {name}", text) for name, text in texts.items()}
+
+
+def bounds(free: Many) -> dict[str, tuple[float | None, float | None]]:
+    """The parameters of --free, with None for a bound that is left out."""
+    texts = [text if "=" in text else f"{text}=:" for text in free or []]
+    found = {}
+    for name, text in pairs("--free", texts, "NAME=LOW:HIGH").items():
+        if text.count(":") != 1:
+            raise InputError(
+                f"--free takes NAME=LOW:HIGH, where either bound may be left out, not {name}={text}."
+            )
+        low, high = text.split(":")
+        found[name] = _bound(name, low.strip()), _bound(name, high.strip())
+    return found
+
+
+def _bound(name: str, text: str) -> float | None:
+    return None if text.lstrip("+-") in ("", "inf") else number(f"A bound of {name}", text)
