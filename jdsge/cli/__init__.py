@@ -5,11 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TextIO
 
 import jdsge
 from jdsge.arrays.cache import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
-from jdsge.cli import app
+
+_INTERRUPTED = 130  # the shells' status for Ctrl-C
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,7 +41,7 @@ def _run(arguments: Sequence[str] | None) -> int:
             warnings.simplefilter("default", jdsge.Warning)
             warnings.filterwarnings("always", UNREADABLE_ENTRY)
             warnings.showwarning = _show_warning
-            app.run(arguments)
+            _dispatch(arguments)
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else 1
     except jdsge.Error as error:
@@ -51,6 +53,30 @@ def _run(arguments: Sequence[str] | None) -> int:
         )
         return 2
     return 0
+
+
+def _dispatch(arguments: Sequence[str] | None) -> None:
+    """A plain `run FILE` has nothing to parse, and Typer takes longer to load than many files to run."""
+    match sys.argv[1:] if arguments is None else arguments:
+        case ["run", file] if not file.startswith("-") and os.access(file, os.R_OK):
+            _run_file(Path(file))
+        case _:
+            from jdsge.cli import app
+
+            app.run(arguments)
+
+
+def _run_file(file: Path) -> None:
+    """If it is cut short, the exit status is the one that Typer would give."""
+    from jdsge.cli.mod_file import carry_out
+
+    try:
+        carry_out(file)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        _abandon(sys.stdout)
+        sys.exit(1)
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:

@@ -1,5 +1,6 @@
 """The command line: results, files, exit statuses and messages."""
 
+import errno
 import json
 import shlex
 import subprocess
@@ -38,6 +39,34 @@ def test_help_and_the_list_of_models_import_no_numerical_library():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert "estimate" in done.stdout and "Hansen (1985)" in done.stdout
+
+
+def test_a_plain_run_does_not_import_typer(tmp_path):
+    file = tmp_path / "ar.mod"
+    file.write_text("var y; varexo e; model; y = 0.5*y(-1) + e; end;")
+    script = (
+        "import sys; from jdsge.cli import main; "
+        "sys.exit(main(['run', sys.argv[1]]) or 'typer' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, file], capture_output=True, check=True)
+
+
+@pytest.mark.parametrize(
+    ("error", "status"),
+    [(KeyboardInterrupt(), 130), (BrokenPipeError(errno.EPIPE, "Broken pipe"), 1)],
+)
+@pytest.mark.parametrize("line", ["run ar.mod", "run ar.mod --follow"])
+def test_a_run_that_is_cut_short_ends_alike_with_and_without_options(
+    run, tmp_path, monkeypatch, line, error, status
+):
+    def stop(*_, **__):
+        raise error
+
+    (tmp_path / "ar.mod").touch()
+    monkeypatch.setattr("jdsge.cli.options.start_engine", stop)
+    for stream in ("stdout", "stderr"):  # Typer replaces them after a broken pipe
+        monkeypatch.setattr(sys, stream, getattr(sys, stream))
+    run(line, status)
 
 
 def test_solve_irf_moments_and_simulate(run, tmp_path):
