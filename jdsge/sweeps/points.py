@@ -20,10 +20,8 @@ def grid(axes: Mapping[str, Any] | None = None, /, **more: Any) -> dict[str, np.
 
     Names that Python cannot spell, such as "lambda", go in a dict.
     """
-    values = {
-        name: np.ravel(numbers(f"The grid of {name}", each))
-        for name, each in {**(axes or {}), **more}.items()
-    }
+    given = more if axes is None else {**axes, **more}
+    values = {name: np.ravel(numbers(f"The grid of {name}", each)) for name, each in given.items()}
     whole_number("The number of points", math.prod(map(len, values.values())), 1, MOST_POINTS)
     return dict(
         zip(values, map(np.ravel, np.meshgrid(*values.values(), indexing="ij")), strict=True)

@@ -31,6 +31,13 @@ with np.errstate(invalid="ignore"):
     STD = POINTS["sd_e"] / np.sqrt(1 - POINTS["rho"] ** 2)
 
 
+@pytest.mark.parametrize("table", [pd.Series, pd.DataFrame])
+def test_a_grid_takes_its_axes_from_pandas(table):
+    points = jdsge.grid(table({"rho": [0.1, 0.2]}), sd_e=[1, 2])
+    assert points["rho"].tolist() == [0.1, 0.1, 0.2, 0.2]
+    assert points["sd_e"].tolist() == [1, 2, 1, 2]
+
+
 def test_outputs_gradients_and_one_compilation():
     before = job._chunk._cache_size()
     result = jdsge.sweep(
