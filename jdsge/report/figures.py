@@ -23,6 +23,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 COLOURS_MANY = (*COLOURS, *map(mpl.colors.to_hex, mpl.colormaps["tab20b"](range(20))))
 GREY = "#888888"
 MOST_PANELS = 120
+_MOST_IN_ONE_ROW = 3  # panels: more are set in a square
+_MOST_COLUMNS = 6
+_MOST_TICKS = 8  # named steps: of more, only the first, middle and last are written
+_LONE_PANEL = 6.0, 3.6  # inches
+_SMALL_PANEL = 2.8, 2.0
+_LETTER_WIDTH = 0.075  # inches, in a legend
+_KEY_WIDTH = 0.7  # inches, of an entry's sample line and its gaps
 _STYLE: Any = {
     "axes.formatter.limits": (-4, 5),
     "axes.formatter.useoffset": False,
@@ -72,9 +79,10 @@ def drawing(
             f"A figure takes 1 to {MOST_PANELS} panels, and this one would have {count}. Choose "
             "some variables or shocks."
         )
-    columns = columns or (count if count <= 3 else min(math.ceil(math.sqrt(count)), 6))
+    square = min(math.ceil(math.sqrt(count)), _MOST_COLUMNS)
+    columns = columns or (count if count <= _MOST_IN_ONE_ROW else square)
     rows = math.ceil(count / columns)
-    width, height = size or ((6.0, 3.6) if count == 1 else (2.8, 2.0))
+    width, height = size or (_LONE_PANEL if count == 1 else _SMALL_PANEL)
     with mpl.rc_context(_STYLE):
         inches = max(columns * width, 5) + 0.3, rows * height + 0.8
         figure = _new(inches, for_pyplot=path is None)
@@ -85,7 +93,7 @@ def drawing(
                 figure.savefig(scratch, format=check_format(path), dpi=130)
 
 
-def _new(inches: tuple[float, float], *, for_pyplot: bool) -> Any:
+def _new(inches: tuple[float, float], *, for_pyplot: bool) -> Figure:
     """A script that has imported pyplot expects `plt.show()` to work. Jupyter would show it twice."""
     pyplot = sys.modules.get("matplotlib.pyplot")
     if (
@@ -98,7 +106,7 @@ def _new(inches: tuple[float, float], *, for_pyplot: bool) -> Any:
     return Figure(figsize=inches, layout="constrained")
 
 
-def name_panel(panel: Axes, name: Any, x: str = "", y: str = "") -> None:
+def name_panel(panel: Axes, name: object, x: str = "", y: str = "") -> None:
     panel.set_title(textwrap.fill(str(name), 32))
     panel.set_xlabel(x)
     panel.set_ylabel(y)
@@ -109,7 +117,7 @@ def zero_line(panel: Axes) -> None:
     panel.axhline(0, color=GREY, linewidth=0.6, zorder=0)
 
 
-def steps_on_x(panel: Axes, steps: Sequence[Any]) -> np.ndarray:
+def steps_on_x(panel: Axes, steps: Sequence[object]) -> np.ndarray:
     """Positions along the x axis for horizons, frequencies or dates."""
     if all(isinstance(step, int | float) and math.isfinite(step) for step in steps):
         if all(isinstance(step, int) for step in steps):
@@ -117,14 +125,15 @@ def steps_on_x(panel: Axes, steps: Sequence[Any]) -> np.ndarray:
                 mpl.ticker.MaxNLocator(5, integer=True, steps=[1, 2, 5, 10])
             )
         return np.array(steps)
-    ticks = np.unique(np.linspace(0, len(steps) - 1, 3 if len(steps) > 8 else len(steps)).round())
+    count = 3 if len(steps) > _MOST_TICKS else len(steps)
+    ticks = np.unique(np.linspace(0, len(steps) - 1, count).round())
     panel.set_xticks(ticks, [str(steps[int(tick)]) for tick in ticks])
     return np.arange(len(steps))
 
 
 def legend(figure: Figure, handles: Sequence[Handle], names: Sequence[object]) -> None:
     longest = max(len(str(name)) for name in names)
-    columns = max(int(figure.get_figwidth() / (0.075 * longest + 0.7)), 1)
+    columns = max(int(figure.get_figwidth() / (_LETTER_WIDTH * longest + _KEY_WIDTH)), 1)
     figure.legend(
         handles, list(map(str, names)), loc="outside lower center", ncols=min(columns, len(names))
     )

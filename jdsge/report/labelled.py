@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -14,6 +14,12 @@ from jdsge.errors import InputError, listing, unknown_name
 from jdsge.files import PathLike
 from jdsge.report.axes import Axis, Plotted
 from jdsge.report.table import Table, Tabular
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_PRECISE_DIGITS = 10
 
 
 @functools.partial(
@@ -85,11 +91,11 @@ class Labelled(Tabular):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.Series | pd.DataFrame":
         """A Series or a DataFrame. Steps, such as horizons, run down the rows."""
         import pandas as pd
 
-        def index(axes: Sequence[Axis]) -> Any:
+        def index(axes: Sequence[Axis]) -> pd.Index:
             if len(axes) == 1:
                 return pd.Index(axes[0].labels, name=axes[0].name)
             return pd.MultiIndex.from_product(
@@ -106,7 +112,7 @@ class Labelled(Tabular):
         last = sum(axis.named for axis in self.axes) == 1
         return {k: plain(value) if last else value.to_dict() for k, value in self.items()}
 
-    def plot(self, path: PathLike | None = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """A matplotlib figure, which is also saved if a path is given."""
         from jdsge.report.plots import draw
 
@@ -126,11 +132,8 @@ class Labelled(Tabular):
         ]
         axes = [*batch, *self.axes]
         cut = max(len(axes) - 1, 1) if self.axes[0].named else len(batch) + 1
-        return (
-            axes[:cut],
-            axes[cut:],
-            values.reshape(math.prod(values.shape[:cut]), math.prod(values.shape[cut:])),
-        )
+        shape = math.prod(values.shape[:cut]), math.prod(values.shape[cut:])
+        return axes[:cut], axes[cut:], values.reshape(shape)
 
     def _tables(self) -> list[Table]:
         if isinstance(self.values, jax.core.Tracer):
@@ -138,29 +141,23 @@ class Labelled(Tabular):
         rows, columns, values = self._arranged()
         heads = list(itertools.product(*(axis.labels for axis in columns)))
         header = [
-            [
-                *[""] * len(rows),
-                *(head[level] if axis.named else f"{axis.name} {head[level]}" for head in heads),
-            ]
+            [""] * len(rows)
+            + [head[level] if axis.named else f"{axis.name} {head[level]}" for head in heads]
             for level, axis in enumerate(columns)
-        ] or [[*[""] * len(rows), "value"]]
+        ]
+        if not columns:
+            header = [[""] * len(rows) + ["value"]]
         header[-1][: len(rows)] = [axis.name for axis in rows]
         stubs = itertools.product(*(axis.labels for axis in rows))
         body = [[*stub, *row] for stub, row in zip(stubs, values.tolist(), strict=True)]
         notes = list(dict.fromkeys(filter(None, map(_describe_units, self.axes))))
-        return [
-            Table(
-                self.title,
-                header,
-                body,
-                len(rows),
-                notes,
-                *((True, 10) if self.kind == "precise" else ()),
-            )
-        ]
+        table = Table(self.title, header, body, stubs=len(rows), notes=notes)
+        if self.kind == "precise":
+            table = dataclasses.replace(table, exact=True, digits=_PRECISE_DIGITS)
+        return [table]
 
 
-def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> Any:
+def compare(results: Mapping[str, Labelled], path: PathLike | None = None) -> "Figure":
     """Draw several results of one kind, such as two solutions' responses, in one figure.
 
     The keys go in the legend. Variables and shocks that only some of the results have are left out.
@@ -188,6 +185,5 @@ def _describe_units(axis: Axis) -> str:
         groups.setdefault(unit, []).append(label)
     if len(groups) == 1:
         return f"Each {axis.name}: {next(iter(groups))}."
-    return "; ".join(f"{listing(labels)}: {unit}" for unit, labels in groups.items()) + "." * bool(
-        groups
-    )
+    parts = [f"{listing(labels)}: {unit}" for unit, labels in groups.items()]
+    return "; ".join(parts) + "." if parts else ""

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 _QUIET_SECONDS = 2.0
 _SECONDS_PER_LINE = 5.0
+_SECONDS_PER_FRAME = 0.1
 
 
 class Progress:
@@ -33,7 +34,7 @@ class Progress:
         self._unsaid = f"{self._what}: {share} {note}".rstrip()
         if time.monotonic() < self._next:
             return
-        self._next = time.monotonic() + (0.1 if self._watched else _SECONDS_PER_LINE)
+        self._next = time.monotonic() + (_SECONDS_PER_FRAME if self._watched else _SECONDS_PER_LINE)
         if not self._watched:
             print(self._unsaid, file=sys.stderr)
             self._unsaid = ""

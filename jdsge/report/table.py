@@ -10,11 +10,11 @@ import re
 import shutil
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 from jdsge.files import PathLike, write_text
 
 _MOST_ROWS_SHOWN = 80
+_NOTE_WIDTH = 80  # characters, in LaTeX
 _NOISE = 1e-13  # of a table's largest number: smaller ones are shown as zero
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -43,7 +43,7 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r")) else text
 
 
-def show(cell: Any, floor: float = 0.0, digits: int = 5) -> str:
+def show(cell: object, floor: float = 0.0, digits: int = 5) -> str:
     """A cell as people read it: a few significant digits, and no control characters."""
     if not isinstance(cell, float | complex):
         return "" if cell is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(cell))
@@ -57,8 +57,8 @@ class Table:
     """Rows of cells under one or more header rows. The first `stubs` columns name the rows."""
 
     title: str
-    header: Sequence[Sequence[Any]]
-    rows: Sequence[Sequence[Any]]
+    header: Sequence[Sequence[object]]
+    rows: Sequence[Sequence[object]]
     stubs: int = 1
     notes: Sequence[str] = ()
     exact: bool = False  # show even numbers that look like rounding error
@@ -85,7 +85,7 @@ class Table:
         return "\n".join(filter(None, [above, body, *below]))
 
     def html(self) -> str:
-        def row(cells: Sequence[Any], heads: int) -> str:
+        def row(cells: Sequence[object], heads: int) -> str:
             tags = ("th" if column < heads else "td" for column in range(len(cells)))
             pairs = zip(tags, cells, strict=True)
             return f"<tr>{''.join(f'<{t}>{html.escape(show(c))}</{t}>' for t, c in pairs)}</tr>"
@@ -113,19 +113,19 @@ class Table:
         """A tabular that needs no package."""
         floor, columns = self._floor(), len(self.header[0])
 
-        def cell(value: Any) -> str:
+        def cell(value: object) -> str:
             text = show(value, floor, self.digits)
             if not isinstance(value, float | int) or text == "NaN":
                 return latex_text(text)
             return f"${latex_number(text)}$"
 
-        def rows(rows: Sequence[Sequence[Any]]) -> list[str]:
+        def rows(rows: Sequence[Sequence[object]]) -> list[str]:
             return [" & ".join(map(cell, row)) + r" \\" for row in rows]
 
         notes = [
             rf"\multicolumn{{{columns}}}{{l}}{{\footnotesize {latex_text(line)}}} \\"
             for note in self.notes
-            for line in textwrap.wrap(note, 80)
+            for line in textwrap.wrap(note, _NOTE_WIDTH)
         ]
         start = rf"\begin{{tabular}}{{{'l' * self.stubs}{'r' * (columns - self.stubs)}}}"
         rule = r"\hline"
@@ -134,7 +134,8 @@ class Table:
 
     def _floor(self) -> float:
         sizes = (abs(c) for row in self.rows for c in row[self.stubs :] if isinstance(c, float))
-        return 0.0 if self.exact else _NOISE * min(max(filter(math.isfinite, sizes), default=0), 1)
+        largest = max(filter(math.isfinite, sizes), default=0)
+        return 0.0 if self.exact else _NOISE * min(largest, 1)
 
     def _shown(self, whole: bool) -> list[list[str]]:
         rows, half = list(self.rows), _MOST_ROWS_SHOWN // 4
