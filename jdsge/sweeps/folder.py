@@ -25,7 +25,8 @@ from jdsge.sweeps.manifest import MEANINGS, Manifest, checked
 STATUSES = np.array([status.name.lower() for status in Status])
 
 _MANIFEST, _SEALS = "sweep.json", "seals.txt"
-_LARGEST_MANIFEST = 2**28
+_LARGEST_MANIFEST = 2**28  # bytes
+_LARGEST_SEALS = 2**34
 
 
 class Chunk(NamedTuple):
@@ -123,7 +124,7 @@ class Folder:
     def _read_seals(self) -> set[str]:
         if not (file := self.path / _SEALS).exists():
             return set()
-        return set(read_bytes(file, 2**34).decode(errors="replace").split())
+        return set(read_bytes(file, _LARGEST_SEALS).decode(errors="replace").split())
 
     def _add_seals(self, seals: Iterable[str]) -> None:
         if not (new := [seal for seal in seals if seal not in self._seals]):

@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import jax
@@ -23,6 +24,10 @@ from jdsge.model.views import blame
 from jdsge.results import labels
 
 _BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
+
+Function = Callable[[Solution], object]
+Output = str | Function | Mapping[str, Function]
+OutputsLike = Output | Iterable[Output]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,16 +54,12 @@ class _Outputs:
         if not self.varied:
             status, found = values(point[varied])[1]
         else:
-            few = (
-                len(self.statistics.texts if self.statistics else ()) + len(self.functions)
-                < len(varied) / 2
-            )
-            slopes, (status, found) = (jax.jacrev if few else jax.jacfwd)(values, has_aux=True)(
-                point[varied]
-            )
-            found = jnp.concatenate(
-                [found, jnp.where(jnp.isfinite(found)[:, None], slopes, jnp.nan).ravel()]
-            )
+            texts = self.statistics.texts if self.statistics else ()
+            few_outputs = len(texts) + len(self.functions) < len(varied) / 2
+            jacobian = jax.jacrev if few_outputs else jax.jacfwd
+            slopes, (status, found) = jacobian(values, has_aux=True)(point[varied])
+            slopes = jnp.where(jnp.isfinite(found)[:, None], slopes, jnp.nan)
+            found = jnp.concatenate([found, slopes.ravel()])
         return status, jnp.where(status == 0, found, jnp.nan)
 
 
@@ -103,7 +104,7 @@ class Job:
     def of(
         model: Model,
         names: tuple[str, ...],
-        outputs: Any,
+        outputs: OutputsLike,
         filter: FilterLike,
         gradients: bool | Iterable[str],
         method: str,
@@ -112,21 +113,15 @@ class Job:
         texts, functions = split_moments(outputs)
         statistics = parse_statistics(texts, filter) if texts else None
         labels.require(statistics.names if statistics else (), model.variables)
-        wanted = (
-            names
-            if gradients is True
-            else [gradients]
-            if isinstance(gradients, str)
-            else gradients or ()
-        )
+        if isinstance(gradients, str):
+            gradients = [gradients]
+        wanted = names if gradients is True else gradients or ()
         varied = list(dict.fromkeys(label for name in wanted for label in labels_of(model, name)))
         others = [label for label in varied if label not in names]
-        structure, family = model._structure, Family.of(model, [*names, *others], method)
-        if follows := [
-            name
-            for name in others
-            if structure.parameters.positions[name] in structure.derived + structure.targeted
-        ]:
+        structure = model._structure
+        family = Family.of(model, [*names, *others], method)
+        computed = structure.derived + structure.targeted
+        if follows := [name for name in others if structure.parameters.positions[name] in computed]:
             raise InputError(
                 f"{follows[0]} follows the other parameters, so it has no gradient unless it is swept."
             )
@@ -145,14 +140,16 @@ class Job:
             raise InputError(f"An output cannot be called {taken.pop()}: that column is taken.")
         columns += [f"d {column} / d {name}" for column in columns for name in varied]
         plan = _Outputs(
-            statistics, tuple(captured.values()), tuple(map([*names, *others].index, varied))
+            statistics=statistics,
+            functions=tuple(captured.values()),
+            varied=tuple(map([*names, *others].index, varied)),
         )
         return Job(
-            family,
-            plan,
-            model._setting.values[list(family.places[len(names) :])],
-            tuple(columns),
-            chunk,
+            family=family,
+            outputs=plan,
+            fixed=model._setting.values[list(family.places[len(names) :])],
+            columns=tuple(columns),
+            chunk=chunk,
         )
 
     @property
@@ -162,11 +159,11 @@ class Job:
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Statuses and outputs. Every chunk is padded to one shape, so there is one compilation."""
         devices = tuple(jax.local_devices())
-        each = -(-self.chunk // len(devices))
-        batch = (
-            min(each, max(_BATCH_WORK // self.size**2, 1)) if devices[0].platform == "cpu" else each
-        )
-        padded = np.resize(points, (-(-each // batch) * batch * len(devices), points.shape[1]))
+        batch = per_device = math.ceil(self.chunk / len(devices))
+        if devices[0].platform == "cpu":
+            batch = min(per_device, max(_BATCH_WORK // self.size**2, 1))
+        rows = math.ceil(per_device / batch) * batch * len(devices)
+        padded = np.resize(points, (rows, points.shape[1]))
         padded = np.hstack([padded, np.tile(self.fixed, (len(padded), 1))])
         status, values = _chunk(self.outputs, batch, devices, self.family, padded)
         return np.asarray(status)[: len(points)], np.asarray(values)[: len(points)]

@@ -12,6 +12,7 @@ import numpy as np
 import jdsge
 from jdsge.errors import InputError
 from jdsge.graph.digest import digest
+from jdsge.language.parser import FilterLike
 from jdsge.model.model import Model
 from jdsge.report.labelled import plain
 from jdsge.sweeps.job import Job
@@ -34,7 +35,7 @@ MEANINGS = {
 
 
 def describe(
-    model: Model, names: tuple[str, ...], points: np.ndarray, job: Job, filter: Any
+    model: Model, names: tuple[str, ...], points: np.ndarray, job: Job, filter: FilterLike
 ) -> Manifest:
     structure = model._structure
     fixed = zip(structure.parameters.labels, plain(model._setting.values), strict=True)
@@ -78,15 +79,15 @@ def _fingerprint(model: Model, job: Job) -> str:
     return uuid.uuid4().hex if found.unread else str(found)
 
 
-def _is_text(value: Any) -> bool:
+def _is_text(value: object) -> bool:
     return isinstance(value, str)
 
 
-def _is_count(value: Any) -> bool:
+def _is_count(value: object) -> bool:
     return type(value) is int and value > 0
 
 
-def _are_names(value: Any) -> bool:
+def _are_names(value: object) -> bool:
     return isinstance(value, list) and all(map(_is_text, value))
 
 
@@ -109,7 +110,7 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
 }
 
 
-def checked(found: Any, place: object) -> Manifest:
+def checked(found: object, place: object) -> Manifest:
     """The manifest that was read at `place`, of any released version. Version 1 has no fingerprint."""
     if not isinstance(found, dict) or found.get("format") != FORMAT:
         raise InputError(f"{place} does not describe a sweep.")

@@ -52,7 +52,8 @@ def as_table(model: Model, points: Any) -> tuple[tuple[str, ...], np.ndarray]:
         raise InputError("`points` maps parameters' names to arrays of one length. See jdsge.grid.")
     columns = {}
     for name, given in points.items():
-        labels, values = labels_of(model, name), np.asarray(numbers(f"The points of {name}", given))
+        labels = labels_of(model, name)
+        values = np.asarray(numbers(f"The points of {name}", given))
         if values.ndim > 1 and math.prod(values.shape[1:]) != len(labels):
             raise InputError(
                 f"The points of {name} have shape {values.shape}. Give one value for each point."

@@ -13,6 +13,7 @@ from jdsge.sweeps.folder import STATUSES, Folder
 from jdsge.sweeps.manifest import hash_of_points
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -35,18 +36,16 @@ class Sweep(Tabular):
         if not (chunks := [store.read(number) for number in store.finished()]):
             raise InputError(f"{store.path} has no finished chunk yet.")
         points, status, values = map(np.concatenate, zip(*chunks, strict=True))
-        if (
-            len(points) == manifest["points"]
-            and hash_of_points(points) != manifest["points_sha256"]
-        ):
+        is_complete = len(points) == manifest["points"]
+        if is_complete and hash_of_points(points) != manifest["points_sha256"]:
             raise InputError(f"Cannot read {store.path}. It is damaged: a chunk has other points.")
         return Sweep(
-            manifest["model"],
-            tuple(manifest["swept"]),
-            tuple(manifest["outputs"]),
-            points,
-            status,
-            values,
+            model_name=manifest["model"],
+            parameters=tuple(manifest["swept"]),
+            outputs=tuple(manifest["outputs"]),
+            _points=points,
+            _status=status,
+            _values=values,
         )
 
     @property
@@ -66,7 +65,7 @@ class Sweep(Tabular):
             raise unknown_name("column", name, [*self.parameters, "status", *self.outputs])
         return self._values[:, self.outputs.index(name)]
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """A row for each point: the parameters, `status`, and a column for each output."""
         import pandas as pd
 
@@ -112,20 +111,16 @@ class Sweep(Tabular):
             [name, n, n / len(self)] for name, n in zip(STATUSES.tolist(), counts, strict=True) if n
         ]
         title = f"Sweep of {self.model_name} over {len(self):,} points"
-        ranges = []
-        for name in (*self.parameters, *self.outputs):
-            known = self[name][~np.isnan(self[name])]
-            ranges.append(
-                [
-                    name,
-                    *(
-                        np.quantile(known, [0, 0.5, 1], method="nearest").tolist()
-                        if len(known)
-                        else [np.nan] * 3
-                    ),
-                ]
-            )
+        ranges = [[name, *_spread(self[name])] for name in (*self.parameters, *self.outputs)]
         return [
             Table(title, [["status", "points", "share"]], rows),
             Table("Ranges", [["column", "least", "median", "greatest"]], ranges),
         ]
+
+
+def _spread(column: np.ndarray) -> list[float]:
+    """The least, median and greatest of the values that are known."""
+    known = column[~np.isnan(column)]
+    return (
+        np.quantile(known, [0, 0.5, 1], method="nearest").tolist() if len(known) else [np.nan] * 3
+    )

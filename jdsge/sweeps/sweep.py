@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,27 +16,31 @@ from jdsge.model.model import Model
 from jdsge.report.progress import Progress
 from jdsge.sweeps import workers
 from jdsge.sweeps.folder import Chunk, Folder
-from jdsge.sweeps.job import Job
+from jdsge.sweeps.job import Job, OutputsLike
 from jdsge.sweeps.manifest import describe
 from jdsge.sweeps.points import MOST_POINTS, as_table
 from jdsge.sweeps.result import Sweep
 from jdsge.sweeps.resume import Resumption
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _CHUNK_WORK = 2**19  # points times the square of the variables: well under a second
+_LEAST_PER_CHUNK = 4
 _MOST_PER_CHUNK = 8192
 
 
 def sweep(
     model: Model,
     points: Any,
-    outputs: Any = (),
+    outputs: OutputsLike = (),
     filter: FilterLike = None,
     *,
     gradients: bool | Iterable[str] = False,
     method: str = "auto",
     chunk: int | None = None,
     folder: PathLike | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     progress: bool | None = None,
 ) -> Sweep:
     """Solve a model at many parameter values. With no outputs, it is a determinacy map.
@@ -51,22 +56,20 @@ def sweep(
         client: A Dask `Client`, or its scheduler's address. It needs `jdsge[cluster]`.
         progress: Whether to show it. By default, only when a person is kept waiting.
     """
-    (names, table), filter = as_table(model, points), as_filter(filter)
-    usual = min(max(_CHUNK_WORK // len(model.variables) ** 2, 4), _MOST_PER_CHUNK)
-    # Equal chunks waste no padding, and a few of them keep every core busy.
-    size = (
-        -(-len(table) // -(-len(table) // usual))
-        if chunk is None
-        else whole_number("chunk", chunk, 1, MOST_POINTS)
-    )
+    names, table = as_table(model, points)
+    filter = as_filter(filter)
+    if chunk is None:
+        size = _chunk_size(len(table), len(model.variables))
+    else:
+        size = whole_number("chunk", chunk, 1, MOST_POINTS)
     job = Job.of(model, names, outputs, filter, gradients, method, min(size, len(table)))
     result = Sweep(
-        model.name,
-        names,
-        job.columns,
-        table,
-        np.zeros(len(table), np.int8),
-        np.empty((len(table), len(job.columns))),
+        model_name=model.name,
+        parameters=names,
+        outputs=job.columns,
+        _points=table,
+        _status=np.zeros(len(table), np.int8),
+        _values=np.empty((len(table), len(job.columns))),
     )
     pinning.warn(model._structure, model._copied(_unless_varying(names, table)))
     store = resumption = None
@@ -80,11 +83,14 @@ def sweep(
         return slice(number * job.chunk, (number + 1) * job.chunk)
 
     def keep(number: int, found: Chunk) -> int:
-        result._status[rows(number)], result._values[rows(number)] = found.status, found.values
+        result._status[rows(number)] = found.status
+        result._values[rows(number)] = found.values
         return len(found.status)
 
-    trusted, doubted = (resumption.trusted, resumption.doubted) if resumption else ({}, {})
-    count, done = -(-len(table) // job.chunk), sum(keep(*each) for each in trusted.items())
+    trusted = resumption.trusted if resumption else {}
+    doubted = resumption.doubted if resumption else {}
+    count = math.ceil(len(table) / job.chunk)
+    done = sum(keep(number, found) for number, found in trusted.items())
     with Progress("Sweep", len(table), progress) as shown:
 
         def work(numbers: Iterable[int], deliver: Callable[[int, Chunk], None] | None) -> None:
@@ -95,7 +101,8 @@ def sweep(
                     found = Chunk(table[rows(number)], status, values)
                     if deliver:
                         deliver(number, found)
-                    shown.update(done := done + keep(number, found))
+                    done += keep(number, found)
+                    shown.update(done)
 
         if resumption:
             if doubted:
@@ -104,6 +111,12 @@ def sweep(
         left = (number for number in range(count) if not (number in trusted or number in doubted))
         work(left, store.write if store else None)
     return result
+
+
+def _chunk_size(points: int, variables: int) -> int:
+    """Equal chunks waste no padding, and a few of them keep every core busy."""
+    usual = min(max(_CHUNK_WORK // variables**2, _LEAST_PER_CHUNK), _MOST_PER_CHUNK)
+    return math.ceil(points / math.ceil(points / usual))
 
 
 def _unless_varying(names: tuple[str, ...], table: np.ndarray) -> dict[str, float]:

@@ -7,7 +7,7 @@ import os
 import pickle
 from collections.abc import Generator, Iterable
 from concurrent import futures
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -16,23 +16,25 @@ from jdsge.arrays.threads import few_threads
 from jdsge.errors import InputError, missing_extra
 from jdsge.sweeps.job import Job
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Chunks = Iterable[tuple[int, np.ndarray]]
 Results = Generator[tuple[int, tuple[np.ndarray, np.ndarray]], None, None]
 
 _MOST_IN_FLIGHT = 1024
+_SECONDS_TO_CONNECT = 10
 
 
-def run(job: Job, chunks: Chunks, client: Any) -> Results:
+def run(job: Job, chunks: Chunks, client: "Client | str | None") -> Results:
     return _here(job, chunks) if client is None else _on_cluster(job, chunks, client)
 
 
 def _here(job: Job, chunks: Chunks) -> Results:
     """A thread for each core, since XLA runs one small problem on one core."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
     alone = jax.default_backend() == "cpu" and jax.local_device_count() == 1
-    threads, waiting = cores if alone else 1, iter(chunks)
+    threads = _cores() if alone else 1
+    waiting = iter(chunks)
     with few_threads(), futures.ThreadPoolExecutor(threads) as pool:
         for number, points in itertools.islice(waiting, 1):  # it compiles, and the rest would too
             yield number, job(points)
@@ -48,7 +50,13 @@ def _here(job: Job, chunks: Chunks) -> Results:
                 yield running.pop(done), done.result()
 
 
-def _on_cluster(job: Job, chunks: Chunks, client: Any) -> Results:
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _on_cluster(job: Job, chunks: Chunks, client: "Client | str") -> Results:
     """Dask runs a chunk again elsewhere if its worker dies."""
     try:
         import cloudpickle
@@ -57,22 +65,24 @@ def _on_cluster(job: Job, chunks: Chunks, client: Any) -> Results:
         raise missing_extra("A sweep on a cluster", "Dask", "cluster") from None
 
     with contextlib.ExitStack() as stack:
+        cluster: Client = client
         if not isinstance(client, distributed.Client):
             try:
-                client = stack.enter_context(
-                    distributed.Client(client, set_as_default=False, timeout=10)
+                cluster = stack.enter_context(
+                    distributed.Client(client, set_as_default=False, timeout=_SECONDS_TO_CONNECT)
                 )
             except (OSError, TypeError, ValueError) as error:
                 raise InputError(f"Cannot reach a Dask scheduler at {client!r}: {error}") from None
         # As a task, not scattered data, it can be made again after a worker is lost.
-        packed, waiting = client.submit(bytes, cloudpickle.dumps(job), pure=False), iter(chunks)
-        running = distributed.as_completed(loop=client.loop)
-        stack.callback(lambda: client.cancel([packed, *running.futures]))
+        packed = cluster.submit(bytes, cloudpickle.dumps(job), pure=False)
+        waiting = iter(chunks)
+        running = distributed.as_completed(loop=cluster.loop)
+        stack.callback(lambda: cluster.cancel([packed, *running.futures]))
 
         def submit(count: int) -> None:
             running.update(
                 [
-                    client.submit(_run, packed, *chunk, pure=False)
+                    cluster.submit(_run, packed, *chunk, pure=False)
                     for chunk in itertools.islice(waiting, count)
                 ]
             )
