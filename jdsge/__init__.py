@@ -6,7 +6,7 @@ Importing it switches JAX to float64. The public names are those in `__all__` an
 
 import lazy_loader as _lazy_loader
 
-from jdsge.arrays.precision import use_float64 as _use_float64
+from jdsge.arrays.arrival import use_float64 as _use_float64
 
 __version__ = "0.1.0"
 

@@ -1,6 +1,5 @@
 """The errors and the warning that jdsge raises."""
 
-import difflib
 import numbers
 from collections.abc import Iterable
 from typing import Any
@@ -45,6 +44,8 @@ def count(number: int, noun: str) -> str:
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> UnknownNameError:
     """The error for a name that is not in `known`, with the nearest one suggested."""
+    import difflib
+
     names = [str(each) for each in known]
     by_case = {each.lower(): each for each in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)

@@ -5,7 +5,6 @@ import contextlib
 import io
 import os
 import stat
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -106,7 +105,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _scratch_for(target: Path) -> Iterator[Path]:
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
+    scratch = target.with_name(f".{os.urandom(16).hex()}.partial")
     old = target.stat() if target.is_file() else None
     try:
         if old is not None:

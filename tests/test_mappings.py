@@ -6,15 +6,19 @@ import sys
 import pytest
 
 SCRIPT = """
+import os
+os.environ["JDSGE_COMPILE"] = "always"
 import jax, jdsge
-from jdsge import mappings
+from jdsge.arrays import mappings
 
 def used():
     return len(open("/proc/self/maps").readlines())
 
 solution = jdsge.linear.quadratic(1.0, 2.5, -1.0)
+solution.moments()
 before, full = solution.P, used()
 mappings._FULL = mappings._SECONDS_BETWEEN_LOOKS = 0
+solution.policy  # any staged call makes room
 assert solution.P == before
 assert used() < full - 100, (used(), full)
 mappings._FULL = 0.6

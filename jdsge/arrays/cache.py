@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 # JAX's warning, which it gives before it compiles the function again.
 UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '([\w.-]+)'"
@@ -14,10 +15,8 @@ def quieten_compiler() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 
 
-def use_disk_cache() -> None:
+def use_disk_cache(jax: Any) -> None:
     """Keep compiled code under XDG_CACHE_HOME, unless the user has set JAX's cache, or it is read-only."""
-    import jax
-
     if jax.config.values["jax_compilation_cache_dir"]:
         return
     with contextlib.suppress(OSError, RuntimeError):

@@ -1,67 +1,118 @@
-"""Control flow that survives `vmap` and `grad`."""
+"""Loops and choices that survive `jit`, `vmap` and `grad`. The bodies here are NumPy's side."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-from jax.custom_batching import custom_vmap
+import numpy as np
 
-Tree = TypeVar("Tree")
-
-
-def select(flag: Array, chosen: Tree, otherwise: Tree) -> Tree:
-    """`jnp.where` over whole pytrees, on one scalar flag."""
-    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), chosen, otherwise)
+from jdsge.arrays import backend, tree
+from jdsge.arrays.backend import NeedsJaxError, either
+from jdsge.arrays.dual import Dual, without_slopes
+from jdsge.arrays.tree import Tree
 
 
-@custom_vmap
-def _anywhere(flag: Array) -> Array:
-    return jnp.any(flag)
+def _as_arrays(state: Tree) -> Tree:
+    """Python's own numbers differ: ~True is -2, and 1 / 0.0 raises."""
+    return tree.map(lambda leaf: leaf if type(leaf) is Dual else np.asarray(leaf), state)
 
 
-@_anywhere.def_vmap
-def _anywhere_in_batch(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
-    return _anywhere(flag), False
+@either
+def while_loop(going: Callable[[Tree], Any], step: Callable[[Tree], Tree], state: Tree) -> Tree:
+    state = _as_arrays(state)
+    while going(state):
+        backend.spend(1)
+        state = step(state)
+    return state
 
 
-def only_if(flag: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
-    """`compute()` where `flag` holds. A batch in which it never holds skips the work.
-
-    Under `vmap`, a plain `lax.cond` would run both branches every time.
-    """
-    return lax.cond(_anywhere(flag), lambda: select(flag, compute(), otherwise), lambda: otherwise)
-
-
-def gate(ok: Array, tree: Tree) -> Tree:
-    """The same values, but no derivative passes where `ok` is false, not even a NaN."""
-    return jax.tree.map(lambda leaf: jnp.where(ok, leaf, lax.stop_gradient(leaf)), tree)
+@either
+def fori_loop(first: int, stop: int, step: Callable[[Any, Tree], Tree], state: Tree) -> Tree:
+    backend.spend(stop - first)
+    for number in np.arange(first, stop):
+        state = step(number, state)
+    return state
 
 
-@jax.custom_jvp
-def with_value(value: Array, formula: Array) -> Array:
-    """`value`, with the derivatives, of any order, of a `formula` that equals it but for rounding.
-
-    It joins an accurate computation to one that is smooth. Without derivatives the formula is dead
-    code, which the compiler drops.
-    """
-    return jnp.where(True, value, formula)  # so that under vmap it is a batch if either is
-
-
-@with_value.defjvp
-def _with_value_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple:
-    # Not by calling itself: JAX 0.9 forgets custom rules inside a scan that `grad` has passed over.
-    value, formula = primals
-    nothing = jnp.where(jnp.isfinite(formula), formula - lax.stop_gradient(formula), 0)
-    return lax.stop_gradient(value) + nothing, tangents[1]
-
-
-def blank(ok: Array, tree: Tree) -> Tree:
-    """NaN, with zero derivative, where `ok` is false."""
-    return jax.tree.map(lambda leaf: jnp.where(ok, leaf, jnp.nan), tree)
+@either
+def scan(
+    step: Callable[[Tree, Any], tuple[Tree, Any]],
+    state: Tree,
+    rows: Any = None,
+    length: int | None = None,
+    reverse: bool = False,
+) -> tuple[Tree, Any]:
+    """The last state, and a stack of what each `step(state, row)` gave beside its new state."""
+    length = len(tree.leaves(rows)[0]) if length is None else length
+    if not length:
+        raise NeedsJaxError("only tracing can tell the shapes of no results")
+    backend.spend(length)
+    state, results = _as_arrays(state), []
+    for row in _each_row(rows, range(length)[:: -1 if reverse else 1]):
+        backend.spend(1)
+        state, result = step(state, row)
+        results.append(result)
+    return state, tree.map(lambda *each: np.stack(each), *results[:: -1 if reverse else 1])
 
 
-def is_traced(tree: Any) -> bool:
-    """Whether any leaf is being traced by `jit`, `vmap` or `grad`."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+def _each_row(rows: Any, numbers: range) -> Iterable[Any]:
+    if type(rows) is np.ndarray:
+        return rows[:: numbers.step]
+    return (tree.map(lambda leaf, number=number: leaf[number], rows) for number in numbers)
+
+
+@either
+def in_turn(function: Callable[[Any], Tree], rows: Any, batch_size: int | None = None) -> Tree:
+    """A stack of the function's results for each row. JAX may take `batch_size` rows at a time."""
+    return scan(lambda nothing, row: (nothing, function(row)), None, rows)[1]
+
+
+@either
+def side_by_side(function: Callable[..., Tree], *rows: Any) -> Tree:
+    """`in_turn` over several arguments, for rows that JAX should take all at once."""
+    return in_turn(lambda row: function(*row), rows)
+
+
+@either
+def cond(
+    flag: Any, chosen: Callable[..., Tree], otherwise: Callable[..., Tree], *given: Any
+) -> Tree:
+    """For a flag that is the same throughout a batch. Otherwise see `only_if`."""
+    return (chosen if flag else otherwise)(*given)
+
+
+@either
+def only_if(flag: Any, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
+    """`compute()` where `flag` holds. A batch in which it never holds skips the work."""
+    return compute() if flag else otherwise
+
+
+@either
+def select(flag: Any, chosen: Tree, otherwise: Tree) -> Tree:
+    """`where` over whole pytrees, on one scalar flag."""
+    return chosen if flag else otherwise
+
+
+@either
+def gate(ok: Any, values: Tree) -> Tree:
+    """The same values, but no derivative passes if the scalar `ok` is false, not even a NaN."""
+    return values if ok else without_slopes(values)
+
+
+@either
+def blank(ok: Any, values: Tree) -> Tree:
+    """NaN, with zero derivative, if the scalar `ok` is false."""
+    return tree.map(
+        lambda leaf: leaf if ok and leaf.dtype.kind in "fc" else np.where(ok, leaf, np.nan), values
+    )
+
+
+@either
+def recomputed(function: Callable[..., Tree], *arguments: Any) -> Tree:
+    """`function(*arguments)`, for which a gradient sets no memory aside."""
+    return function(*arguments)
+
+
+@either
+def on_host(function: Callable[..., Tree], example: Tree, *arguments: Any) -> Tree:
+    """A function of NumPy's arrays, whose results are shaped like `example`. It has no derivative."""
+    return function(*arguments)

@@ -10,6 +10,7 @@ from typing import TextIO
 
 import jdsge
 from jdsge.arrays.cache import UNREADABLE_ENTRY, discard_unreadable, quieten_compiler
+from jdsge.arrays.settings import results_only_printed
 
 _INTERRUPTED = 130  # the shells' status for Ctrl-C
 
@@ -37,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str] | None) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), results_only_printed():
             warnings.simplefilter("default", jdsge.Warning)
             warnings.filterwarnings("always", UNREADABLE_ENTRY)
             warnings.showwarning = _show_warning

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jdsge.arrays.threads import few_threads, one_thread_from_the_start
 from jdsge.cli import options, output
 from jdsge.cli.values import Many, numbers
 from jdsge.errors import Error, InputError
@@ -27,8 +28,8 @@ def carry_out(
     as_json: bool = False,
     plot: Path | None = None,
 ) -> None:
+    one_thread_from_the_start()
     options.start_engine(plot=plot, one_off=False)
-    from jdsge.arrays.threads import few_threads
     from jdsge.dynare.commands.running import steps
     from jdsge.loading import is_dynare
 

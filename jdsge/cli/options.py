@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jdsge.arrays.arrival import when_jax_arrives
 from jdsge.arrays.cache import use_disk_cache
 from jdsge.cli.values import Many, numbers, pairs
 from jdsge.errors import InputError
@@ -23,11 +24,9 @@ def start_engine(*outputs: Path | None, plot: Path | None = None, one_off: bool 
         from jdsge.report.figures import check_format
 
         check_format(plot)
-    import jax
-
-    use_disk_cache()
+    when_jax_arrives(use_disk_cache)
     if one_off:  # compiling takes longer than running, so optimising the code would not pay
-        jax.config.update("jax_disable_most_optimizations", True)
+        when_jax_arrives(lambda jax: jax.config.update("jax_disable_most_optimizations", True))
 
 
 def file_options(

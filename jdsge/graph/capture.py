@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jdsge.arrays.backend import require_jax
 from jdsge.errors import InputError
 from jdsge.graph.digest import Digest, digest
 from jdsge.graph.recorder import Recorder
@@ -67,6 +68,7 @@ class Captured:
         return digest(self.recording, self._rest)
 
     def __call__(self, *arguments: Any) -> Any:
+        require_jax()
         leaves, structure = jax.tree.flatten(arguments)
         forms = self.recording.forms[: self.recording.arguments]
         if structure != self._takes or any(

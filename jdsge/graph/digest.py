@@ -3,12 +3,14 @@
 import dataclasses
 import enum
 import hashlib
+import sys
 from collections.abc import Iterator, Mapping
 from inspect import isfunction
 from typing import Any
 
-import jax
 import numpy as np
+
+from jdsge.arrays import tree
 
 
 class Digest(str):
@@ -45,11 +47,9 @@ def _pieces(value: Any, unread: list[Any]) -> Iterator[bytes]:
         yield from _pieces(("mapping", *value.items()), unread)
     elif isinstance(value, set | frozenset):
         yield from _pieces(("set", *sorted(map(digest, value))), unread)
-    elif isinstance(value, jax.Array) and not isinstance(value, jax.core.Tracer):
-        is_key = jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-        array = np.asarray(jax.random.key_data(value) if is_key else value)
-        yield from _pieces((str(value.dtype), array), unread)
-    elif isinstance(value, type | jax.sharding.Sharding) or _is_tree_form(value):
+    elif tree.is_jax_array(value) and not tree.has_tracer(value):
+        yield from _pieces((str(value.dtype), _numbers_in(value)), unread)
+    elif isinstance(value, type) or _is_told_by_its_text(value):
         yield str(value).encode()
     elif isfunction(value) and value.__module__.startswith("jax.") and not value.__closure__:
         yield value.__qualname__.encode()
@@ -63,6 +63,14 @@ def _pieces(value: Any, unread: list[Any]) -> Iterator[bytes]:
         yield type(value).__name__.encode()
 
 
-def _is_tree_form(value: Any) -> bool:
-    """Whether it is how newer JAX describes a loop's arguments, which its text tells in full."""
-    return type(value).__module__.endswith(".flattree")
+def _numbers_in(array: Any) -> np.ndarray:
+    import jax
+
+    is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(array) if is_key else array)
+
+
+def _is_told_by_its_text(value: Any) -> bool:
+    """Whether it is a sharding, or how newer JAX describes a loop's arguments."""
+    is_sharding = "jax" in sys.modules and isinstance(value, sys.modules["jax"].sharding.Sharding)
+    return is_sharding or type(value).__module__.endswith(".flattree")

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jdsge.arrays.backend import require_jax, traceable
+from jdsge.arrays.foreign import Foreign
 from jdsge.graph.capture import Captured
 from jdsge.graph.digest import Digest
 from jdsge.graph.operations import COMPOSED, OPERATIONS, PRIMITIVES, apply, hold_still
@@ -47,24 +49,38 @@ _ELEMENTWISE = {
 
 
 class Formula:
-    """A captured function of a model: from arrays to an array, or to a tuple of them. It pickles."""
+    """A captured function of a model: from arrays to an array. It pickles."""
 
     def __init__(self, captured: Captured) -> None:
         self._captured = captured
 
-    def __call__(self, *arguments: Array) -> Any:
-        outputs = self._traced_once(False, *arguments)
-        return outputs[0] if len(outputs) == 1 else tuple(outputs)
+    def __call__(self, *arguments: Any) -> Any:
+        if self._closes_over_tracers:
+            require_jax()
+        return self._from_anywhere[0](*arguments)
 
-    def jacobian(self, *arguments: Array) -> tuple[Array, Array]:
-        """The one output, and its Jacobian in the first argument, where an infinite slope shows."""
+    def jacobian(self, *arguments: Any) -> tuple[Any, Any]:
+        """The output, and its Jacobian in the first argument, where an infinite slope shows."""
+        if self._closes_over_tracers:
+            require_jax()
+        return self._from_anywhere[1](*arguments)
 
+    @functools.cached_property
+    def _from_anywhere(self) -> tuple[Foreign, Foreign]:
+        return Foreign(lambda *at: self._traced_once(False, *at)[0]), Foreign(self._jacobian)
+
+    @property
+    def _closes_over_tracers(self) -> bool:
+        """As that of a model does which is made inside `grad`."""
+        return any(isinstance(each, jax.core.Tracer) for each in self.digest.unread)
+
+    def _jacobian(self, *arguments: Array) -> tuple[Array, Array]:
         def both(exact: bool, *arguments: Array) -> tuple[Array, Array]:
             twice = jax.jacrev(lambda *at: (*self._traced_once(exact, *at),) * 2, has_aux=True)
             return twice(*arguments)[::-1]
 
-        if any(isinstance(each, jax.core.Tracer) for each in self.digest.unread):
-            return both(True, *arguments)  # a model made inside `grad`: no rule may close over that
+        if self._closes_over_tracers:
+            return both(True, *arguments)  # no rule may close over them
         # An infinite slope that came to nothing here would still spoil the next derivative.
         function = jax.custom_jvp(functools.partial(both, True))
         function.defjvp(
@@ -85,6 +101,7 @@ class Formula:
         return jax.jit(lambda exact, *at: _run(recording, *at, exact=exact), static_argnums=0)
 
 
+@traceable
 def _run(recording: Recording, *arguments: Any, exact: bool) -> list[Any]:
     values, reached = dict(enumerate(arguments)), _reached(recording, arguments)
     # An elementwise step's guards also serve the steps that read its result with the same reach.

@@ -5,9 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
-from jdsge.graph.operations import OPERATIONS
+from jdsge.graph.operations import OPERATIONS, fold
 
 Node = int | float  # a place in the graph, or, if it is a float, that constant
 
@@ -30,8 +28,7 @@ class Graph:
         a, b = arguments[0], arguments[-1]
         fixed_a, fixed_b = isinstance(a, float), isinstance(b, float)
         if fixed_a and fixed_b:
-            with np.errstate(all="ignore"):
-                return float(OPERATIONS[kind].on_numbers(*map(np.float64, arguments)))
+            return fold(kind, *arguments)
         if fixed_a:
             if a == 0 and kind in ("mul", "div", "keep"):
                 return 0.0

@@ -1,4 +1,4 @@
-"""The operations of a graph: each one's value in NumPy and in JAX, and its partial derivatives.
+"""The operations of a graph: each one's value, and its partial derivatives.
 
 This table alone decides what a derivative is at an edge, for graphs and for vectors. A kind with a
 space in its name is the graph's own: no .mod file can spell it.
@@ -7,63 +7,87 @@ space in its name is the graph's own: no .mod file can spell it.
 import functools
 import math
 import operator
-import statistics
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
+
+from jdsge.arrays import backend, dual, xp
+from jdsge.arrays.derivatives import Ruled, stop_gradient
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
 
 # Stands for a slope that is infinite, or does not exist. Times a tangent of zero it is zero, so the
 # root of a zero parameter spoils no other parameter's derivative.
 _STEEP = 1e150
+ARITHMETIC = ("add", "sub", "mul", "div")
 
 
 class Operation(NamedTuple):
-    on_numbers: Callable[..., Any]
-    on_arrays: Callable[..., Array]  # the value alone: `apply` adds the derivatives
+    value: Callable[..., Array]  # `apply` adds the derivatives
     # (build, result, *arguments) -> a node or number for each argument. `build` adds to the graph.
     partials: Callable[..., tuple[Any, ...]]
-    selects: bool = (
-        False  # its partials are flags: 1 for an argument that it takes, and otherwise 0
-    )
+    # Its partials are flags: 1 for an argument that it takes, and otherwise 0.
+    selects: bool = False
     overrules: bool = False  # JAX's own derivative has another convention, or loses digits
 
 
 def apply(kind: str, *arguments: Any, exact: bool = False) -> Array:
-    """An operation on arrays of one shape, which JAX differentiates as the table says.
+    """An operation on arrays of one shape, which is differentiated as the table says.
 
     With `exact`, an infinite first derivative is left infinite.
     """
     operation = OPERATIONS[kind]
-    return (_ruled(kind, exact) if operation.overrules else operation.on_arrays)(*arguments)
+    if backend.current_run():
+        ruled = kind not in ARITHMETIC and dual.one_of(*arguments) is not None
+    else:
+        ruled = operation.overrules
+    return (_ruled(kind, exact) if ruled else operation.value)(*arguments)
+
+
+def fold(kind: str, *numbers: float) -> float:
+    """An operation on constants."""
+    with backend.on_numpy():
+        return float(OPERATIONS[kind].value(*map(np.float64, numbers)))
 
 
 def hold_still(flag: Any, value: Any) -> Array:
     """`value`, through which no derivative passes where `flag` is zero, not even a NaN."""
-    return jnp.where(flag != 0, value, lax.stop_gradient(value))
+    return xp.where(flag != 0, value, stop_gradient(value))
+
+
+def tangent_of(
+    kind: str,
+    value: Array,
+    arguments: Sequence[Any],
+    tangents: Sequence[Any],
+    *,
+    exact: bool = False,
+) -> Array:
+    """The change in an operation's value. A tangent that is None is zero, and not all are."""
+    operation = OPERATIONS[kind]
+    slopes = operation.partials(apply if exact else _apply_finitely, value, *arguments)
+    terms = [
+        xp.where(slope != 0, tangent, 0.0) if operation.selects else slope * tangent
+        for slope, tangent in zip(slopes, tangents, strict=True)
+        if tangent is not None
+    ]
+    return functools.reduce(operator.add, terms)
 
 
 @functools.cache
 def _ruled(kind: str, exact: bool) -> Callable[..., Array]:
     operation = OPERATIONS[kind]
-    function = jax.custom_jvp(lambda *arguments: operation.on_arrays(*arguments))
+    function = Ruled(lambda *arguments: operation.value(*arguments), sparse=True)
 
-    @functools.partial(function.defjvp, symbolic_zeros=True)
+    @function.rule
     def _(arguments: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
         value = apply(kind, *arguments)
-        slopes = operation.partials(apply if exact else _apply_finitely, value, *arguments)
-        terms = [
-            jnp.where(slope != 0, tangent, 0.0) if operation.selects else slope * tangent
-            for slope, tangent in zip(slopes, tangents, strict=True)
-            if not isinstance(tangent, SymbolicZero)
-        ]
-        return value, functools.reduce(operator.add, terms)
+        return value, tangent_of(kind, value, arguments, tangents, exact=exact)
 
-    return jax.jit(function)  # so that the rule is traced once for each shape
+    return Staged(
+        lambda *arguments: function(*arguments)
+    )  # so that it is traced once for each shape
 
 
 def _apply_finitely(kind: str, *arguments: Any) -> Array:
@@ -73,9 +97,9 @@ def _apply_finitely(kind: str, *arguments: Any) -> Array:
         return b * _apply_finitely("pow", a, b - 1)
     if kind == "pow":
         pole = (a == 0) & (b < 0)
-        return jnp.where(pole, _STEEP, apply(kind, jnp.where(pole, 1.0, a), b))
+        return xp.where(pole, _STEEP, apply(kind, xp.where(pole, 1.0, a), b))
     if kind == "log":
-        return jnp.where(a > 0, lax.log(jnp.where(a > 0, a, 1.0)), -_STEEP)
+        return xp.where(a > 0, xp.log(xp.where(a > 0, a, 1.0)), -_STEEP)
     return apply(kind, *arguments)
 
 
@@ -99,33 +123,24 @@ def _power_slope_partials(g: Any, y: Any, a: Any, b: Any) -> tuple[Any, Any]:
     )
 
 
-def _ndtri(p: float) -> float:
-    if 0 < p < 1:
-        return statistics.NormalDist().inv_cdf(p)
-    return {0.0: -math.inf, 1.0: math.inf}.get(p, math.nan)
-
-
 def _flat(*nodes: Any) -> tuple[float, ...]:
     return (0.0,) * (len(nodes) - 2)
 
 
 def _test(compare: Callable[[Any, Any], Any]) -> Operation:
     return Operation(
-        lambda a, b: np.float64(compare(a, b)),
-        lambda a, b: jnp.asarray(compare(a, b), float),
+        lambda a, b: xp.asarray(compare(a, b), float),
         _flat,
         selects=True,
     )
 
 
 def _kink(name: str, partials: Callable[..., Any]) -> Operation:
-    return Operation(getattr(np, name), getattr(jnp, name), partials, selects=True, overrules=True)
+    return Operation(getattr(xp, name), partials, selects=True, overrules=True)
 
 
 def _unary(name: str, slope: Callable[..., Any], overrules: bool = False) -> Operation:
-    return Operation(
-        getattr(np, name), getattr(jnp, name), lambda *at: (slope(*at),), overrules=overrules
-    )
+    return Operation(getattr(xp, name), lambda *at: (slope(*at),), overrules=overrules)
 
 
 def _minus(g: Any, a: Any) -> Any:
@@ -149,17 +164,14 @@ def _tanh_slope(g: Any, y: Any, a: Any) -> Any:
 
 # At a kink, as in Dynare, min and max follow their second argument, and abs and sign are flat.
 OPERATIONS: dict[str, Operation] = {
-    "add": Operation(operator.add, lax.add, lambda g, y, a, b: (1.0, 1.0)),
-    "sub": Operation(operator.sub, lax.sub, lambda g, y, a, b: (1.0, -1.0)),
-    "mul": Operation(operator.mul, lax.mul, lambda g, y, a, b: (b, a)),
-    "div": Operation(
-        np.divide, lax.div, lambda g, y, a, b: (g("div", 1.0, b), g("div", _minus(g, y), b))
-    ),
-    "pow": Operation(np.power, lax.pow, _power_partials, overrules=True),
+    "add": Operation(xp.add, lambda g, y, a, b: (1.0, 1.0)),
+    "sub": Operation(xp.subtract, lambda g, y, a, b: (1.0, -1.0)),
+    "mul": Operation(xp.multiply, lambda g, y, a, b: (b, a)),
+    "div": Operation(xp.quotient, lambda g, y, a, b: (g("div", 1.0, b), g("div", _minus(g, y), b))),
+    "pow": Operation(xp.raised, _power_partials, overrules=True),
     # b a^(b-1), and 0 for b = 0 even at a = 0.
     "power slope": Operation(
-        lambda a, b: b * np.power(a, b - 1) if b else 0.0,
-        lambda a, b: jnp.where(b == 0, 0.0, b * lax.pow(a, b - 1)),
+        lambda a, b: xp.where(b == 0, 0.0, b * xp.raised(a, b - 1)),
         _power_slope_partials,
         overrules=True,
     ),
@@ -170,27 +182,22 @@ OPERATIONS: dict[str, Operation] = {
     "eq": _test(operator.eq),
     # The second argument if the flag is 1. If it is 0, zero, even in place of a NaN.
     "keep": Operation(
-        lambda flag, a: a if flag else 0.0,
-        lambda flag, a: jnp.where(flag != 0, a, 0.0),
+        lambda flag, a: xp.where(flag != 0, a, 0.0),
         lambda g, y, flag, a: (0.0, flag),
         selects=True,
     ),
-    "hold still": Operation(
-        lambda flag, a: a, hold_still, lambda g, y, flag, a: (0.0, flag), selects=True
-    ),
-    "sign": Operation(np.sign, jnp.sign, _flat, selects=True),
-    "erf": Operation(math.erf, lax.erf, lambda g, y, a: _erf_slope(g, 1.0, a)),
-    "erfc": Operation(math.erfc, lax.erfc, lambda g, y, a: _erf_slope(g, -1.0, a)),
+    "hold still": Operation(hold_still, lambda g, y, flag, a: (0.0, flag), selects=True),
+    "sign": Operation(xp.sign, _flat, selects=True),
+    "erf": Operation(xp.erf, lambda g, y, a: _erf_slope(g, 1.0, a)),
+    "erfc": Operation(xp.erfc, lambda g, y, a: _erf_slope(g, -1.0, a)),
     "ndtri": Operation(
-        _ndtri,
-        lambda p: jax.scipy.special.ndtri(p),
+        xp.ndtri,
         lambda g, y, a: (
             g("mul", math.sqrt(2 * math.pi), g("exp", g("mul", 0.5, g("mul", y, y)))),
         ),
     ),
     "logistic curve": Operation(
-        lambda a: 1 / (1 + np.exp(-a)),
-        lax.logistic,
+        xp.logistic,
         lambda g, y, a: (g("mul", y, g("logistic curve", _minus(g, a))),),
         overrules=True,
     ),

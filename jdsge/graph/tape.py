@@ -1,27 +1,30 @@
-"""Turn part of a graph into a JAX function of one vector.
+"""Turn part of a graph into a function of one vector.
 
-XLA takes seconds for a few thousand scalar operations. So all but small graphs become a tape: rows
-of independent operations of one kind, which a single `lax.scan` runs, whatever their number.
+XLA takes seconds for a few thousand scalar operations, and NumPy microseconds for each. So all but
+small graphs become a tape: rows of independent operations of one kind, which one loop runs.
 """
 
 import functools
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.graph.digest import digest
+from jdsge.arrays import backend, xp
+from jdsge.arrays.backend import traceable
+from jdsge.arrays.control import scan
+from jdsge.arrays.dual import Dual, value_of
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
+from jdsge.graph.digest import Digest, digest
 from jdsge.graph.graph import Graph, Node
-from jdsge.graph.operations import apply
+from jdsge.graph.operations import ARITHMETIC, OPERATIONS, apply, tangent_of
 
 _MOST_UNROLLED = 130
 _WIDEST = 128
-_ARITHMETIC = ("add", "sub", "mul", "div")  # cheap enough to share rows
+_WORK_OF_A_ROW = 3  # in array operations, beyond those that count themselves
 
 
 class Program:
@@ -30,22 +33,30 @@ class Program:
     def __init__(self, graph: Graph, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
         self._plain, guarded = _Tape(graph, outputs, keys), graph.guarded(outputs)
         self._guarded = None if guarded is None else _Tape(graph, guarded, keys)
-        self.digest = digest(vars(self._plain))
 
     def __call__(self, inputs: Array) -> Array:
-        return self._traced_once(inputs)
+        return self._staged(inputs)
+
+    @property
+    def digest(self) -> Digest:
+        return digest(vars(self._plain))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_traced_once"}
+        return {key: value for key, value in vars(self).items() if key != "_staged"}
 
     @functools.cached_property
-    def _traced_once(self) -> Callable[[Array], Array]:
-        if self._guarded is None:
-            return jax.jit(self._plain.run)
-        # The guards cost time, so only derivatives pay for them.
-        function = jax.custom_jvp(self._plain.run)
-        function.defjvp(functools.partial(jax.jvp, self._guarded.run))
-        return jax.jit(function)
+    def _staged(self) -> Staged:
+        return Staged(self._run)
+
+    def _run(self, inputs: Array) -> Array:
+        if self._guarded is None or backend.current_run():
+            return self._plain.run(inputs)
+        import jax
+
+        # The guards cost time, so only JAX's derivatives pay for them.
+        function = jax.custom_jvp(traceable(self._plain.run))
+        function.defjvp(functools.partial(jax.jvp, traceable(self._guarded.run)))
+        return function(inputs)
 
 
 class _Tape:
@@ -73,7 +84,7 @@ class _Tape:
                 (
                     slot(a[0]),
                     slot(a[-1]),
-                    _ARITHMETIC.index(kind) if kind in _ARITHMETIC else len(a),
+                    ARITHMETIC.index(kind) if kind in ARITHMETIC else len(a),
                 )
                 for _, kind, a in row
             ]
@@ -81,11 +92,37 @@ class _Tape:
             self._table[number] = np.transpose(cells + cells[:1] * (width - len(row)))
             where |= {step[0]: self._first + number * width + lane for lane, step in enumerate(row)}
         self._outputs = np.array([slot(node) for node in outputs], dtype=int)
+        self._steps = [(kind, [*map(slot, a)]) for _, kind, a in steps if self._unrolled]
 
     def run(self, inputs: Array) -> Array:
-        return self._unroll(inputs) if self._unrolled else self._scan(inputs)
+        if self._unrolled:
+            return (self._step_through if backend.current_run() else self._unroll)(inputs)
+        rows, _, width = self._table.shape
+        values = xp.concatenate([inputs, self._constants, xp.zeros(rows * width)])
+        if rows:
+            values = (self._loop if backend.current_run() else self._scan)(values)
+        return values[self._outputs]
+
+    def _step_through(self, inputs: Any) -> Any:
+        """One number at a time. Slopes pass only through the steps that some input moves."""
+        values = [*value_of(inputs), *self._constants]
+        for kind, slots in self._steps:
+            values.append(OPERATIONS[kind].value(*[values[slot] for slot in slots]))
+        outputs = np.array(values)[self._outputs]
+        if type(inputs) is not Dual:
+            return outputs
+        moves = inputs.slopes.any(axis=1)
+        slopes = {slot: inputs.slopes[slot] for slot in np.flatnonzero(moves).tolist()}
+        for own, (kind, slots) in enumerate(self._steps, self._first):
+            if not slopes.keys().isdisjoint(slots):
+                arguments = [values[slot] for slot in slots]
+                slopes[own] = tangent_of(kind, values[own], arguments, [*map(slopes.get, slots)])
+        still = np.zeros(inputs.slopes.shape[1])
+        found = np.array([slopes.get(slot, still) for slot in self._outputs.tolist()])
+        return Dual(outputs, found, inputs.origin)
 
     def _unroll(self, inputs: Array) -> Array:
+        """The same on JAX."""
         count = len(inputs)
         results: list[Array] = []
 
@@ -95,23 +132,31 @@ class _Tape:
                 return results[slot - self._first]
             return inputs[slot] if slot < count else self._constants[slot - count]
 
-        for kind, (a, b, code) in zip(self._kinds, self._table[:, :, 0].tolist(), strict=True):
-            unary = kind not in _ARITHMETIC and code == 1
-            results.append(apply(kind, *map(read, (a,) if unary else (a, b))))
+        for kind, slots in self._steps:
+            results.append(apply(kind, *map(read, slots)))
         distinct, places = np.unique(self._outputs, return_inverse=True)
-        stacked = jnp.stack([read(slot) for slot in distinct.tolist()])
+        stacked = xp.stack([read(slot) for slot in distinct.tolist()])
         return stacked if np.array_equal(distinct, self._outputs) else stacked[places]
 
-    def _scan(self, inputs: Array) -> Array:
+    def _loop(self, values: Any) -> Array:
+        """Fill in `values`, which nothing else holds, a row at a time."""
+        width = self._table.shape[2]
+        backend.spend(len(self._table) * _WORK_OF_A_ROW)
+        for number, (kind, (a, b, code)) in enumerate(zip(self._kinds, self._table, strict=True)):
+            start, name = self._first + number * width, "" if kind in ARITHMETIC else kind
+            values[start : start + width] = _run_row(name, code[0] == 1, values[a], values[b], code)
+        return values
+
+    def _scan(self, values: Array) -> Array:
+        """The same on JAX."""
+        from jax import lax
+
         rows, _, width = self._table.shape
-        values = jnp.concatenate([inputs, self._constants, jnp.zeros(rows * width)])
-        if not rows:
-            return values[self._outputs]
-        names = ["" if kind in _ARITHMETIC else kind for kind in self._kinds]
+        names = ["" if kind in ARITHMETIC else kind for kind in self._kinds]
         unary = {name: row[2, 0] == 1 for name, row in zip(names, self._table, strict=True)}
         branches = [functools.partial(_run_row, name, one) for name, one in unary.items()]
 
-        def step(values: Array, row: Any) -> tuple[Array, None]:
+        def step(values: Any, row: Any) -> tuple[Array, None]:
             branch, start, table = row
             a, b = values.at[table[:2]].get(mode="promise_in_bounds", wrap_negative_indices=False)
             result = lax.switch(branch, branches, a, b, table[2])
@@ -121,13 +166,14 @@ class _Tape:
 
         chosen = np.array([list(unary).index(name) for name in names], np.int32)
         starts = (self._first + width * np.arange(rows)).astype(np.int32)
-        return lax.scan(step, values, (chosen, starts, self._table))[0][self._outputs]
+        return scan(step, values, (chosen, starts, self._table))[0]
 
 
 def _run_row(kind: str, unary: bool, a: Array, b: Array, code: Array) -> Array:
     if kind:
         return apply(kind, a) if unary else apply(kind, a, b)
-    return lax.select_n(code, a + b, a - b, a * b, a / jnp.where(code == 3, b, 1.0))
+    # The four kinds of arithmetic are cheap enough to share rows.
+    return xp.pick(code, a + b, a - b, a * b, a / xp.where(code == 3, b, 1.0))
 
 
 Step = tuple[int, str, tuple[Node, ...]]
@@ -151,7 +197,7 @@ def _schedule(steps: list[Step]) -> list[list[Step]]:
 
     def release(place: int) -> None:
         kind = by_place[place][1]
-        heapq.heappush(ready["" if kind in _ARITHMETIC else kind], (-height[place], place))
+        heapq.heappush(ready["" if kind in ARITHMETIC else kind], (-height[place], place))
 
     for place in (place for place, count in waiting.items() if not count):
         release(place)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
 from jdsge.arrays.control import gate
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, unknown_name
 from jdsge.language import trees
 from jdsge.language.parser import Statistics
@@ -77,15 +77,15 @@ def evaluate_and_doubt(
     }
 
     def guarded(expression: Expression) -> Array:
-        finite = jnp.isfinite(trees.calculate(expression, values.__getitem__))
+        finite = xp.isfinite(trees.calculate(expression, values.__getitem__))
         return trees.calculate(expression, lambda each: gate(finite, values[each]))
 
     def doubted(expression: Expression) -> Array:
         within = trees.statistics_in(expression)
-        return jnp.stack([doubts.get(each, np.False_) for each in within]).any()
+        return xp.stack([doubts.get(each, np.False_) for each in within]).any()
 
     expressions = statistics.expressions
-    return jnp.stack([*map(guarded, expressions)]), jnp.stack([*map(doubted, expressions)])
+    return xp.stack([*map(guarded, expressions)]), xp.stack([*map(doubted, expressions)])
 
 
 def _second_moments(
@@ -97,7 +97,7 @@ def _second_moments(
     own = [(place, place) for place in range(len(series))]
     pairs = tuple(dict.fromkeys([*own, *places.values()]))
     found = covariances(space, signals_of(series, space, variables), [Request(0, pairs)])
-    unresolved = found.unresolved | jnp.isnan(found.values[0][0, : len(series)])
+    unresolved = found.unresolved | xp.isnan(found.values[0][0, : len(series)])
     doubts = {s: unresolved[i] | unresolved[j] for s, (i, j) in places.items()}
 
     def covariance(a: Series, b: Series) -> Array:
@@ -105,10 +105,10 @@ def _second_moments(
 
     def value(statistic: Statistic) -> Array:
         i, j = places[statistic]
-        limit = jnp.inf if i == j and statistic.kind != "corr" else jnp.nan
+        limit = np.inf if i == j and statistic.kind != "corr" else np.nan
         plain = trees.from_covariances(statistic, covariance, found.rise[i])
-        bounded = jnp.where(found.infinite[i] | found.infinite[j], limit, plain)
-        return jnp.where(doubts[statistic], jnp.nan, bounded)
+        bounded = xp.where(found.infinite[i] | found.infinite[j], limit, plain)
+        return xp.where(doubts[statistic], np.nan, bounded)
 
     return {statistic: value(statistic) for statistic in statistics}, doubts
 
@@ -117,7 +117,7 @@ def _mean(series: Series, means: Array, variables: Sequence[str]) -> Array:
     level, _ = _trend(series, means, variables)
     if level is None:
         raise InputError("A running sum has no mean in a model. Take the mean of its diff.")
-    return jnp.asarray(level, float)
+    return xp.asarray(level, float)
 
 
 def _trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, Any]:

@@ -6,11 +6,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import derivatives, tree, xp
+from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, Warning, count, listing, unknown_name
 from jdsge.language import trees
@@ -22,9 +21,7 @@ if TYPE_CHECKING:
     from jdsge.data.timeline import Timeline
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass, data_fields=["columns"], meta_fields=["starts", "periods"]
-)
+@tree.node(static=["starts", "periods"])
 @dataclasses.dataclass(frozen=True)
 class Sample:
     """Series without gaps on one calendar of `periods` rows. Each may start late or end early."""
@@ -103,7 +100,7 @@ def _columns(data: Any, timeline: "Timeline | None", names: Sequence[str]) -> di
     source = np.full(len(timeline.labels), -1)
     source[timeline.rows] = np.arange(len(timeline.rows))
     return {
-        name: (np if isinstance(column, np.ndarray) else jnp).where(
+        name: (np if isinstance(column, np.ndarray) else xp).where(
             source < 0, np.nan, column[source]
         )
         for name, column in given.items()
@@ -130,7 +127,7 @@ def _column(data: Any, name: str) -> Any:
         raise unknown_name("data column", name, data.keys())
     column = data[name]
     try:
-        column = column if isinstance(column, jax.core.Tracer) else np.asarray(column, dtype=float)
+        column = column if tree.has_tracer(column) else np.asarray(column, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"Data column {name!r} is not numeric: {error}") from None
     if column.ndim != 1:
@@ -140,7 +137,7 @@ def _column(data: Any, name: str) -> Any:
 
 def _span(name: str, column: Any, periods: Any) -> slice:
     """The rows from a column's first value to its last."""
-    if isinstance(column, jax.core.Tracer):
+    if tree.has_tracer(column):
         return slice(0, len(column))
     present = np.flatnonzero(~np.isnan(column))
     if not len(present):
@@ -170,18 +167,18 @@ def stretch(series: Series, sample: Sample, done: dict[Series, Stretch] | None =
     if series in done:
         return done[series]
     if isinstance(series, Variable):
-        found = Stretch(jnp.asarray(sample.columns[series.name]), dict(sample.starts)[series.name])
+        found = Stretch(xp.asarray(sample.columns[series.name]), dict(sample.starts)[series.name])
     elif isinstance(series, Combination):
         terms = [(factor, stretch(each, sample, done)) for factor, each in series.terms]
         rows = _overlap([term for _, term in terms], sample, series)
         total = sum(factor * term.during(rows) for factor, term in terms)
-        found = Stretch(jnp.asarray(series.constant + total), rows.start)
+        found = Stretch(xp.asarray(series.constant + total), rows.start)
     else:
         values, start = stretch(series.series, sample, done)
         if isinstance(series, Shifted):
             found = Stretch(values, start - series.shift)
         elif isinstance(series, Cumulated):
-            found = Stretch(jnp.cumsum(values), start)
+            found = Stretch(xp.cumsum(values), start)
         else:
             found = Stretch(series.filter._filter_sample(values), start + series.filter._lost[0])
     done[series] = found
@@ -211,7 +208,7 @@ def evaluate(statistics: Statistics, sample: Sample, weights: Array | None = Non
 
         def average(values: Array) -> Array:
             during = None if weights is None else weights[rows.start : rows.stop]
-            return jnp.average(values, weights=during)
+            return xp.average(values, weights=during)
 
         def centred(series: Series) -> Array:
             values = done[series].during(rows)
@@ -221,7 +218,7 @@ def evaluate(statistics: Statistics, sample: Sample, weights: Array | None = Non
             return average(done[statistic.series[0]].during(rows))
         return trees.from_covariances(statistic, lambda a, b: average(centred(a) * centred(b)))
 
-    return jnp.stack([trees.calculate(each, value) for each in statistics.expressions])
+    return xp.stack([trees.calculate(each, value) for each in statistics.expressions])
 
 
 def influence(statistics: Statistics, sample: Sample) -> Array:
@@ -230,5 +227,5 @@ def influence(statistics: Statistics, sample: Sample) -> Array:
     This is the delta method: the derivative in the period's weight. Columns sum to zero, and their
     autocovariances, summed with a kernel, estimate the covariance of `evaluate`.
     """
-    derivative = jax.jacrev(lambda weights: evaluate(statistics, sample, weights))
-    return derivative(jnp.ones(sample.periods)).T
+    weighted = functools.partial(evaluate, statistics, sample)
+    return derivatives.jacobian(weighted, xp.ones(sample.periods), reverse=True)[1].T

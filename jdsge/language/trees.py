@@ -5,9 +5,10 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.statespace.filters import Filter
 
 
@@ -58,17 +59,17 @@ Expression = float | Statistic | Operation
 
 STATISTICS = {"mean": 1, "std": 1, "var": 1, "cov": 2, "corr": 2}  # and how many series each takes
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "abs": jnp.abs,
-    "exp": jnp.exp,
-    "log": jnp.log,
-    "sqrt": jnp.sqrt,
+    "abs": xp.abs,
+    "exp": xp.exp,
+    "log": xp.log,
+    "sqrt": xp.sqrt,
 }
 OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": jnp.divide,
-    "**": jnp.power,
+    "/": xp.divide,
+    "**": xp.power,
 }
 
 
@@ -118,14 +119,14 @@ def calculate(node: Expression, statistic: Callable[[Statistic], Array]) -> Any:
 def standard_deviation(variance: Array, rise: Array | float = 0.0) -> Array:
     """The square root. Where a series is constant it has the derivative of `rise`, which is zero."""
     constant = variance <= 0
-    return jnp.where(constant, rise, jnp.sqrt(jnp.where(constant, 1.0, variance)))
+    return xp.where(constant, rise, xp.sqrt(xp.where(constant, 1.0, variance)))
 
 
 def correlation(covariance: Array, one: Array, other: Array) -> Array:
     """From two variances. NaN, with a finite derivative, where a series is constant."""
     varies = (one > 0) & (other > 0)
-    scale = jnp.sqrt(jnp.where(varies, one, 1.0)) * jnp.sqrt(jnp.where(varies, other, 1.0))
-    return jnp.where(varies, covariance / scale, jnp.nan)
+    scale = xp.sqrt(xp.where(varies, one, 1.0)) * xp.sqrt(xp.where(varies, other, 1.0))
+    return xp.where(varies, covariance / scale, np.nan)
 
 
 def from_covariances(

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-import jax.numpy as jnp
 import numpy as np
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays import xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.staging import for_users, staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.linear.matrices import Shapes, block
 from jdsge.linear.result import Form, LinearSolution, Options, solution
@@ -83,10 +85,10 @@ def christiano(
     def matrices(P: Any, Q: Any) -> dict[str, Any]:
         full = Q[:n]
         if partial_impact:  # the response to theta itself, and not only to what shocks move of it
-            full = solve_system(
-                system._replace(D=direct), timing, "doubling", options.get("cutoff", CUTOFF)
-            ).Q[:n]
-        B0 = full + (Q[:n] - full @ impact) @ jnp.linalg.pinv(impact) if partial_impact else full
+            cutoff = options.get("cutoff", CUTOFF)
+            full = _impacts(system._replace(D=direct), timing, cutoff)
+            full = (full if is_traced(full) else np.asarray(full))[:n]
+        B0 = full + (Q[:n] - full @ impact) @ xp.pinv(impact) if partial_impact else full
         return {
             "A": P[:n, :n],
             "B": block([[B0, P[:n, n:] - B0 @ rho]], (n,), (m, m)) if unseen else B0,
@@ -96,9 +98,14 @@ def christiano(
     return solution(system, form, options, matrices)
 
 
+@staged(static=(1, 2))
+def _impacts(system: System, timing: Timing, cutoff: float) -> Array:
+    return solve_system(system, timing, "doubling", cutoff).Q
+
+
 def arma(ar: Any = (), ma: Any = ()) -> tuple[Any, Any]:
     """`rho` and `impact` whose first state follows u_t = sum_i ar_i u_{t-i} + e_t + sum_j ma_j e_{t-j}."""
-    ar, ma = jnp.ravel(numbers("ar", ar)), jnp.ravel(numbers("ma", ma))
+    ar, ma = xp.ravel(numbers("ar", ar)), xp.ravel(numbers("ma", ma))
     size = max(len(ar), len(ma) + 1)
-    rho = jnp.eye(size, k=1).at[: len(ar), 0].set(ar)
-    return rho, jnp.eye(size, 1).at[1 : len(ma) + 1, 0].set(ma)
+    rho = xp.updated(xp.eye(size, k=1), np.s_[: len(ar), 0], ar)
+    return for_users((rho, xp.updated(xp.eye(size, 1), np.s_[1 : len(ma) + 1, 0], ma)))

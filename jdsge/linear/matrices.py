@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays import xp
 from jdsge.errors import InputError
 from jdsge.results.labels import numbers
 
@@ -44,4 +43,4 @@ def block(rows: Sequence[Sequence[Any]], heights: Sequence[int], widths: Sequenc
         ]
         for row, height in zip(rows, heights, strict=True)
     ]
-    return jnp.block(filled) if is_traced(filled) else np.block(filled)
+    return xp.block(filled)

@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import gate
+from jdsge.arrays import derivatives, xp
+from jdsge.arrays.control import gate, on_host
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, positive_number, unknown_name, whole_number
 from jdsge.linear.matrices import Shapes
 from jdsge.linear.result import Form, LinearSolution, Options, solution
@@ -18,6 +19,8 @@ from jdsge.solvers.balancing import balance
 from jdsge.solvers.solve import resolve_method, solve_on_host
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
+
+_solve_on_host = Staged(solve_on_host, static=(1, 2, 3))
 
 _MOST_CHOSEN = 60  # the derivative of a chosen solution solves for m^2 unknowns at once
 
@@ -61,9 +64,9 @@ def qz_step(
     """
     if method not in ("qz", "eigen"):
         raise unknown_name("method", method, ("qz", "eigen"))
-    system = System(*map(jnp.asarray, Shapes().check_all("nn nn nn nk", A=A, B=B, C=C, D=D)))
+    system = System(*Shapes().check_all("nn nn nn nk", A=A, B=B, C=C, D=D))
     cutoff = positive_number("cutoff", cutoff, 1e6)
-    rule = solve_on_host(system, _everything(len(system.B)), method, cutoff)
+    rule = _solve_on_host(system, _everything(len(system.B)), method, cutoff)
     return _Step(rule.P, rule.Q, rule.status)
 
 
@@ -95,27 +98,24 @@ class _Chosen:
                 raise ValueError("a conjugate pair is split")
             return chosen
 
-        def on_host(scaled: System) -> tuple[np.ndarray, np.int32]:
-            return pencil.forward_rule(
-                System(*map(np.asarray, scaled)), _everything(m), self.method, choose
-            )
+        def forward_rule(scaled: System) -> tuple[np.ndarray, np.int32]:
+            return pencil.forward_rule(scaled, _everything(m), self.method, choose)
 
-        scaled, _, units = balance(lax.stop_gradient(system), _everything(m))
-        shapes = jax.ShapeDtypeStruct((m, m), jnp.float64), jax.ShapeDtypeStruct((), jnp.int32)
-        X, status = jax.pure_callback(on_host, shapes, scaled, vmap_method="sequential")
+        scaled, _, units = balance(stop_gradient(system), _everything(m))
+        X, status = on_host(forward_rule, (np.zeros((m, m)), np.int32(0)), scaled)
         error = (
             dense.largest((scaled.A @ X + scaled.B) @ X + scaled.C) / (1 + dense.largest(X)) ** 2
         )
-        status = jnp.where(
-            (status == Status.OK) & ~(error < 1e-8), jnp.int32(Status.INACCURATE), status
+        status = xp.where(
+            (status == Status.OK) & ~(error < 1e-8), np.int32(Status.INACCURATE), status
         )
 
         A, B, C, D = gate(status == Status.OK, system)
 
         def inverse(linear: Any, right: Array) -> Array:
-            matrix = jax.jacfwd(linear)(right).reshape(m * m, m * m)
-            return jnp.linalg.solve(matrix, right.ravel()).reshape(m, m)
+            matrix = derivatives.jacobian(linear, right)[1].reshape(m * m, m * m)
+            return dense.solve(matrix, right.reshape(-1, 1))[0].reshape(m, m)
 
         found = X * units[:, None] / units[None, :]
-        P = lax.custom_root(lambda P: (A @ P + B) @ P + C, found, lambda _, P: P, inverse)
-        return Rule(P, -jnp.linalg.solve(A @ P + B, D), status, units)
+        P = derivatives.root(lambda P: (A @ P + B) @ P + C, found, inverse)
+        return Rule(P, -dense.solve(A @ P + B, D)[0], status, units)

@@ -1,26 +1,26 @@
 """What every matrix form returns, and the path from a stacked system to it."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypedDict
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import blank, is_traced
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import blank, side_by_side
+from jdsge.arrays.staging import staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name
 from jdsge.linear.matrices import Shapes
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels
-from jdsge.results.compiled import compiled
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.labels import Labels
 from jdsge.results.roots import labelled_roots, nearest_unit_circle, show_root
+from jdsge.results.running import part, per_solution
 from jdsge.solvers import dense
-from jdsge.solvers.balancing import balance
+from jdsge.solvers.balancing import balanced
 from jdsge.solvers.information import Unseen, solve_with_information
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
@@ -28,6 +28,7 @@ from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 from jdsge.statespace.space import StateSpace, announced
 from jdsge.statespace.unit_roots import spectral_radius
 
+_EXPLOSIVE = 1.0001  # a spectral radius, which is only estimated
 _ADVICE = {
     Status.OK: "The system has a unique stable solution.",
     Status.INDETERMINATE: "Indeterminate: there are too many stable roots, so many stable paths solve it.",
@@ -66,11 +67,7 @@ class Form(NamedTuple):
         return sum(size for _, size in self.groups)
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["_status", "_space", "_mean", "_matrices", "_system"],
-    meta_fields=["_labels", "_form"],
-)
+@tree.node(static=["_labels", "_form"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class LinearSolution(Dynamics):
     """The paper's matrices as attributes, with a `Solution`'s responses, moments and simulations.
@@ -130,9 +127,13 @@ class LinearSolution(Dynamics):
         periods = len(known) if periods is None else labels.horizon(periods)
         known = known[np.minimum(np.arange(max(periods, len(known) + 1)), len(known) - 1)]
         given = known, labels.starting_state(self._labels, state)
-        values = compiled(_foreseen, (self._form,), self._checked._status, (self._system,), given)
+        values = per_solution(
+            _foreseen, (self._form,), self._checked._status, (self._system,), given
+        )
         axes = Axis("period", tuple(range(periods)), named=False), self._axis(None)
-        return Labelled(values[..., :periods, :], axes, "Response to a known path", "paths")
+        return Labelled(
+            part(values, np.s_[..., :periods, :]), axes, "Response to a known path", "paths"
+        )
 
     @property
     def _roots(self) -> np.ndarray:
@@ -142,7 +143,7 @@ class LinearSolution(Dynamics):
             raise InputError(
                 "Roots and explanations are for one solution, outside jit, vmap and grad."
             )
-        system = System(*map(np.asarray, balance(self._system, self._form.timing)[0]))
+        system = balanced.now(self._system, self._form.timing)[0]
         if pencil.is_singular(system, self._form.timing):
             return np.zeros(0, complex)
         return pencil.roots(pencil.reduce(system, self._form.timing))
@@ -152,39 +153,44 @@ class LinearSolution(Dynamics):
         """A cutoff or a choice of roots can admit a solution that explodes, and so has no moments."""
         if self._form.cutoff <= CUTOFF:
             return self
-        explodes = jnp.vectorize(spectral_radius, signature="(n,n)->()")(self._space.T) > 1.0001
+        explodes = _explodes(self._space.T)
         if self._is_single and explodes:
             raise InputError(
                 "This solution has a root outside the unit circle, so it has no moments."
             )
-        return dataclasses.replace(
-            self, _status=jnp.where(explodes, Status.EXPLOSIVE, self._status)
-        )
+        return dataclasses.replace(self, _status=xp.where(explodes, Status.EXPLOSIVE, self._status))
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._form.sunspots or self._form.cutoff == np.inf:
             raise InputError(
                 "With sunspots or chosen roots, the response to news is not pinned down."
             )
-        return compiled(
+        return per_solution(
             _announced, (self._form,), self._status, (self._system,), (innovations, start)
         )
+
+
+@staged()
+def _explodes(T: Array) -> Array:
+    return spectral_radius(T) > _EXPLOSIVE if T.ndim == 2 else side_by_side(_explodes, T)
 
 
 def _announced(
     system: System, innovations: Array, start: Array, form: Form, lasting: bool = False
 ) -> Array:
     path = announced(system, form.timing, innovations, start, form.cutoff, lasting)[:, : form.shown]
-    return path.at[:, : form.ahead].set(jnp.vstack([start[: form.ahead], path[:-1, : form.ahead]]))
+    return xp.updated(
+        path, np.s_[:, : form.ahead], xp.vstack([start[: form.ahead], path[:-1, : form.ahead]])
+    )
 
 
 def _foreseen(system: System, forcing: Array, start: Array, form: Form) -> Array:
     k = form.forcing
-    before = jnp.vstack([start[-k:], forcing[:-1]])
+    before = xp.vstack([start[-k:], forcing[:-1]])
     return _announced(system, forcing + before @ system.C[-k:, -k:].T, start, form, lasting=True)
 
 
-@jax.jit(static_argnums=(2, 3))
+@staged(static=(2, 3))
 def _solve(
     system: System, Sigma: Array, form: Form, method: str | Callable[[System], Rule]
 ) -> tuple[Rule, StateSpace]:
@@ -194,11 +200,11 @@ def _solve(
     else:
         rule = solve_with_information(system, form.timing, form.unseen, factor, method, form.cutoff)
     P, Q = rule.P, rule.Q
-    status = jnp.where(valid, rule.status, jnp.int32(Status.BAD_PARAMETERS))
+    status = xp.where(valid, rule.status, np.int32(Status.BAD_PARAMETERS))
     s, ahead = form.timing.s, form.ahead
     shown = (
-        P[: form.shown].at[:ahead].set(jnp.eye(ahead, len(s))),
-        Q[: form.shown].at[:ahead].set(0.0),
+        xp.updated(P[: form.shown], np.s_[:ahead], xp.eye(ahead, len(s))),
+        xp.updated(Q[: form.shown], np.s_[:ahead], 0.0),
     )
     space = StateSpace.of(rule, form.timing, *shown, factor, Sigma)
     P, Q, space = blank(status == Status.OK, (P, Q, space))
@@ -227,7 +233,7 @@ def solution(
     rule, space = _solve(
         system, Sigma, form, solver or resolve_method(options.get("method", "auto"))
     )
-    P, Q = rule[:2] if is_traced(rule) else jax.device_get(rule[:2])
+    P, Q = rule[:2] if is_traced(rule) else tree.to_numpy(rule[:2])
     return LinearSolution(
         rule.status, space, np.zeros(form.shown), names, matrices(P, Q), system, form
     )

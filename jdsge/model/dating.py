@@ -1,12 +1,11 @@
 """Reduce any leads and lags to one of each, with auxiliary variables that stay out of sight."""
 
-from typing import Any
-
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import only_if, with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import in_turn, only_if
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.model.structure import Equations, Structure, Term
 from jdsge.solvers.system import System, Timing
 
@@ -18,7 +17,7 @@ _GROWTH = 100.0
 def steady_terms(equations: Equations, steady: Array) -> Array:
     """The value of each term in the steady state."""
     places = [len(steady) if t.kind == "shock" else t.position for t in equations.terms]
-    return jnp.pad(steady, (0, 1))[np.array(places, dtype=int)]
+    return xp.pad(steady, (0, 1))[np.array(places, dtype=int)]
 
 
 def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
@@ -27,9 +26,9 @@ def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
     at = steady_terms(equations, steady)
     in_logs = np.array([t.kind != "shock" and structure.log[t.position] for t in equations.terms])
     slopes = equations.jacobian(at, parameters)[1]
-    noise = _is_noise(equations, *lax.stop_gradient((slopes, at, parameters)))
-    slopes = with_value(jnp.where(noise, 0.0, slopes), slopes)
-    return slopes * jnp.where(in_logs, at, 1.0)[None, :]
+    noise = _is_noise(equations, *stop_gradient((slopes, at, parameters)))
+    slopes = with_value(xp.where(noise, 0.0, slopes), slopes)
+    return slopes * xp.where(in_logs, at, 1.0)[None, :]
 
 
 def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array) -> Array:
@@ -43,15 +42,15 @@ def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array)
 
     def nudged(size: Array) -> Array:
         moved = (x * (1 + size * d) for x, d in zip((at, parameters), directions, strict=True))
-        return abs(equations.jacobian(*moved)[1])
+        return xp.abs(equations.jacobian(*moved)[1])
 
     def probe() -> Array:
-        near, far = lax.map(nudged, _NUDGES)
-        return (_GROWTH * abs(slopes) < near) & (_GROWTH * near < far)
+        near, far = in_turn(nudged, _NUDGES)
+        return (_GROWTH * xp.abs(slopes) < near) & (_GROWTH * near < far)
 
-    bar = _SUSPECT * jnp.max(abs(slopes), initial=1.0)
+    bar = _SUSPECT * xp.max(xp.abs(slopes), initial=1.0)
     return only_if(
-        jnp.any((slopes != 0) & (abs(slopes) < bar)), probe, jnp.zeros(slopes.shape, bool)
+        xp.any((slopes != 0) & (xp.abs(slopes) < bar)), probe, xp.zeros(slopes.shape, bool)
     )
 
 
@@ -103,9 +102,8 @@ class Dating:
         step = 1 if term.shift > 0 else -1
         return "A" if step > 0 else "C", self._place[term._replace(shift=term.shift - step)]
 
-    def system(self, coefficients: Array | np.ndarray) -> System:
+    def system(self, coefficients: Array) -> System:
         """Arrange the result of `linearise` as A, B, C and D."""
-        xp: Any = np if isinstance(coefficients, np.ndarray) else jnp
         rows = xp.pad(coefficients, ((0, 0), (0, 1)))[:, self._source]
         return System(*xp.split(xp.concatenate([rows, self._identities]), self._cuts, axis=1))
 

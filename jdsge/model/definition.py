@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from jdsge.errors import InputError, count, listing, unknown_name
-from jdsge.model.formulas import Formulas, Functions, shapes_of
+from jdsge.model.formulas import Functions, shapes_of
 from jdsge.model.python_equations import capture_equations
 from jdsge.model.structure import Layout, Structure
+from jdsge.model.views import Formulas
 from jdsge.results.labels import as_mapping, elements, numbers
 
 Values = dict[str, np.ndarray]
@@ -80,7 +81,7 @@ def define(
         dynamic=dynamic,
         static=dynamic,
         sizes=_places(layout, (f"sd_{shock}" for shock in sizes)),
-        resolve=functions.capture_resolve(),
+        resolve=functions.capture_resolve(_places(layout, formulas)),
         derived=_places(layout, formulas),
         known=_places(variable_layout, closed),
         targets=conditions,

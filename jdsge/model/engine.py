@@ -1,15 +1,15 @@
-"""A model's compiled functions: from parameter values to the steady state and the law of motion."""
+"""A model's staged functions: from parameter values to the steady state and the law of motion."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import blank, gate, is_traced
+from jdsge.arrays import xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import blank, gate
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
 from jdsge.model.steady.conditions import Conditions, Local
@@ -63,11 +63,13 @@ class Engine:
             tuple(LOG if log else LEVEL for log in structure.log[: structure.shown]),
             structure.name,
         )
-        self.search = jax.jit(functools.partial(search, self.conditions))
-        self.locate = jax.jit(self._locate)
-        self.solve = jax.jit(self._solve, static_argnums=3)
-        self.inspect = jax.jit(self._inspect)
-        self.coefficients = jax.jit(functools.partial(linearise, structure))
+        self.search = Staged(lambda setting, start: search(self.conditions, setting, start))
+        self.resolve = Staged(lambda values, pinned: structure.resolve(values, pinned))
+        self.residuals = Staged(self.conditions.residuals)
+        self.locate = Staged(self._locate)
+        self.solve = Staged(self._solve, static=(3,))
+        self.inspect = Staged(self._inspect)
+        self.coefficients = Staged(lambda steady, values: linearise(structure, steady, values))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.structure,)
@@ -76,7 +78,7 @@ class Engine:
         """Search for the unknowns, if there are any."""
         if not len(start.unknowns):
             return Outcome(start.unknowns, np.True_, np.True_, np.False_)
-        return self.search(lax.stop_gradient(setting) if is_traced(setting) else setting, start)
+        return self.search(stop_gradient(setting) if is_traced(setting) else setting, start)
 
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
         conditions, structure = self.conditions, self.structure
@@ -84,8 +86,8 @@ class Engine:
         steady, parameters = conditions.point(unknowns, setting)
         dated = structure.static.jacobian(steady_terms(structure.static, steady), parameters)[1]
         shifts = np.array([[term.shift for term in structure.static.terms]])
-        drift = jnp.nan_to_num(conditions.by_variable(dated * shifts).sum(axis=1))
-        scale = jnp.outer(*local.scaling)
+        drift = xp.nan_to_num(conditions.by_variable(dated * shifts).sum(axis=1))
+        scale = xp.outer(*local.scaling)
         return Inspection(
             steady=steady,
             parameters=parameters,
@@ -94,13 +96,13 @@ class Engine:
             not_positive=conditions.not_positive(steady, local),
             dated=dated,
             jacobian=local.jacobian * scale,
-            drift=jnp.pad(drift[:, structure.free], (0, len(structure.targeted))) * scale,
+            drift=xp.pad(drift[:, structure.free], (0, len(structure.targeted))) * scale,
         )
 
     def _locate(self, setting: Setting, outcome: Outcome, held: Array) -> Point:
         """Verify every equation at what the search found, and attach derivatives if they hold."""
         structure, conditions = self.structure, self.conditions
-        frozen = lax.stop_gradient(setting)
+        frozen = stop_gradient(setting)
         local = conditions.local(outcome.unknowns, frozen)
         steady, parameters = conditions.point(outcome.unknowns, frozen)
         usable = are_finite(structure, parameters).all() & shock_factor(structure, parameters)[1]
@@ -108,7 +110,7 @@ class Engine:
             conditions.satisfied(local, steady, parameters, structure.slack).all()
             & ~outcome.rejected
         )
-        found &= jnp.all(jnp.isfinite(steady) & ~conditions.not_positive(steady, local))
+        found = found & xp.all(xp.isfinite(steady) & ~conditions.not_positive(steady, local))
         setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
         unknowns = conditions.attach(outcome.unknowns, local, held, setting)
         status = _first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
@@ -128,15 +130,14 @@ class Engine:
 
         ok, n = status == Status.OK, structure.shown
         steady, parameters = gate(ok, (steady, parameters))
-        mean = jnp.where(structure.log, jnp.log(jnp.where(structure.log, steady, 1.0)), steady)
+        mean = xp.where(structure.log, xp.log(xp.where(structure.log, steady, 1.0)), steady)
         space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance, sizes)
-        return Solved(status, *blank(ok, (space, mean[:n])), Point(steady, parameters, located))
+        space, mean = blank(ok, (space, mean[:n]))
+        return Solved(status, space, mean, Point(steady, parameters, located))
 
 
 def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:
-    return jnp.select(failed, [jnp.int32(each) for each in statuses], jnp.int32(Status.OK))
-
-
-def outside_traces(function: jax.stages.Wrapped, *example: Any) -> Callable[..., Any]:
-    """A jitted function as one that runs at once, even while its caller is being traced."""
-    return function.trace(*example).lower().compile()
+    found = xp.asarray(Status.OK, np.int32)
+    for flag, status in zip(failed[::-1], statuses[::-1], strict=True):
+        found = xp.where(flag, xp.asarray(status, np.int32), found)
+    return found

@@ -1,14 +1,12 @@
 """A model as a function of some of its parameters, for estimators and sweeps."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.model.engine import Engine
 from jdsge.model.model import Model
@@ -18,11 +16,7 @@ from jdsge.model.steady.newton import Start
 from jdsge.solvers.solve import resolve_method
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["setting", "start"],
-    meta_fields=["engine", "places", "method"],
-)
+@tree.node(static=["engine", "places", "method"])
 @dataclasses.dataclass(frozen=True, eq=False)
 class Family:
     """A pytree whose leaves are the other parameters' values, so changing them never recompiles."""
@@ -45,7 +39,7 @@ class Family:
         return Family(setting, model._anchor.start, model._engine, places, resolve_method(method))
 
     def solve(self, values: Array) -> Solution:
-        everything = jnp.asarray(self.setting.values).at[np.array(self.places, int)].set(values)
+        everything = xp.updated(self.setting.values, np.array(self.places, int), values)
         return Solution._at(
             self.engine, self.setting._replace(values=everything), self.start, self.method
         )

@@ -7,16 +7,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, count
 from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
-from jdsge.model.structure import Layout
-from jdsge.model.views import Namespace, blame
+from jdsge.graph.from_jax import to_graph
+from jdsge.graph.tape import Program
+from jdsge.model.structure import Layout, Resolve, Targets
+from jdsge.model.views import Formulas, Namespace, blame
 from jdsge.results.labels import as_mapping
-
-Formulas = Callable[[Any], Mapping[str, Any]]
 
 
 def shapes_of(what: str, function: Formulas | None, parameters: Layout) -> dict[str, tuple]:
@@ -24,7 +24,7 @@ def shapes_of(what: str, function: Formulas | None, parameters: Layout) -> dict[
     shapes: dict[str, tuple] = {}
 
     def look(values: Array) -> None:
-        found = _evaluate(what, function, parameters, values)
+        found = _evaluate(what, function, _view("parameter", parameters, values))
         shapes.update({name: value.shape for name, value in found.items()})
 
     if function is not None:
@@ -43,23 +43,34 @@ class Functions:
     steady_state: Formulas | None
     conditions: Mapping[str, Callable[..., Any]]
 
-    def capture_resolve(self) -> Formula:
-        count = len(self.parameters)
-        return Formula(capture(self._resolve, np.zeros(count), np.zeros(count, bool)))
+    def capture_resolve(self, derived: tuple[int, ...]) -> Resolve:
+        """`derived` are the places of the derived parameters, in their function's order."""
+        return Resolve(_as_program(self._resolve, 2 * len(self.parameters)), derived)
 
-    def capture_targets(self) -> Formula | None:
-        examples = np.zeros(len(self.variables)), np.zeros(len(self.parameters))
-        return Formula(capture(self._targets, *examples)) if self.conditions else None
+    def capture_targets(self) -> Targets | None:
+        inputs = len(self.variables) + len(self.parameters)
+        return Targets(_as_program(self._targets, inputs)) if self.conditions else None
 
-    def _resolve(self, values: Array, pinned: Array) -> tuple[Array, Array]:
-        if found := _evaluate("`derived`", self.derived, self.inputs, values):
-            places = np.array([p for name in found for p in self.parameters.places(name)], int)
-            formulas = _join(found, self.parameters)
-            values = values.at[places].set(jnp.where(pinned[places], values[places], formulas))
-        closed = _evaluate("`steady_state`", self.steady_state, self.parameters, values)
-        return values, _join(closed, self.variables)
+    def _resolve(self, inputs: Array) -> Array:
+        layout, count = self.parameters, len(self.parameters)
+        values, pinned = inputs[:count], inputs[count:]
+        formulas = _evaluate("`derived`", self.derived, _view("parameter", self.inputs, values))
+        derived = {
+            name: jnp.where(layout.take(name, pinned) != 0, layout.take(name, values), formula)
+            for name, formula in formulas.items()
+        }
 
-    def _targets(self, steady: Array, parameters: Array) -> Array:
+        def read(name: str) -> Array:
+            return derived[name] if name in derived else layout.take(name, values)
+
+        resolved = Namespace("parameter", layout.shapes, read)
+        closed = _evaluate("`steady_state`", self.steady_state, resolved)
+        return jnp.concatenate(
+            [jnp.zeros(0), *_pieces(derived, layout), *_pieces(closed, self.variables)]
+        )
+
+    def _targets(self, inputs: Array) -> Array:
+        steady, parameters = inputs[: len(self.variables)], inputs[len(self.variables) :]
         views = (
             _view("variable", self.variables, steady),
             _view("parameter", self.parameters, parameters),
@@ -75,13 +86,18 @@ class Functions:
         return jnp.concatenate(residuals)
 
 
-def _evaluate(
-    what: str, function: Formulas | None, parameters: Layout, values: Array
-) -> dict[str, Array]:
+def _as_program(function: Callable[[Array], Array], inputs: int) -> Program | Formula:
+    """A function of one vector as it is now: as a graph if it can be, which needs no compiling."""
+    captured = capture(function, np.zeros(inputs))
+    found = to_graph(captured.recording, range(inputs))
+    return Formula(captured) if found is None else Program(*found, range(inputs))
+
+
+def _evaluate(what: str, function: Formulas | None, p: Namespace) -> dict[str, Array]:
     if function is None:
         return {}
     with blame(what, function):
-        if (found := as_mapping(function(_view("parameter", parameters, values)))) is None:
+        if (found := as_mapping(function(p))) is None:
             raise InputError("it must return a dict from names to values.")
         return {name: _real(name, jnp.asarray(value)) for name, value in found.items()}
 
@@ -96,6 +112,5 @@ def _view(kind: str, layout: Layout, vector: Array) -> Namespace:
     return Namespace(kind, layout.shapes, lambda name: layout.take(name, vector))
 
 
-def _join(values: Mapping[str, Array], layout: Layout) -> Array:
-    pieces = (jnp.broadcast_to(value, layout.shapes[name]) for name, value in values.items())
-    return jnp.concatenate([jnp.zeros(0), *(piece.ravel() for piece in pieces)])
+def _pieces(values: Mapping[str, Array], layout: Layout) -> list[Array]:
+    return [jnp.broadcast_to(value, layout.shapes[name]).ravel() for name, value in values.items()]

@@ -4,10 +4,10 @@ import functools
 import threading
 from collections.abc import Sequence
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.graph.digest import Digest, digest
 from jdsge.graph.graph import Graph, Node
 from jdsge.graph.tape import Program
@@ -31,14 +31,14 @@ class GraphEquations:
         self._keys = [*self.terms, *range(parameters)]
 
     def residuals(self, terms: Array, parameters: Array) -> Array:
-        return self._plain(jnp.concatenate([terms, parameters]))
+        return self._plain(xp.concatenate([terms, parameters]))
 
     def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
         program, places = self._with_slopes
         shape = len(self.names), len(self.terms)
-        residuals, slopes = jnp.split(program(jnp.concatenate([terms, parameters])), [shape[0]])
+        residuals, slopes = xp.split(program(xp.concatenate([terms, parameters])), [shape[0]])
         if shape[0] * shape[1] > _MOST_GATHERED:
-            flat = jnp.zeros(shape[0] * shape[1]).at[places].set(slopes[:-1], unique_indices=True)
+            flat = xp.updated(xp.zeros(shape[0] * shape[1]), places, slopes[:-1], distinct=True)
             return residuals, flat.reshape(shape)
         source = np.full(shape, len(places))
         source.flat[places] = np.arange(len(places))

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.arrays.control import blank, is_traced
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import blank
 from jdsge.errors import SolveError
 from jdsge.files import PathLike, write_text
 from jdsge.model.engine import Engine, Point

@@ -5,22 +5,19 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays.backend import is_traced
 from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
-from jdsge.model.definition import define
 from jdsge.model.engine import Engine
-from jdsge.model.formulas import Formulas
 from jdsge.model.linearisation import Linearisation
 from jdsge.model.parameters import Setting, by_name, check_shocks, known_values, override
 from jdsge.model.solution import Solution
 from jdsge.model.steady.anchor import Anchor, find_anchor
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.structure import Structure
+from jdsge.model.views import Formulas
 from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
 
@@ -61,6 +58,8 @@ class Model:
         correlations: Mapping[tuple[str, str], float] | None = None,
         name: str = "model",
     ) -> None:
+        from jdsge.model.definition import define  # it imports JAX, which a .mod file does without
+
         declared = variables, shocks, parameters, log, steady_state, derived
         self._adopt(define(equations, *declared, targets, correlations, str(name)))
 
@@ -205,9 +204,7 @@ class Model:
         values = self._anchor.start.values if self._structure.targeted else self._setting.values
         if not self._structure.derived:
             return np.asarray(values)
-        with jax.ensure_compile_time_eval():
-            at = jnp.asarray(values), jnp.asarray(self._setting.pinned)
-            return np.asarray(self._structure.resolve(*at)[0])
+        return self._engine.resolve.now(values, self._setting.pinned)[0]
 
     @functools.cached_property
     def _anchor(self) -> Anchor:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays import xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
 from jdsge.report.labelled import Labelled
@@ -44,13 +44,13 @@ def override(structure: Structure, base: Setting, params: Mapping[str, Any]) -> 
         if isinstance(value, np.ndarray):
             values[places.start : places.stop] = value.ravel()
         else:
-            traced.append((places, jnp.broadcast_to(value, shape).ravel()))
+            traced.append((places, xp.broadcast_to(value, shape).ravel()))
     check_shocks(structure, values)
     if traced:
         source = np.arange(len(values))
         changed = [place for places, _ in traced for place in places]
         source[changed] = len(values) + np.arange(len(changed))
-        values = jnp.concatenate([values, *(value for _, value in traced)])[source]
+        values = xp.concatenate([values, *(value for _, value in traced)])[source]
     return Setting(values, pinned)
 
 
@@ -96,9 +96,9 @@ def check_shocks(structure: Structure, values: np.ndarray) -> None:
 def shock_factor(structure: Structure, parameters: Array) -> tuple[Array, Array]:
     """The lower Cholesky factor of the shocks' covariance, and whether that is a valid one."""
     sizes = parameters[np.array(structure.sizes, dtype=int)]
-    valid = jnp.all(sizes >= 0)
+    valid = xp.all(sizes >= 0)
     if not structure.correlations:
-        return jnp.diag(sizes), valid
+        return xp.diag(sizes), valid
     factor, semidefinite = cholesky(_correlations(structure, parameters))
     return sizes[:, None] * factor, valid & semidefinite
 
@@ -108,17 +108,17 @@ def shock_covariance(structure: Structure, parameters: Array) -> Array | None:
     if not structure.correlations:
         return None
     sizes = parameters[np.array(structure.sizes, dtype=int)]
-    return jnp.outer(sizes, sizes) * _correlations(structure, parameters)
+    return xp.outer(sizes, sizes) * _correlations(structure, parameters)
 
 
 def _correlations(structure: Structure, parameters: Array) -> Array:
     a, b, places = np.array(structure.correlations).T
-    half = jnp.zeros((len(structure.sizes),) * 2).at[a, b].set(parameters[places])
-    return jnp.eye(len(half)) + half + half.T
+    half = xp.updated(xp.zeros((len(structure.sizes),) * 2), (a, b), parameters[places])
+    return xp.eye(len(half)) + half + half.T
 
 
-def are_finite(structure: Structure, parameters: Array | np.ndarray) -> Array:
+def are_finite(structure: Structure, parameters: Array) -> Array:
     """Whether each parameter is finite. One that never had a value is taken to be unused."""
     unused = np.isnan(structure.defaults)
     unused[list(structure.derived + structure.sizes)] = False
-    return jnp.isfinite(parameters) | unused
+    return xp.isfinite(parameters) | unused

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula

@@ -1,35 +1,29 @@
 """`Solution`: a model's law of motion, with the steady state and parameters behind it."""
 
 import dataclasses
-import functools
 from collections import Counter
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import is_traced
-from jdsge.arrays.mappings import make_room
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.staging import for_users, staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, SolveError
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.steady.newton import Start
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results.compiled import compiled
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.roots import labelled_roots
+from jdsge.results.running import part, per_solution
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import announced
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["_status", "_space", "_mean", "_point", "_pinned"],
-    meta_fields=["_labels", "_engine"],
-)
+@tree.node(static=["_labels", "_engine"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution(Dynamics):
     """What `Model.solve` returns. It is a pytree, and works under `jit`, `vmap` and `grad`."""
@@ -40,11 +34,12 @@ class Solution(Dynamics):
 
     @staticmethod
     def _at(engine: Engine, setting: Setting, start: Start, method: str) -> "Solution":
-        make_room()
         outcome = engine.find(setting, start)
         status, space, mean, point = engine.solve(setting, outcome, start.held, method)
         # A continuum at the defaults has been warned of already.
-        if not is_traced((outcome, setting, start)) and not (start.held.any() or outcome.isolated):
+        if not is_traced((outcome, setting, start)) and not (
+            start.held.any() or np.asarray(outcome.isolated)
+        ):
             warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
         return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
 
@@ -54,8 +49,7 @@ class Solution(Dynamics):
         structure, values = self._engine.structure, self._point.parameters
         if structure.targeted and not (self._is_single and self._has_steady_state):
             solved_for = np.isin(np.arange(len(structure.parameters)), structure.targeted)
-            unmet = jnp.expand_dims(self._point.status != Status.OK, -1) & ~self._pinned
-            values = jnp.where(unmet & np.broadcast_to(solved_for, unmet.shape), jnp.nan, values)
+            values = _met(values, self._point.status, self._pinned, solved_for)
         return Labelled(values, (Axis("parameter", structure.parameters.labels),), "Parameters")
 
     @property
@@ -63,11 +57,11 @@ class Solution(Dynamics):
         """The steady state in levels. Outside a trace, it needs no stable solution."""
         values = self._point.steady
         if not self._is_single:
-            values = jnp.where(jnp.expand_dims(self.ok, -1), values, jnp.nan)
+            values = for_users(xp.where(xp.expand_dims(self.ok, -1), values, np.nan))
         elif not self._has_steady_state:
             raise SolveError(self.explain())
         if self._engine.structure.hidden:
-            values = values[..., : len(self.variables)]
+            values = part(values, np.s_[..., : len(self.variables)])
         return Labelled(values, (Axis("variable", self.variables),), "Steady state")
 
     @property
@@ -100,7 +94,7 @@ class Solution(Dynamics):
         if not statuses.any():
             return summary
         first = tuple(np.argwhere(statuses)[0].tolist())
-        one = jax.tree.map(lambda leaf: np.asarray(leaf)[first], self)
+        one = tree.map(lambda leaf: np.asarray(leaf)[first], self)
         return f"{summary} The first failure is at {list(first)}.\n\n{one.explain()}"
 
     @property
@@ -113,9 +107,16 @@ class Solution(Dynamics):
                 "With sunspots the response to an announcement is not pinned down: the free "
                 "forecast errors are tied only to shocks that come as a surprise."
             )
-        return compiled(
+        return per_solution(
             _announced, (self._engine,), self._status, (self._point,), (innovations, start)
         )
+
+
+@staged()
+def _met(parameters: Array, status: Array, pinned: Array, targeted: Array) -> Array:
+    """NaN for the targeted parameters where there is no steady state."""
+    unmet = xp.expand_dims(status != Status.OK, -1) & ~pinned
+    return xp.where(unmet & xp.broadcast_to(targeted, unmet.shape), np.nan, parameters)
 
 
 def _announced(point: Point, innovations: Array, start: Array, engine: Engine) -> Array:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.graph.digest import Digest, digest
 
 Kind = Literal["variable", "shock", "steady"]
@@ -66,6 +67,29 @@ class Equations(Protocol):
 
     def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
         """The residuals, and their (equations, terms) Jacobian. Differentiable in both inputs."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Resolve:
+    """`Structure.resolve`, from a program of [values, pinned] that gives [derived, closed forms]."""
+
+    program: Callable[[Array], Array]
+    derived: tuple[int, ...]
+
+    def __call__(self, values: Array, pinned: Array) -> tuple[Array, Array]:
+        results = self.program(xp.concatenate([values, pinned.astype(float)]))
+        found, closed = xp.split(results, [len(self.derived)])
+        return xp.updated(values, np.array(self.derived, dtype=int), found), closed
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Targets:
+    """`Structure.targets`, from a program of [steady state, parameters]."""
+
+    program: Callable[[Array], Array]
+
+    def __call__(self, steady: Array, parameters: Array) -> Array:
+        return self.program(xp.concatenate([steady, parameters]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

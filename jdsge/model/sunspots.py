@@ -10,11 +10,10 @@ in deviations. The larger model has one more state for the same roots, so the us
 import dataclasses
 from collections.abc import Callable, Iterable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.graph.digest import Digest, digest
 from jdsge.model.structure import Equations, Layout, Structure, Term
@@ -65,7 +64,7 @@ class _Resolve:
     def __call__(self, values: Array, pinned: Array) -> tuple[Array, Array]:
         count = self.parameters
         parameters, known = self.inner(values[:count], pinned[:count])
-        return jnp.concatenate([parameters, values[count:]]), jnp.pad(known, (0, self.forecasts))
+        return xp.concatenate([parameters, values[count:]]), xp.pad(known, (0, self.forecasts))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,31 +91,45 @@ class _WithForecasts:
         ]
         self.names = (*equations.names, *(f"forecast of {base.variables.labels[v]}" for v in free))
         self.terms = tuple(dict.fromkeys([*equations.terms, *(t for g in groups for t in g)]))
-        self._groups = [np.array([self.terms.index(t) for t in g], dtype=int) for g in groups]
+        self._picks = [  # each group's terms, as a matrix times all of them
+            np.array([[t == each for each in self.terms] for t in g], float).reshape(
+                -1, len(self.terms)
+            )
+            for g in groups
+        ]
         self._inner, self._count, self._log = equations, len(base.parameters), base.log[free]
 
     @property
     def digest(self) -> Digest:
         return digest(vars(self))
 
-    def _forecast_errors(self, terms: Array, parameters: Array) -> Array:
-        now, steady, forecast, sunspot, shocks = (terms[group] for group in self._groups)
+    def _factors(self, terms: Array, parameters: Array) -> tuple[Array, Array, Array]:
+        """A, u and B in the forecast errors' equations, A terms - u * (B terms)."""
+        now, steady, forecast, sunspot, shocks = self._picks
         loads = parameters[self._count + len(now) :].reshape(len(now), len(shocks))
-        return (
-            now - steady - jnp.where(self._log, steady, 1.0) * (forecast + loads @ shocks + sunspot)
-        )
+        units = xp.where(self._log, steady @ terms, 1.0)
+        return now - steady, units, forecast + loads @ shocks + sunspot
+
+    def _forecast_errors(self, terms: Array, parameters: Array) -> Array:
+        A, units, B = self._factors(terms, parameters)
+        return A @ terms - units * (B @ terms)
+
+    def _slopes(self, terms: Array, parameters: Array) -> Array:
+        A, units, B = self._factors(terms, parameters)
+        of_units = self._picks[1] * self._log[:, None]
+        return A - units[:, None] * B - (B @ terms)[:, None] * of_units
 
     def _own(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
         return terms[: len(self._inner.terms)], parameters[: self._count]
 
     def residuals(self, terms: Array, parameters: Array) -> Array:
         inner = self._inner.residuals(*self._own(terms, parameters))
-        return jnp.concatenate([inner, self._forecast_errors(terms, parameters)])
+        return xp.concatenate([inner, self._forecast_errors(terms, parameters)])
 
     def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
         residuals, inner = self._inner.jacobian(*self._own(terms, parameters))
-        wide = jnp.pad(inner, ((0, 0), (0, len(terms) - inner.shape[1])))
+        wide = xp.pad(inner, ((0, 0), (0, len(terms) - inner.shape[1])))
         return (
-            jnp.concatenate([residuals, self._forecast_errors(terms, parameters)]),
-            jnp.concatenate([wide, jax.jacrev(self._forecast_errors)(terms, parameters)]),
+            xp.concatenate([residuals, self._forecast_errors(terms, parameters)]),
+            xp.concatenate([wide, self._slopes(terms, parameters)]),
         )

@@ -3,14 +3,14 @@
 import contextlib
 import re
 import traceback
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-import jax
-
 from jdsge.errors import Error, InputError, UnknownNameError, unknown_name, whole_number
 from jdsge.expressions import MOST_LAGS
+
+Formulas = Callable[[Any], Mapping[str, Any]]  # a user's function of p
 
 
 class Namespace:
@@ -78,6 +78,8 @@ def blame(what: str, function: Callable[..., Any] | Path) -> Iterator[None]:
 def _describe(error: Exception) -> str:
     if isinstance(error, Error):
         return str(error)
+    import jax
+
     if isinstance(
         error, jax.errors.TracerArrayConversionError | jax.errors.ConcretizationTypeError
     ):

@@ -1,15 +1,15 @@
 """The one array type for results that have names."""
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
+from jdsge.arrays import tree
+from jdsge.arrays.backend import is_traced
 from jdsge.errors import InputError, listing, unknown_name
 from jdsge.files import PathLike
 from jdsge.report.axes import Axis, Plotted
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 _PRECISE_DIGITS = 10
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass, data_fields=["values"], meta_fields=["axes", "title", "kind"]
-)
+@tree.node(static=["axes", "title", "kind"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Labelled(Tabular):
     """An array that is indexed by name. It is a pytree, and batch axes lead.
@@ -48,7 +46,7 @@ class Labelled(Tabular):
         for number, label in zip(named, keys, strict=False):
             index[number] = self.axes[number].find(label)
         # NumPy indexes a concrete array a hundred times faster than JAX does.
-        traced = isinstance(self.values, jax.core.Tracer)
+        traced = is_traced(self.values)
         values = (self.values if traced else np.asarray(self.values))[(..., *index)]
         if len(keys) == len(named):
             return values if traced else values[()]
@@ -67,9 +65,7 @@ class Labelled(Tabular):
         along = self.axes[number]
         wanted = [names] if isinstance(names, str) else names
         places = np.hstack([np.arange(len(along.labels))[along.find(name)] for name in wanted])
-        values = (
-            self.values if isinstance(self.values, jax.core.Tracer) else np.asarray(self.values)
-        )
+        values = self.values if is_traced(self.values) else np.asarray(self.values)
         axes = *self.axes[:number], along.take(places), *self.axes[number + 1 :]
         return dataclasses.replace(
             self, values=values.take(places, axis=number - len(axes)), axes=axes
@@ -136,7 +132,7 @@ class Labelled(Tabular):
         return axes[:cut], axes[cut:], values.reshape(shape)
 
     def _tables(self) -> list[Table]:
-        if isinstance(self.values, jax.core.Tracer):
+        if is_traced(self.values):
             return [Table(self.title, [["traced", str(self.values.shape)]], [])]
         rows, columns, values = self._arranged()
         heads = list(itertools.product(*(axis.labels for axis in columns)))

@@ -1,28 +1,27 @@
 """`Dynamics`: a solved linear model, and everything that follows from its law of motion."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import is_traced
-from jdsge.arrays.mappings import make_room
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.random import as_key
+from jdsge.arrays.staging import for_users
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels, likelihood, moments, paths, resolving, variances
-from jdsge.results.compiled import compiled
 from jdsge.results.labels import Labels, Selection
 from jdsge.results.moments import Moments
 from jdsge.results.observations import KalmanOptions
+from jdsge.results.running import part, per_solution
 from jdsge.results.smoothing import Smoothed, smooth
 from jdsge.solvers.status import Status
 from jdsge.statespace import spectra
@@ -35,11 +34,7 @@ Horizons = float | Iterable[float] | None
 _MOST_PERIODS = 100_000_000
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["_status", "_space", "_mean"],
-    meta_fields=["_labels"],
-)
+@tree.node(static=["_labels"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Dynamics:
     """The law of motion x_t = P s_{t-1} + Q e_t, in deviations from the steady state. A pytree.
@@ -84,7 +79,7 @@ class Dynamics:
     def P(self) -> Array:
         """The response of each variable to each state."""
         space = self._checked._space
-        return space.P / space.units[..., None, :]
+        return for_users(xp.divide(space.P, xp.expand_dims(space.units, -2)))
 
     @property
     def Q(self) -> Array:
@@ -226,7 +221,7 @@ class Dynamics:
         coverage = _probability(coverage)
         expected = self._expected_path(periods, state, shocks, announced=bool(shocks))
         settings = self._labels, coverage, levels
-        values = compiled(
+        values = per_solution(
             paths.forecast, settings, self._status, (self._space, self._mean, expected)
         )
         axes = (
@@ -245,7 +240,7 @@ class Dynamics:
         """
         periods = whole_number("periods", periods, 1, _MOST_PERIODS)
         settings = self._labels, periods, whole_number("burn_in", burn_in, 0, _MOST_PERIODS), levels
-        values = self._run(paths.simulate, *settings, means=True, shared=(paths.as_key(key),))
+        values = self._run(paths.simulate, *settings, means=True, shared=(as_key(key),))
         axes = _steps("period", range(periods)), self._axis(levels)
         return Labelled(values, axes, "Simulation", "paths")
 
@@ -274,9 +269,7 @@ class Dynamics:
             whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON),
         )
         settings = self._labels, statistics, *sizes, _probability(coverage)
-        values = self._run(
-            paths.simulated_moments, *settings, means=True, shared=(paths.as_key(key),)
-        )
+        values = self._run(paths.simulated_moments, *settings, means=True, shared=(as_key(key),))
         title = f"Moments in {samples} samples of {periods} periods, {filter or 'unfiltered'}"
         return Labelled(
             values, (Axis("moment", statistics.texts), Axis("summary", paths.SUMMARIES)), title
@@ -317,15 +310,14 @@ class Dynamics:
 
     @property
     def _checked(self) -> Self:
-        make_room()
         if self._is_single and np.asarray(self._status) != Status.OK:
             raise SolveError(self.explain())
         return self
 
     def _run(self, function: Any, *settings: Any, means: bool = False, shared: tuple = ()) -> Any:
-        """function(space, [means,] *shared, *settings), compiled, once the status is checked."""
+        """function(space, [means,] *shared, *settings), staged, once the status is checked."""
         each = (self._space, self._mean) if means else (self._space,)
-        return compiled(function, settings, self._checked._status, each, shared)
+        return per_solution(function, settings, self._checked._status, each, shared)
 
     def _resolve(
         self,
@@ -353,7 +345,7 @@ class Dynamics:
         values = (
             self._checked._announced_path(*given) if announced else self._run(path, shared=given)
         )
-        return values[..., :periods, :]
+        return part(values, np.s_[..., :periods, :])
 
     def _by_horizon(
         self,
@@ -378,7 +370,9 @@ class Dynamics:
         if many:
             return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
         where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"
-        return Labelled(values.squeeze(-1 - len(axes)), axes, title + where, kind)
+        return Labelled(
+            part(values, (..., 0, *[slice(None)] * len(axes))), axes, title + where, kind
+        )
 
     def _axis(self, levels: bool | None) -> Axis:
         units = ("level",) * len(self.variables) if levels else self._labels.units
@@ -401,7 +395,7 @@ def _probability(coverage: float) -> float:
 
 
 def _policy(space: StateSpace) -> Array:
-    return jnp.concatenate([space.P / space.units[None, :], space.Q], axis=1)
+    return xp.concatenate([space.P / space.units[None, :], space.Q], axis=1)
 
 
 def _irf(
@@ -412,7 +406,7 @@ def _irf(
     periods: int,
     shocks: tuple[int, ...],
 ) -> Array:
-    impulses = space.factor if size is None else size * jnp.eye(len(space.factor))
+    impulses = space.factor if size is None else size * xp.eye(len(space.factor))
     chosen = impulses[:, np.array(shocks, dtype=int)]
     return product(variances.responses(space, variables, selection, periods), chosen)
 
@@ -427,8 +421,8 @@ def _spectrum(
     """The density, and which series are unresolved at some frequency."""
     signals = population.signals_of(selection.series, space, variables)
     values, infinite, unresolved = spectra.spectrum(space, signals, np.array(frequencies), cross)
-    missing, limit = infinite | unresolved, jnp.where(infinite, jnp.inf, jnp.nan)
+    missing, limit = infinite | unresolved, xp.where(infinite, np.inf, np.nan)
     if cross:
         missing = missing[:, :, None] | missing[:, None, :]
-        limit = jnp.where(np.eye(signals.count, dtype=bool)[None], limit[:, :, None], jnp.nan)
-    return jnp.where(missing, limit, values), unresolved.any(axis=0)
+        limit = xp.where(np.eye(signals.count, dtype=bool)[None], limit[:, :, None], np.nan)
+    return xp.where(missing, limit, values), xp.any(unresolved, axis=0)

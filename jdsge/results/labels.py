@@ -4,11 +4,10 @@ import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing, unknown_name, whole_number
 from jdsge.language import trees
 from jdsge.language.parser import as_texts, parse_series
@@ -73,8 +72,7 @@ def elements(name: str, labels: Sequence[str]) -> list[str]:
 def numbers(what: str, value: Any) -> Any:
     """A user's value as an array of finite floats, which may be traced."""
     try:
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
-        array = jnp.asarray(value) if traced else np.asarray(value)
+        array = xp.asarray(value) if tree.has_tracer(value) else np.asarray(value)
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "biuf":
@@ -106,7 +104,7 @@ def named(argument: str, given: Any) -> Mapping[Any, Any]:
 
 def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
     """s_{-1} from deviations by name. "k" is short for "k[-1]"."""
-    start = jnp.zeros(len(labels.states))
+    start = xp.zeros(len(labels.states))
     for name, value in named("state", state).items():
         stem, bracket, lag = str(name).partition("[")
         dated = [each if "[" in each else f"{each}[-1]" for each in labels.states]
@@ -118,7 +116,7 @@ def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
         value = numbers(f"The state {name}", value)
         if value.size not in (1, len(places)):
             raise InputError(f"The state {name} takes {len(places)} values, not {value.size}.")
-        start = start.at[np.array(places)].set(value.reshape(-1))
+        start = xp.updated(start, np.array(places), value.reshape(-1))
     return start
 
 
@@ -132,9 +130,9 @@ def innovations(labels: Labels, shocks: Mapping[str, Any] | None, periods: int) 
             shape = "(periods,)" if len(places) == 1 else f"(periods, {len(places)})"
             raise InputError(f"The path of {name} must have shape {shape}, not {value.shape}.")
         paths.append((np.array(places), value.reshape(-1, len(places))))
-    table = jnp.zeros((max([periods, *(len(path) for _, path in paths)]), len(labels.shocks)))
+    table = xp.zeros((max([periods, *(len(path) for _, path in paths)]), len(labels.shocks)))
     for columns, path in paths:
-        table = table.at[: len(path), columns].set(path)
+        table = xp.updated(table, np.s_[: len(path), columns], path)
     return table
 
 

@@ -3,16 +3,18 @@
 import math
 from typing import Any, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import blank, gate, is_traced
+from jdsge.arrays import xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import blank, gate
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.staging import staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
-from jdsge.results.compiled import compiled
 from jdsge.results.labels import Labels
 from jdsge.results.observations import SINGULAR, KalmanOptions, Observations
+from jdsge.results.running import per_solution
 from jdsge.statespace.kalman import diffuse, doubling, starts, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief, Observed
@@ -50,7 +52,7 @@ class Filtering(NamedTuple):
 
     @property
     def is_defined(self) -> Array:
-        return self.independent.all() & ~self.drifting.any()
+        return xp.all(self.independent) & ~xp.any(self.drifting)
 
 
 def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
@@ -83,7 +85,7 @@ def is_diffuse(run: Filtering, given: Observations) -> bool:
 def before_the_data(run: Filtering, given: Observations) -> Belief:
     """The start, if it is neither diffuse nor in the first period."""
     if given.plan.initial == "matrix":
-        return starts.given(given.covariance / jnp.outer(run.space.units, run.space.units))
+        return starts.given(given.covariance / xp.outer(run.space.units, run.space.units))
     return run.stationary
 
 
@@ -93,25 +95,25 @@ def first_period(run: Filtering, given: Observations) -> tuple[Belief, Array, Ar
     Gives the belief after that period, the observables' expected values, and its log density.
     """
     plan, variance, units = given.plan, given.covariance, run.space.units
-    seen, total = ~jnp.isnan(run.data[0]), variance + run.model.noise**2
-    y = jnp.where(seen, run.data[0], 0.0)
-    log_density = -jnp.sum(jnp.where(seen, jnp.log(2 * math.pi * total) + y**2 / total, 0.0)) / 2
+    seen, total = ~xp.isnan(run.data[0]), variance + run.model.noise**2
+    y = xp.where(seen, run.data[0], 0.0)
+    log_density = -xp.sum(xp.where(seen, xp.log(2 * math.pi * total) + y**2 / total, 0.0)) / 2
     expected = y * variance / total
-    left = variance * jnp.where(seen, run.model.noise**2 / total, 1.0)
+    left = variance * xp.where(seen, run.model.noise**2 / total, 1.0)
 
     places = np.array(plan.also_states)[list(plan.rows)]
     observed, states = np.flatnonzero(places >= 0), places[places >= 0]
-    mean = jnp.zeros(len(units)).at[states].set(expected[observed]) / units
-    variances = jnp.full(len(units), variance).at[states].set(left[observed]) / units**2
-    root = jnp.diag(jnp.sqrt(lax.stop_gradient(variances)))
-    return Belief(mean[:, None], root, jnp.diag(variances)), expected, log_density
+    mean = xp.updated(xp.zeros(len(units)), states, expected[observed]) / units
+    variances = xp.updated(xp.full(len(units), variance), states, left[observed]) / units**2
+    root = xp.diag(xp.sqrt(stop_gradient(variances)))
+    return Belief(mean[:, None], root, xp.diag(variances)), expected, log_density
 
 
 def evaluate(space: StateSpace, mean: Array, given: Observations) -> Array:
     """The log likelihood. It is NaN under stochastic singularity, or an unsuitable start."""
     plan, run = given.plan, prepare(space, mean, given)
     model, data, states = run.model, run.data, len(space.T)
-    belief, total, skipped = before_the_data(run, given), jnp.zeros(()), 0
+    belief, total, skipped = before_the_data(run, given), xp.zeros(()), 0
     if plan.initial == "first period":
         belief, _, log_density = first_period(run, given)
         total, skipped = total if plan.presample else log_density, 1
@@ -127,16 +129,16 @@ def evaluate(space: StateSpace, mean: Array, given: Observations) -> Array:
         so_far, log_density = _from_diffuse(run, early, counted)
     else:
         so_far = steps.run(model, belief, early)
-        log_density = jnp.sum(jnp.where(counted, so_far.steps.log_densities, 0.0))
-    total += log_density
+        log_density = xp.sum(xp.where(counted, so_far.steps.log_densities, 0.0))
+    total = total + log_density
     if stop < len(data):
-        total += doubling.log_density(model, so_far, data[stop:], ~jnp.isnan(early[-1]).any())
+        total = total + doubling.log_density(model, so_far, data[stop:], ~xp.isnan(early[-1]).any())
     return blank(run.is_defined, total)
 
 
 def _from_diffuse(run: Filtering, data: Array, counted: np.ndarray) -> tuple[steps.Run, Array]:
     """As `steps.run`, and the log density of the `counted` periods given the others."""
-    model, seen = run.model, ~jnp.isnan(data)
+    model, seen = run.model, ~xp.isnan(data)
     flat = Flat.of(model, run.projector, run.space.units)
     revealed = Revealed.of(model, flat, seen)
     so_far = steps.run(model, diffuse.start(run.stationary, flat, revealed), data)
@@ -144,13 +146,15 @@ def _from_diffuse(run: Filtering, data: Array, counted: np.ndarray) -> tuple[ste
     log_density = regression.log_density
     if not counted.all():
         in_presample = Revealed.of(model, flat, seen & ~counted[:, None])
-        log_density -= Regression.of(so_far.steps, in_presample, ~counted).log_density
+        log_density = log_density - Regression.of(so_far.steps, in_presample, ~counted).log_density
     return so_far._replace(belief=regression.collapse(so_far.belief)), log_density
 
 
 def loglik(solution: Solved, data: Any, options: KalmanOptions) -> Any:
     given = Observations.of(solution._labels, data, options)
-    value = compiled(evaluate, (), solution._status, (solution._space, solution._mean), (given,))
+    value = per_solution(
+        evaluate, (), solution._status, (solution._space, solution._mean), (given,)
+    )
     if not solution._is_single or is_traced(value):
         return value
     if np.isnan(value := np.asarray(value)[()]):
@@ -158,7 +162,7 @@ def loglik(solution: Solved, data: Any, options: KalmanOptions) -> Any:
     return value
 
 
-@jax.jit
+@staged()
 def _faults(space: StateSpace, mean: Array, given: Observations) -> tuple[Array, Array]:
     run = prepare(space, mean, given)
     return ~run.independent, run.drifting

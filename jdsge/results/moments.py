@@ -1,14 +1,12 @@
 """Second moments of a solution's variables."""
 
 import dataclasses
-import functools
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
+from jdsge.arrays.types import Array
 from jdsge.language.population import signals_of
 from jdsge.language.trees import correlation, standard_deviation
 from jdsge.report.labelled import Axis, Labelled
@@ -21,11 +19,7 @@ from jdsge.statespace.signals import Request
 from jdsge.statespace.space import StateSpace
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["_arrays", "_space", "_status"],
-    meta_fields=["_variables", "_selection", "lags", "filter"],
-)
+@tree.node(static=["_variables", "_selection", "lags", "filter"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Moments(Tabular):
     """Population moments, in the units of the deviations: 0.018 in logs is 1.8 percent.
@@ -113,16 +107,16 @@ def tables(
     requests = [Request(0, own), Request(lags, own), Request(0)]
     found = covariances(space, signals_of(selection.series, space, variables), requests)
     (variance,), serial, (cov,) = found.values
-    unresolved = found.unresolved | jnp.isnan(variance)
+    unresolved = found.unresolved | xp.isnan(variance)
     missing = found.infinite | unresolved
-    limit = jnp.where(unresolved, jnp.nan, jnp.inf)
-    varying = jnp.where(missing, 0.0, variance)
+    limit = xp.where(unresolved, np.nan, np.inf)
+    varying = xp.where(missing, 0.0, variance)
     either, diagonal = missing[:, None] | missing[None, :], np.eye(len(own), dtype=bool)
     cov = (cov + cov.T) / 2
     return (
-        jnp.where(missing, limit, standard_deviation(variance, found.rise)),
-        jnp.where(either, jnp.where(diagonal, limit[None, :], jnp.nan), cov),
-        jnp.clip(correlation(cov, varying[:, None], varying[None, :]), -1, 1),
+        xp.where(missing, limit, standard_deviation(variance, found.rise)),
+        xp.where(either, xp.where(diagonal, limit[None, :], np.nan), cov),
+        xp.clip(correlation(cov, varying[:, None], varying[None, :]), -1, 1),
         correlation(serial[1:].T, varying[:, None], varying[:, None]),
     ), unresolved
 
@@ -131,11 +125,11 @@ def _lead_lag_tables(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, lags: int
 ) -> tuple[tuple[Array, Array], Array]:
     found = covariances(space, signals_of(selection.series, space, variables), [Request(lags)])
-    autocov = jnp.moveaxis(found.values[0], 0, 2)
+    autocov = xp.moveaxis(found.values[0], 0, 2)
     missing = found.infinite | found.unresolved
-    varying = jnp.where(missing, 0.0, jnp.diagonal(autocov[:, :, 0]))
-    both_ways = jnp.concatenate([autocov[:, :, :0:-1], autocov.swapaxes(0, 1)], axis=2)
+    varying = xp.where(missing, 0.0, xp.diagonal(autocov[:, :, 0]))
+    both_ways = xp.concatenate([autocov[:, :, :0:-1], autocov.swapaxes(0, 1)], axis=2)
     return (
-        jnp.where(missing[:, None, None] | missing[None, :, None], jnp.nan, autocov),
+        xp.where(missing[:, None, None] | missing[None, :, None], np.nan, autocov),
         correlation(both_ways, varying[:, None, None], varying[None, :, None]),
     ), found.unresolved

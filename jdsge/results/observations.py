@@ -1,16 +1,14 @@
 """Named data, and the options of a Kalman filter on them, checked."""
 
 import dataclasses
-import functools
 import numbers as number_types
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypedDict
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
@@ -40,11 +38,7 @@ class Plan(NamedTuple):
     also_states: tuple[int, ...]  # for each variable, its place among the states, or -1
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["values", "noise", "covariance"],
-    meta_fields=["plan"],
-)
+@tree.node(static=["plan"])
 @dataclasses.dataclass(frozen=True)
 class Observations:
     values: Any  # (periods, observables)
@@ -58,7 +52,6 @@ class Observations:
             raise unknown_name("option", name, KalmanOptions.__annotations__)
         names = observables(labels, data)
         columns = list(sample.data_columns(data, names).values())
-        xp: Any = jnp if is_traced(columns) else np
         values = xp.stack(columns, axis=1)
         gaps = np.zeros(values.shape, bool)
         for place, column in enumerate(columns):
@@ -125,7 +118,7 @@ def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
             raise InputError(
                 f"The measurement error of {name} is one standard deviation, not {size}."
             )
-    return jnp.stack(sizes) if is_traced(sizes) else np.stack(sizes)
+    return xp.stack(sizes)
 
 
 def _check_count(labels: Labels, names: tuple[str, ...], errors: Mapping[str, Any]) -> None:

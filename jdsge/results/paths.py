@@ -1,14 +1,12 @@
-"""Simulations and forecasts, as array functions that `Dynamics` compiles."""
+"""Simulations and forecasts, as array functions that `Dynamics` runs."""
 
-import numbers
-from typing import Any
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.errors import InputError
+from jdsge.arrays import xp
+from jdsge.arrays.backend import require_jax
+from jdsge.arrays.control import in_turn
+from jdsge.arrays.random import normal
+from jdsge.arrays.types import Array
 from jdsge.language import sample
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import standard_deviation
@@ -23,24 +21,11 @@ SUMMARIES = ("mean", "std", "lower", "median", "upper")
 _SAMPLES_AT_ONCE = 256
 
 
-def as_key(key: Any) -> Array:
-    """A JAX random key, from itself or from a whole number."""
-    if isinstance(key, numbers.Integral) and abs(int(key)) < 2**63:
-        return jax.random.key(int(key))
-    if isinstance(key, Array | np.ndarray):
-        typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
-        if (typed and not key.shape) or (key.dtype == np.uint32 and key.shape == (2,)):
-            return jnp.asarray(key)
-        if not typed and not key.shape and key.dtype.kind in "iu":
-            return jax.random.key(key)
-    raise InputError(f"The key must be a whole number or one jax.random.key, not {key!r}.")
-
-
 def in_levels(deviations: Array, means: Array, labels: Labels) -> Array:
     """Levels, from deviations (periods, variables)."""
     log = np.array([unit == LOG for unit in labels.units])[None, :]
     total = deviations + means[None, :]
-    return jnp.where(log, jnp.exp(jnp.where(log, total, 0.0)), total)
+    return xp.where(log, xp.exp(xp.where(log, total, 0.0)), total)
 
 
 def simulate(
@@ -52,7 +37,7 @@ def simulate(
     burn_in: int,
     levels: bool,
 ) -> Array:
-    normals = jax.random.normal(key, (burn_in + periods, len(labels.shocks)))
+    normals = normal(key, (burn_in + periods, len(labels.shocks)))
     deviations = spaces.simulate(space, normals, burn_in)
     return in_levels(deviations, means, labels) if levels else deviations
 
@@ -84,18 +69,21 @@ def simulated_moments(
     coverage: float,
 ) -> Array:
     """SUMMARIES, across samples, of each expression's value in one sample."""
+    require_jax()  # it is a batch
+    import jax
+    import jax.numpy as jnp
 
     def one(key: Array) -> Array:
-        normals = jax.random.normal(key, (burn_in + periods, len(labels.shocks)))
+        normals = normal(key, (burn_in + periods, len(labels.shocks)))
         drawn = sample_of(space, means, normals, labels, statistics.names, burn_in)
         return sample.evaluate(statistics, drawn)
 
     batch = min(samples, _SAMPLES_AT_ONCE)
     keys = jax.random.split(key, -(-samples // batch) * batch)  # whole batches compile only once
-    values = jax.lax.map(one, keys, batch_size=batch)[:samples]
+    values = in_turn(one, keys, batch_size=batch)[:samples]
     quantiles = jnp.quantile(values, np.array([1 - coverage, 1, 1 + coverage]) / 2, axis=0)
     spread = standard_deviation(values.var(axis=0, ddof=1))
-    return jnp.stack([values.mean(axis=0), spread, *quantiles], axis=1)
+    return xp.stack([values.mean(axis=0), spread, *quantiles], axis=1)
 
 
 def with_bands(
@@ -112,10 +100,10 @@ def with_bands(
     In levels, a variable in logs gets its median, and its `std` stays in logs.
     """
     std = standard_deviation(variance, rise)
-    reach = jax.scipy.special.ndtri((1 + coverage) / 2) * std
+    reach = xp.ndtri((1 + coverage) / 2) * std
     lines = [mean, mean - reach, mean + reach]
     lines = [in_levels(line, means, labels) for line in lines] if levels else lines
-    return jnp.stack([*lines, std], axis=2)
+    return xp.stack([*lines, std], axis=2)
 
 
 def forecast(
@@ -123,6 +111,6 @@ def forecast(
 ) -> Array:
     """Bands around an expected path, from the shocks that are yet to come."""
     M = unit_responses(space, Signals.of(range(len(space.P))), len(expected))
-    variance = jnp.cumsum(shocks.variances_by_shock(space, M).sum(axis=2), axis=0)
-    rise = shocks.rise(space, jnp.cumsum(M**2, axis=0))
+    variance = xp.cumsum(shocks.variances_by_shock(space, M).sum(axis=2), axis=0)
+    rise = shocks.rise(space, xp.cumsum(M**2, axis=0))
     return with_bands(expected, variance, means, labels, coverage, levels, rise)

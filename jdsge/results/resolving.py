@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import is_traced
+from jdsge.arrays.backend import is_traced
 from jdsge.arrays.threads import few_threads
+from jdsge.arrays.types import Array
 from jdsge.errors import Warning, listing
-from jdsge.results.compiled import compiled
+from jdsge.results.running import per_solution
 from jdsge.statespace.space import Hurried, StateSpace
 
 UNRESOLVED = (
@@ -27,20 +27,20 @@ def resolve(
     space: StateSpace,
     *others: Array,
 ) -> tuple[Any, np.ndarray | None]:
-    """`compiled`, for a function that returns its result and which series are unresolved.
+    """`per_solution`, for a function that returns its result and which series are unresolved.
 
     Outside a trace it first runs without the rare work, which takes most of the time to compile.
     The flags are None in a trace, and where that first run was enough.
     """
     if not is_traced((status, space, others)):
-        result, flags = compiled(function, settings, status, (Hurried(*space), *others))
+        result, flags = per_solution(function, settings, status, (Hurried(*space), *others))
         if not is_traced(flags):
             if not (np.asarray(flags) == 1).any():  # they are NaN if the solve failed
                 return result, None
             with few_threads():  # the rare work is many small decompositions
-                result, flags = compiled(function, settings, status, (space, *others))
+                result, flags = per_solution(function, settings, status, (space, *others))
                 return result, np.asarray(flags) == 1
-    return compiled(function, settings, status, (space, *others))[0], None
+    return per_solution(function, settings, status, (space, *others))[0], None
 
 
 def warn(message: str, names: Sequence[str], flags: np.ndarray, stacklevel: int) -> None:

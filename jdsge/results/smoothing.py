@@ -1,24 +1,24 @@
 """Smoothed variables and shocks, their history, and forecasts from the end of the data."""
 
 import dataclasses
-import functools
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import blank, is_traced
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import blank, side_by_side
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.errors import positive_number
 from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular
 from jdsge.results import labels, likelihood, paths
-from jdsge.results.compiled import compiled
 from jdsge.results.labels import Labels
 from jdsge.results.likelihood import Filtering, Solved
 from jdsge.results.observations import KalmanOptions, Observations
+from jdsge.results.running import per_solution
 from jdsge.statespace.kalman import diffuse, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief
@@ -28,11 +28,7 @@ from jdsge.statespace.space import StateSpace, orbit, path, responses
 _REDUNDANT = 1e-10  # an eigenvalue of the states' correlations
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["_arrays", "_space", "_status"],
-    meta_fields=["_labels", "_periods"],
-)
+@tree.node(static=["_labels", "_periods"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Smoothed(Tabular):
     """Expectations given all the data."""
@@ -62,7 +58,7 @@ class Smoothed(Tabular):
     @property
     def decomposition(self) -> Labelled:
         """Each shock's part in each variable's deviation, and the "initial state"'s: `["y", "e"]`."""
-        values = compiled(
+        values = per_solution(
             _decompose,
             (),
             self._status,
@@ -80,7 +76,7 @@ class Smoothed(Tabular):
             positive_number("coverage", coverage, 0.999999),
         )
         each = self._space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
-        values = compiled(_forecast, settings, self._status, each)
+        values = per_solution(_forecast, settings, self._status, each)
         ahead = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
         axes = ahead, self._in_data_units, Axis("band", paths.BANDS)
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
@@ -104,8 +100,14 @@ class Smoothed(Tabular):
 
 def smooth(solution: Solved, data: Any, options: KalmanOptions) -> Smoothed:
     given = Observations.of(solution._labels, data, options)
-    arrays = compiled(_smooth, (), solution._status, (solution._space, solution._mean), (given,))
-    if solution._is_single and not is_traced(arrays) and np.isnan(arrays["variables"]).any():
+    arrays = per_solution(
+        _smooth, (), solution._status, (solution._space, solution._mean), (given,)
+    )
+    if (
+        solution._is_single
+        and not is_traced(arrays)
+        and np.isnan(np.asarray(arrays["variables"])).any()
+    ):
         raise likelihood.why_undefined(solution, given)
     periods = sample.periods_of(data, given.plan.names)
     return Smoothed(arrays, solution._space, solution._status, solution._labels, periods)
@@ -122,8 +124,8 @@ def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Ar
         first, shocks, last = _backwards(run, likelihood.before_the_data(run, given), run.data)
     deviations = path(run.space, shocks, first * run.space.units)
     if given.plan.initial == "first period":
-        deviations = jnp.vstack([_first_period(run, given, first, expected), deviations])
-        shocks = jnp.pad(shocks, ((1, 0), (0, 0)))
+        deviations = xp.vstack([_first_period(run, given, first, expected), deviations])
+        shocks = xp.pad(shocks, ((1, 0), (0, 0)))
     mean = 0 * mean if given.plan.demean else mean
     arrays = {
         "deviations": deviations,
@@ -145,11 +147,11 @@ def _backwards(run: Filtering, start: Belief, data: Array) -> tuple[Array, Array
 
 def _backwards_from_diffuse(run: Filtering) -> tuple[Array, Array, Belief]:
     flat = Flat.of(run.model, run.projector, run.space.units)
-    revealed = Revealed.of(run.model, flat, ~jnp.isnan(run.data))
+    revealed = Revealed.of(run.model, flat, ~xp.isnan(run.data))
     start = diffuse.start(run.stationary, flat, revealed)
     last, taken, *_ = steps.run(run.model, start, run.data)
     regression = Regression.of(taken, revealed, np.ones(len(run.data), bool))
-    weights = jnp.concatenate([jnp.ones(1), regression.mean])
+    weights = xp.concatenate([xp.ones(1), regression.mean])
     shocks, r = steps.smooth(run.model, taken, taken.errors @ weights)
     return start.means @ weights + start.covariance @ r, shocks, regression.collapse(last)
 
@@ -162,22 +164,22 @@ def _first_period(run: Filtering, given: Observations, states: Array, observed: 
     (T, R, P, Q), shocks = run.space.matrices, run.model.covariance
     lagged = run.stationary.covariance + run.projector @ R @ shocks @ R.T @ run.projector.T
     variance, cross = T @ lagged @ T.T + R @ shocks @ R.T, P @ lagged @ T.T + Q @ shocks @ R.T
-    sizes = jnp.sqrt(lax.stop_gradient(jnp.diagonal(variance)))
-    inverse = 1 / jnp.where(sizes > 0, sizes, 1.0)
-    scaled = variance * jnp.outer(inverse, inverse)
-    usual = cross @ (inverse * (jnp.linalg.pinv(scaled, _REDUNDANT, True) @ (inverse * states)))
+    sizes = xp.sqrt(stop_gradient(xp.diagonal(variance)))
+    inverse = 1 / xp.where(sizes > 0, sizes, 1.0)
+    scaled = variance * xp.outer(inverse, inverse)
+    usual = cross @ (inverse * (xp.pinv(scaled, _REDUNDANT, True) @ (inverse * states)))
     places, rows = np.array(given.plan.also_states), np.array(given.plan.rows)
-    values = usual.at[rows].set(jnp.where(jnp.isnan(run.data[0]), usual[rows], observed))
+    values = xp.updated(usual, rows, xp.where(xp.isnan(run.data[0]), usual[rows], observed))
     own = (states * run.space.units)[places[places >= 0]]
-    return values.at[np.flatnonzero(places >= 0)].set(own)
+    return xp.updated(values, np.flatnonzero(places >= 0), own)
 
 
 def _decompose(space: StateSpace, shocks: Array, deviations: Array) -> Array:
     def alone(only: Array) -> Array:
-        return path(space, shocks * only[None, :], jnp.zeros(len(space.T)))
+        return path(space, shocks * only[None, :], xp.zeros(len(space.T)))
 
-    parts = jax.vmap(alone, out_axes=2)(jnp.eye(shocks.shape[1]))
-    return jnp.concatenate([parts, (deviations - parts.sum(axis=2))[:, :, None]], axis=2)
+    parts = xp.moveaxis(side_by_side(alone, xp.eye(shocks.shape[1])), 0, 2)
+    return xp.concatenate([parts, (deviations - parts.sum(axis=2))[:, :, None]], axis=2)
 
 
 def _forecast(
@@ -190,7 +192,7 @@ def _forecast(
     coverage: float,
 ) -> Array:
     loadings = orbit(space.T.T, space.P.T, periods)[0]
-    to_units = responses(space.driven_by(jnp.eye(len(space.factor))), periods)
-    variance = jnp.cumsum(variances_by_shock(space, to_units).sum(axis=2), axis=0)
-    variance += jnp.sum((loadings @ covariance) * loadings, axis=2)
+    to_units = responses(space.driven_by(xp.eye(len(space.factor))), periods)
+    variance = xp.cumsum(variances_by_shock(space, to_units).sum(axis=2), axis=0)
+    variance = variance + xp.sum((loadings @ covariance) * loadings, axis=2)
     return paths.with_bands(loadings @ last + mean[None, :], variance, mean, names, coverage, False)

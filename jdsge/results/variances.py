@@ -2,10 +2,10 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.language.population import signals_of
 from jdsge.results.labels import Selection
@@ -40,7 +40,7 @@ def by_shock(
     found = {}
     if finite := [int(horizon) for horizon in horizons if horizon < math.inf]:
         M = responses(space, variables, selection, max(finite))
-        sums = jnp.cumsum(shocks.variances_by_shock(space, M), axis=0)
+        sums = xp.cumsum(shocks.variances_by_shock(space, M), axis=0)
         found = {float(horizon): sums[horizon - 1] for horizon in finite}
     if math.inf in horizons:
         signals = signals_of(selection.series, space, variables)
@@ -48,13 +48,11 @@ def by_shock(
 
         def variance(alone: StateSpace) -> Array:
             result = covariances(alone, signals, [own])
-            values = jnp.where(result.values[0][0] < 0, 0.0, result.values[0][0])
-            return jnp.where(
-                result.unresolved, jnp.nan, jnp.where(result.infinite, jnp.inf, values)
-            )
+            values = xp.where(result.values[0][0] < 0, 0.0, result.values[0][0])
+            return xp.where(result.unresolved, np.nan, xp.where(result.infinite, np.inf, values))
 
         found[math.inf] = shocks.each_alone(space, variance).T
-    return jnp.stack([found[horizon] for horizon in horizons])
+    return xp.stack([found[horizon] for horizon in horizons])
 
 
 def total(
@@ -62,7 +60,7 @@ def total(
 ) -> tuple[Array, Array]:
     """The variance of the forecast error (horizons, series), and which series are unresolved."""
     whole = by_shock(space, variables, selection, horizons).sum(axis=2)
-    return whole, jnp.isnan(whole).any(axis=0)
+    return whole, xp.isnan(whole).any(axis=0)
 
 
 def shares(
@@ -72,5 +70,5 @@ def shares(
     parts = by_shock(space, variables, selection, horizons)
     whole = parts.sum(axis=2, keepdims=True)
     defined = (whole > 0) & (whole < np.inf)
-    found = jnp.where(defined, parts, 0.0) / jnp.where(defined, whole, 1.0)
-    return jnp.where(defined, found, jnp.nan), jnp.isnan(whole).any(axis=(0, 2))
+    found = xp.where(defined, parts, 0.0) / xp.where(defined, whole, 1.0)
+    return xp.where(defined, found, np.nan), xp.isnan(whole).any(axis=(0, 2))

@@ -7,10 +7,13 @@ zero with rounding error does, would drag the others with it, so it loses its we
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jdsge.arrays.control import only_if
+from jdsge.arrays import xp
+from jdsge.arrays.control import fori_loop, only_if, while_loop
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.solvers.system import System, Timing, spread
 
@@ -32,9 +35,9 @@ def balance(system: System, timing: Timing) -> tuple[System, Array, Array]:
     """
     A, B, C, D = system
     n = len(B)
-    size = abs(B) + spread(abs(A), timing.forward, n) + spread(abs(C), timing.states, n)
+    size = xp.abs(B) + spread(xp.abs(A), timing.forward, n) + spread(xp.abs(C), timing.states, n)
     # A shock ties together the units of the equations that it enters.
-    rows, units = scales(size, abs(D))
+    rows, units = scales(size, xp.abs(D))
     scaled = System(
         rows[:, None] * A * units[None, timing.f],
         rows[:, None] * B * units[None, :],
@@ -44,15 +47,18 @@ def balance(system: System, timing: Timing) -> tuple[System, Array, Array]:
     return scaled, rows, units
 
 
+balanced = Staged(balance, static=(1,))  # for callers that are not staged themselves
+
+
 def scales(size: Array, ties: Array | None = None) -> tuple[Array, Array]:
     """Powers of two that bring the row and column sums of a nonnegative square matrix to about one.
 
     `ties` are further columns, which only help to choose the scales. No derivative passes.
     """
-    whole = lax.stop_gradient(size if ties is None else jnp.hstack([size, ties]))
+    whole = stop_gradient(size if ties is None else xp.hstack([size, ties]))
     size = whole[:, : len(size)]
-    first = jnp.ones(len(size)), _from_bits(_fit(whole)[: len(size)])
-    rows, columns = lax.fori_loop(0, _EVENING_ROUNDS, lambda _, at: _even_out(size, at[1]), first)
+    first = xp.ones(len(size)), _from_bits(_fit(whole)[: len(size)])
+    rows, columns = fori_loop(0, _EVENING_ROUNDS, lambda _, at: _even_out(size, at[1]), first)
     return _power_of_two(rows), _power_of_two(columns)
 
 
@@ -60,10 +66,10 @@ def _even_out(size: Array, columns: Array) -> tuple[Array, Array]:
     """One round of Sinkhorn's iteration toward rows and columns that sum to one."""
 
     def inverse(total: Array) -> Array:
-        return 1 / jnp.where(total > 0, total, 1.0)
+        return 1 / xp.where(total > 0, total, 1.0)
 
-    rows = inverse(jnp.sum(size * columns[None, :], axis=1))
-    return rows, inverse(jnp.sum(size * rows[:, None], axis=0))
+    rows = inverse(xp.sum(size * columns[None, :], axis=1))
+    return rows, inverse(xp.sum(size * rows[:, None], axis=0))
 
 
 class _Fit(NamedTuple):
@@ -75,43 +81,41 @@ class _Fit(NamedTuple):
 
 def _fit(size: Array) -> Array:
     """The columns' scales in bits, by fits whose weights come from the fit before."""
-    n, present = len(size), (size > 0) & (size < jnp.inf)
-    logs = jnp.where(present, _rough_log2(size), 0.0)
+    n, present = len(size), (size > 0) & (size < np.inf)
+    logs = xp.where(present, _rough_log2(size), 0.0)
 
     def weigh(columns: Array) -> Array:
-        scaled = jnp.where(present, logs + columns[None, :], -jnp.inf)
-        scaled -= jnp.max(scaled[:, :n], axis=1, keepdims=True, initial=_NO_BITS)
-        depth = jnp.max(scaled, axis=0, keepdims=True, initial=_NO_BITS) - scaled
-        weights = (_FAINT_BITS / jnp.maximum(depth, _FAINT_BITS)) ** 8
-        return jnp.where(present, jnp.maximum(weights, _LEAST_WEIGHT), 0.0)
+        scaled = xp.where(present, logs + columns[None, :], -np.inf)
+        scaled = scaled - xp.max(scaled[:, :n], axis=1, keepdims=True, initial=_NO_BITS)
+        depth = xp.max(scaled, axis=0, keepdims=True, initial=_NO_BITS) - scaled
+        weights = (_FAINT_BITS / xp.maximum(depth, _FAINT_BITS)) ** 8
+        return xp.where(present, xp.maximum(weights, _LEAST_WEIGHT), 0.0)
 
     def again(last: _Fit) -> _Fit:
         columns = _least_squares(logs, last.weights)
         weights = weigh(columns)
         weights = only_if(
-            jnp.any(present & (weights < _DOUBTFUL_WEIGHT)),
-            lambda: weigh(columns.at[:n].set(_with_pivots(size[:, :n], columns[:n]))),
+            xp.any(present & (weights < _DOUBTFUL_WEIGHT)),
+            lambda: weigh(xp.updated(columns, np.s_[:n], _with_pivots(size[:, :n], columns[:n]))),
             weights,
         )
-        settled = jnp.all((weights <= 2 * last.weights) & (last.weights <= 2 * weights))
+        settled = xp.all((weights <= 2 * last.weights) & (last.weights <= 2 * weights))
         return _Fit(columns, weights, settled, last.number + 1)
 
     # Where any entry of a cycle could be the faint one, the given units decide.
-    unscaled = jnp.zeros(size.shape[1])
-    first = _Fit(unscaled, weigh(unscaled), jnp.array(False), jnp.array(0))
-    return lax.while_loop(
-        lambda fit: ~fit.settled & (fit.number < _MOST_FITS), again, first
-    ).columns
+    unscaled = xp.zeros(size.shape[1])
+    first = _Fit(unscaled, weigh(unscaled), xp.array(False), xp.array(0))
+    return while_loop(lambda fit: ~fit.settled & (fit.number < _MOST_FITS), again, first).columns
 
 
 def _least_squares(logs: Array, weights: Array) -> Array:
     """The c of the r and c that minimise sum_ij weights_ij (logs_ij + r_i + c_j)^2."""
     totals = weights.sum(axis=0, keepdims=True)
-    shares = weights / jnp.where(totals > 0, totals, 1.0)
-    centres = jnp.sum(shares * logs, axis=0, keepdims=True)
-    laplacian = jnp.diag(weights.sum(axis=1) + _RIDGE) - shares @ weights.T
-    pull = jnp.sum(weights * (centres - logs), axis=1, keepdims=True)
-    return -jnp.sum(shares * (logs + dense.solve(laplacian, pull)[0]), axis=0)
+    shares = weights / xp.where(totals > 0, totals, 1.0)
+    centres = xp.sum(shares * logs, axis=0, keepdims=True)
+    laplacian = xp.diag(weights.sum(axis=1) + _RIDGE) - shares @ weights.T
+    pull = xp.sum(weights * (centres - logs), axis=1, keepdims=True)
+    return -xp.sum(shares * (logs + dense.solve(laplacian, pull)[0]), axis=0)
 
 
 def _with_pivots(size: Array, columns: Array) -> Array:
@@ -122,26 +126,26 @@ def _with_pivots(size: Array, columns: Array) -> Array:
 
     def short(state: tuple[Array, Array, int]) -> Array:
         rows, columns, rounds = state
-        sums = rows * jnp.sum(size * columns[None, :], axis=1)
-        return (jnp.sum(abs(sums - 1)) > 1) & (rounds < _MOST_PIVOT_ROUNDS)
+        sums = rows * xp.sum(size * columns[None, :], axis=1)
+        return (xp.sum(xp.abs(sums - 1)) > 1) & (rounds < _MOST_PIVOT_ROUNDS)
 
     def step(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
         return *_even_out(size, state[1]), state[2] + 1
 
-    first = jnp.zeros(len(size)), _from_bits(columns), 0
-    return _rough_log2(lax.while_loop(short, step, first)[1])
+    first = xp.zeros(len(size)), _from_bits(columns), 0
+    return _rough_log2(while_loop(short, step, first)[1])
 
 
 def _from_bits(bits: Array) -> Array:
-    return jnp.exp2(jnp.clip(bits, -_MOST_BITS, _MOST_BITS))
+    return xp.exp2(xp.clip(bits, -_MOST_BITS, _MOST_BITS))
 
 
 def _rough_log2(positive: Array) -> Array:
     """Within 0.09, from the number's bits: many times quicker than the logarithm."""
-    return lax.bitcast_convert_type(positive, jnp.int64).astype(float) / 2.0**52 - 1023
+    return positive.view(np.int64).astype(float) / 2.0**52 - 1023
 
 
 def _power_of_two(positive: Array) -> Array:
     """Scaling by one adds no rounding error."""
-    exponent_bits = lax.bitcast_convert_type(positive, jnp.int64) & (0x7FF << 52)
-    return lax.bitcast_convert_type(exponent_bits, jnp.float64)
+    exponent_bits = positive.view(np.int64) & (0x7FF << 52)
+    return exponent_bits.view(np.float64)

@@ -1,8 +1,11 @@
 """Dense linear algebra that also takes empty matrices."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+
+from jdsge.arrays import xp
+from jdsge.arrays.control import fori_loop, scan, while_loop
+from jdsge.arrays.derivatives import Ruled, stop_gradient
+from jdsge.arrays.types import Array
 
 SINGULAR_PIVOT = 1e-13  # of a matrix whose rows and columns are scaled to about one
 _MOST_WITHOUT_LAPACK = 16
@@ -12,63 +15,60 @@ _SIGN_TOLERANCE = 1e-9  # of the last step, whose square is the error left
 
 def largest(matrix: Array) -> Array:
     """The largest absolute entry: zero if there is none, NaN if there is a NaN."""
-    return jnp.max(jnp.abs(matrix), initial=0.0)
+    return xp.abs(matrix).max(initial=0.0)
 
 
-@jax.custom_jvp
+@Ruled
 def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
     """matrix^-1 right, and the absolute pivots, which show a singular matrix and have no derivative."""
     if len(matrix) <= 1:
-        return right / matrix.reshape(-1, 1), jnp.abs(matrix.reshape(-1))
+        return right / matrix.reshape(-1, 1), xp.abs(matrix.reshape(-1))
     if len(matrix) <= _MOST_WITHOUT_LAPACK:
         return _gauss_jordan(matrix, right)
-    lu, _, order = lax.linalg.lu(matrix)
-    half = lax.linalg.triangular_solve(
-        lu, right[order], left_side=True, lower=True, unit_diagonal=True
-    )
-    return lax.linalg.triangular_solve(lu, half, left_side=True), jnp.abs(jnp.diagonal(lu))
+    solved, pivots = xp.solve_by_lu(matrix, right)
+    return solved, xp.abs(pivots)
 
 
-@solve.defjvp
+@solve.rule
 def _solve_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[tuple, tuple]:
     (matrix, right), (d_matrix, d_right) = primals, tangents
-    both, pivots = solve(matrix, jnp.hstack([right, jnp.eye(len(matrix), dtype=right.dtype)]))
-    solved, inverse = jnp.split(both, [right.shape[1]], axis=1)
-    return (solved, pivots), (inverse @ (d_right - d_matrix @ solved), jnp.zeros_like(pivots))
+    both, pivots = solve(matrix, xp.hstack([right, xp.eye(len(matrix), dtype=right.dtype)]))
+    solved, inverse = xp.split(both, [right.shape[1]], axis=1)
+    return (solved, pivots), (inverse @ (d_right - d_matrix @ solved), xp.zeros_like(pivots))
 
 
 def _gauss_jordan(matrix: Array, right: Array) -> tuple[Array, Array]:
     """Elimination with partial pivoting, as one small loop: LAPACK's calls would take longer."""
-    rows = jnp.arange(len(matrix))
+    rows = xp.arange(len(matrix))
 
     def eliminate(j: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         table, served, pivots = state  # each row's pivot, and the column that it was for
         column = table[:, j]
-        best = jnp.argmax(jnp.where(served < 0, abs(column), -1))
+        best = xp.argmax(xp.where(served < 0, xp.abs(column), -1))
         row, own = (table[best] / column[best])[None, :], rows == best
-        table = jnp.where(own[:, None], row, table - column[:, None] * row)
-        return table, jnp.where(own, j, served), jnp.where(own, abs(column), pivots)
+        table = xp.where(own[:, None], row, table - column[:, None] * row)
+        return table, xp.where(own, j, served), xp.where(own, xp.abs(column), pivots)
 
-    start = jnp.hstack([matrix, right]), jnp.full_like(rows, -1), jnp.zeros(len(rows))
-    table, served, pivots = lax.fori_loop(0, len(rows), eliminate, start)
-    return table[jnp.argmax(served[None, :] == rows[:, None], axis=1), len(rows) :], pivots
+    start = xp.hstack([matrix, right]), xp.full_like(rows, -1), xp.zeros(len(rows))
+    table, served, pivots = fori_loop(0, len(rows), eliminate, start)
+    return table[xp.argmax(served[None, :] == rows[:, None], axis=1), len(rows) :], pivots
 
 
-@jax.custom_jvp
+@Ruled
 def invert(matrix: Array) -> tuple[Array, Array]:
     """The inverse and the log of the absolute determinant, whose derivatives are then products."""
-    inverse, pivots = solve(matrix, jnp.eye(len(matrix)))
-    return inverse, jnp.log(pivots).sum()
+    inverse, pivots = solve(matrix, xp.eye(len(matrix)))
+    return inverse, xp.log(pivots).sum()
 
 
-@invert.defjvp
+@invert.rule
 def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
     inverse, log_det = invert(*primals)
-    return (inverse, log_det), (-inverse @ tangents[0] @ inverse, jnp.sum(inverse.T * tangents[0]))
+    return (inverse, log_det), (-inverse @ tangents[0] @ inverse, xp.sum(inverse.T * tangents[0]))
 
 
 def is_regular(pivots: Array) -> Array:
-    return jnp.all(pivots > SINGULAR_PIVOT)
+    return xp.all(pivots > SINGULAR_PIVOT)
 
 
 def matrix_sign(matrix: Array) -> Array:
@@ -76,33 +76,33 @@ def matrix_sign(matrix: Array) -> Array:
 
     Newton's iteration S <- (S + S^-1)/2, scaled by the determinant while it is far from the limit.
     """
-    identity = jnp.eye(len(matrix))
+    identity = xp.eye(len(matrix))
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         sign, change, steps = state
         inverse, pivots = solve(sign, identity)
-        scale = jnp.where(change > 1e-2, jnp.exp(-jnp.mean(jnp.log(pivots))), 1.0)
+        scale = xp.where(change > 1e-2, xp.exp(-xp.mean(xp.log(pivots))), 1.0)
         new = (scale * sign + inverse / scale) / 2
         return new, largest(new - sign) / largest(new), steps + 1
 
-    return lax.while_loop(
+    return while_loop(
         lambda state: (state[1] > _SIGN_TOLERANCE) & (state[2] < _SIGN_STEPS),
         step,
-        (matrix, jnp.array(jnp.inf), jnp.array(0)),
+        (matrix, xp.array(np.inf), xp.array(0)),
     )[0]
 
 
 def cholesky(matrix: Array) -> tuple[Array, Array]:
     """The lower factor of a covariance that may be singular, and whether it is a covariance."""
-    rows, variances = jnp.arange(len(matrix)), lax.stop_gradient(jnp.diagonal(matrix))
+    rows, variances = xp.arange(len(matrix)), stop_gradient(xp.diagonal(matrix))
 
     def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
         usable = rest[j, j] > 1e-15 * variances[j]
-        column = jnp.where(usable & (rows >= j), rest[j], 0.0)
-        column = column * lax.rsqrt(jnp.where(usable, rest[j, j], 1.0))
-        return rest - jnp.outer(column, column), column
+        column = xp.where(usable & (rows >= j), rest[j], 0.0)
+        column = column / xp.sqrt(xp.where(usable, rest[j, j], 1.0))
+        return rest - xp.outer(column, column), column
 
     if not len(matrix):
-        return matrix, jnp.array(True)
-    rest, columns = lax.scan(eliminate, matrix, rows)
-    return columns.T, jnp.all(abs(rest) <= 1e-10 * jnp.sqrt(jnp.outer(variances, variances)))
+        return matrix, xp.array(True)
+    rest, columns = scan(eliminate, matrix, rows)
+    return columns.T, xp.all(xp.abs(rest) <= 1e-10 * xp.sqrt(xp.outer(variances, variances)))

@@ -8,10 +8,11 @@ Its rows f and first columns are the Stein equation dX = a[f] dX P[s] + c[f]. No
 is differentiated, so repeated, complex and unit roots need no care.
 """
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from jdsge.arrays import xp
 from jdsge.arrays.control import select
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.solvers.status import Status
 from jdsge.solvers.stein import stein
@@ -24,9 +25,9 @@ def tangent(system: System, timing: Timing, rule: Rule, change: System) -> tuple
     dA, dB, dC, dD = select(rule.status == Status.OK, change, _zeros_like(change))
     response, both, X = _pieces(system, timing, rule)
     a = response @ system.A
-    c = response @ (dA @ (X @ both[s]) + dB @ both + jnp.concatenate([dC, dD], axis=1))
+    c = response @ (dA @ (X @ both[s]) + dB @ both + xp.concatenate([dC, dD], axis=1))
     dX = _balanced_stein(a[f], rule.P[s], c[f, : len(s)], rule.units[f], rule.units[s])
-    dP, dQ = jnp.split(c + a @ (dX @ both[s]), [len(s)], axis=1)
+    dP, dQ = xp.split(c + a @ (dX @ both[s]), [len(s)], axis=1)
     return dP, dQ
 
 
@@ -35,11 +36,11 @@ def adjoint(system: System, timing: Timing, rule: Rule, P_bar: Array, Q_bar: Arr
     f, s = timing.f, timing.s
     response, both, X = _pieces(system, timing, rule)
     a = response @ system.A
-    both_bar = jnp.concatenate([P_bar, Q_bar], axis=1)
+    both_bar = xp.concatenate([P_bar, Q_bar], axis=1)
     X_bar, inverse_units = a.T @ both_bar @ both[s].T, 1 / rule.units
     multiplier = _balanced_stein(a[f].T, rule.P[s].T, X_bar, inverse_units[f], inverse_units[s])
-    right_bar = response.T @ both_bar.at[f, : len(s)].add(multiplier)
-    C_bar, D_bar = jnp.split(right_bar, [len(s)], axis=1)
+    right_bar = response.T @ xp.increased(both_bar, np.s_[f, : len(s)], multiplier)
+    C_bar, D_bar = xp.split(right_bar, [len(s)], axis=1)
     bar = System(right_bar @ (X @ both[s]).T, right_bar @ both.T, C_bar, D_bar)
     return select(rule.status == Status.OK, bar, _zeros_like(bar))
 
@@ -48,9 +49,9 @@ def _pieces(system: System, timing: Timing, rule: Rule) -> tuple[Array, Array, A
     """-M^-1, [P Q] and X."""
     X = rule.P[timing.f]
     M = contemporaneous(system, timing, X) * rule.units[None, :]
-    size = jnp.max(abs(M), axis=1)  # partial pivoting needs rows of one size
-    response = -rule.units[:, None] * dense.solve(M / size[:, None], jnp.diag(1 / size))[0]
-    return response, jnp.concatenate([rule.P, rule.Q], axis=1), X
+    size = xp.max(abs(M), axis=1)  # partial pivoting needs rows of one size
+    response = -rule.units[:, None] * dense.solve(M / size[:, None], xp.diag(1 / size))[0]
+    return response, xp.concatenate([rule.P, rule.Q], axis=1), X
 
 
 def _balanced_stein(a: Array, b: Array, c: Array, rows: Array, columns: Array) -> Array:
@@ -64,4 +65,4 @@ def _balanced_stein(a: Array, b: Array, c: Array, rows: Array, columns: Array) -
 
 
 def _zeros_like(system: System) -> System:
-    return System(*map(jnp.zeros_like, system))
+    return System(*map(xp.zeros_like, system))

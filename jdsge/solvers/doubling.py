@@ -5,10 +5,11 @@ Every function here takes a balanced system whose roots have been divided by the
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from jdsge.arrays import xp
+from jdsge.arrays.control import while_loop
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import System, Timing, contemporaneous, spread
@@ -57,25 +58,25 @@ def converge(system: System, timing: Timing, start: Array, *, trusted: bool) -> 
     """
     A, _, C, D = system
     f, s = timing.f, timing.s
-    right = -jnp.concatenate([C, A, D], axis=1)
+    right = -xp.concatenate([C, A, D], axis=1)
     cuts = [len(s), len(s) + len(f)]
 
     def one_round(last: _Round) -> _Round:
         X = last.X
         solved, pivots = dense.solve(contemporaneous(system, timing, X), right)
-        lagged, led, _ = jnp.split(solved, cuts, axis=1)
+        lagged, led, _ = xp.split(solved, cuts, axis=1)
         residual = lagged[f] - X
         error = dense.largest(residual) / (1 + dense.largest(X))
         settled = last.unique & ((error < _REFINE_ABOVE) | (last.number == _MOST_ROUNDS))
         correction, vanished, horizon = _double(lagged[s], led[s], residual, led[f], skip=settled)
         regular = dense.is_regular(pivots) & (dense.largest(X) < _LARGEST_RULE)
-        unique = jnp.where(settled, regular, vanished)
+        unique = xp.where(settled, regular, vanished)
         return _Round(
             X=X + correction,
             solved=solved,
             unique=unique,
             error=error,
-            horizon=jnp.where(settled, last.horizon, horizon),
+            horizon=xp.where(settled, last.horizon, horizon),
             number=last.number + 1,
             done=settled | ~unique,
         )
@@ -83,14 +84,14 @@ def converge(system: System, timing: Timing, start: Array, *, trusted: bool) -> 
     first = _Round(
         X=start,
         solved=right,
-        unique=jnp.array(trusted),
-        error=jnp.array(jnp.inf),
-        horizon=jnp.array(_USUAL_HORIZON if len(f) else 1.0),
-        number=jnp.array(0),
-        done=jnp.array(False),
+        unique=xp.array(trusted),
+        error=xp.array(np.inf),
+        horizon=xp.array(_USUAL_HORIZON if len(f) else 1.0),
+        number=xp.array(0),
+        done=xp.array(False),
     )
-    last = lax.while_loop(lambda state: ~state.done, one_round, first)
-    P, _, Q = jnp.split(last.solved, cuts, axis=1)
+    last = while_loop(lambda state: ~state.done, one_round, first)
+    P, _, Q = xp.split(last.solved, cuts, axis=1)
     return Attempt(P, Q, last.unique, last.error < _ACCEPT_BELOW, last.horizon)
 
 
@@ -109,7 +110,7 @@ def _double(E: Array, Y: Array, X: Array, F: Array, *, skip: Array) -> tuple[Arr
 
     def vanished(E: Array, F: Array) -> Array:
         e, f = dense.largest(E), dense.largest(F)
-        return (e * f < _NEGLIGIBLE) & (jnp.maximum(e, f) < _SMALL)
+        return (e * f < _NEGLIGIBLE) & (xp.maximum(e, f) < _SMALL)
 
     def unfinished(state: State) -> Array:
         E, _, _, F, _, steps = state
@@ -118,15 +119,15 @@ def _double(E: Array, Y: Array, X: Array, F: Array, *, skip: Array) -> tuple[Arr
 
     def step(state: State) -> State:
         E, Y, X, F, horizon, steps = state
-        horizon = jnp.where(dense.largest(E) * dense.largest(F) < _FADED, horizon, 2 * horizon)
-        W, _ = dense.solve(jnp.eye(len(F)) - X @ Y, jnp.concatenate([X @ E, F], axis=1))
-        top = E @ (Y @ W + jnp.pad(E, ((0, 0), (0, len(F)))))
+        horizon = xp.where(dense.largest(E) * dense.largest(F) < _FADED, horizon, 2 * horizon)
+        W, _ = dense.solve(xp.eye(len(F)) - X @ Y, xp.concatenate([X @ E, F], axis=1))
+        top = E @ (Y @ W + xp.pad(E, ((0, 0), (0, len(F)))))
         bottom = F @ W
-        E, more_Y = jnp.split(top, [states], axis=1)
-        more_X, F = jnp.split(bottom, [states], axis=1)
+        E, more_Y = xp.split(top, [states], axis=1)
+        more_X, F = xp.split(bottom, [states], axis=1)
         return E, Y + more_Y, X + more_X, F, horizon, steps + 1
 
-    E, _, X, F, horizon, _ = lax.while_loop(unfinished, step, (E, Y, X, F, jnp.ones(()), 0))
+    E, _, X, F, horizon, _ = while_loop(unfinished, step, (E, Y, X, F, xp.ones(()), 0))
     return X, vanished(E, F), horizon
 
 
@@ -139,13 +140,11 @@ def why_not_unique(system: System, timing: Timing) -> Array:
     A, B, C, _ = system
     f, s, n = timing.f, timing.s, len(B)
     at_minus_one = spread(A, timing.forward, n) - B + spread(C, timing.states, n)
-    V, pivots = dense.solve(at_minus_one, jnp.concatenate([C, A], axis=1))
+    V, pivots = dense.solve(at_minus_one, xp.concatenate([C, A], axis=1))
     size = len(s) + len(f)
-    G = jnp.concatenate([jnp.eye(len(s), size) - V[s], V[f]])
-    stable = (jnp.trace(dense.matrix_sign(2 * G - jnp.eye(size))) + size) / 2 if size else 0.0
-    surplus = stable - len(s)
-    return jnp.select(
-        [~dense.is_regular(pivots), surplus > 0.5, surplus < -0.5],
-        [jnp.int32(Status.SINGULAR), jnp.int32(Status.INDETERMINATE), jnp.int32(Status.EXPLOSIVE)],
-        jnp.int32(Status.RANK_FAILURE),
-    )
+    G = xp.concatenate([xp.eye(len(s), size) - V[s], V[f]])
+    stable = (xp.trace(dense.matrix_sign(2 * G - xp.eye(size))) + size) / 2 if size else 0.0
+    surplus = xp.asarray(stable - len(s))
+    counted = xp.where(surplus > 0, Status.INDETERMINATE, Status.EXPLOSIVE)
+    status = xp.where(abs(surplus) > 0.5, counted, Status.RANK_FAILURE)
+    return xp.where(dense.is_regular(pivots), status, Status.SINGULAR).astype(np.int32)

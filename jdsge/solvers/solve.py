@@ -1,14 +1,16 @@
 """One entry point, one result and one set of statuses for the three solvers."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import blank, gate, only_if
+from jdsge.arrays import backend, xp
+from jdsge.arrays.backend import traceable
+from jdsge.arrays.control import blank, gate, on_host, only_if, while_loop
+from jdsge.arrays.derivatives import Ruled, no_change
+from jdsge.arrays.types import Array
 from jdsge.errors import unknown_name
 from jdsge.solvers import derivative, doubling
 from jdsge.solvers.balancing import balance
@@ -37,7 +39,6 @@ def resolve_method(method: str) -> str:
     return "doubling" if method == "auto" else method
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
 def solve_system(
     system: System, timing: Timing, method: str = "doubling", cutoff: float = CUTOFF
 ) -> Rule:
@@ -45,18 +46,23 @@ def solve_system(
 
     Failure is a status, with NaN in P and Q. Derivatives of any order work in both modes.
     """
+    return _solve_system(system, timing, method, cutoff)
+
+
+@functools.partial(Ruled, static=3)
+def _solve_system(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
     if resolve_method(method) != "doubling":
         return solve_on_host(system, timing, method, cutoff)
     scaled, units = _prepare(system, timing, cutoff)
-    start = jnp.asarray(doubling.arbitrary_rule(timing))
+    start = xp.asarray(doubling.arbitrary_rule(timing))
 
     def attempt(last: _Try) -> _Try:
         first = last.stretch == 0
-        stretch = jnp.where(first, 1.0, _WIDER)
+        stretch = xp.where(first, 1.0, _WIDER)
         wider = scaled._replace(A=scaled.A * stretch, C=scaled.C / stretch)
         found = doubling.converge(wider, timing, start, trusted=False)
         count = functools.partial(doubling.why_not_unique, scaled, timing)
-        status = only_if(first & ~found.unique, count, jnp.where(found.unique, _OK, last.status))
+        status = only_if(first & ~found.unique, count, xp.where(found.unique, _OK, last.status))
         return _Try(found._replace(P=found.P * stretch), status, stretch)
 
     # Rounding can make the powers of a repeated unit root grow. If the count of roots is right, a
@@ -64,41 +70,48 @@ def solve_system(
     def unfinished(last: _Try) -> Array:
         return (last.stretch == 0) | ((last.stretch == 1) & (last.status == Status.RANK_FAILURE))
 
-    no, zero = jnp.array(False), jnp.zeros(())
+    no, zero = xp.array(False), xp.zeros(())
     none = doubling.Attempt(scaled.C, scaled.D, unique=no, accurate=no, horizon=zero)
-    found, status, _ = lax.while_loop(unfinished, attempt, _Try(none, jnp.asarray(_OK), zero))
+    found, status, _ = while_loop(unfinished, attempt, _Try(none, xp.asarray(_OK), zero))
     return _finish(found, status, scaled, units, timing, cutoff)
 
 
-@solve_system.defjvp
+@_solve_system.rule
 def _solve_system_jvp(
     timing: Timing, method: str, cutoff: float, primals: tuple[System], tangents: tuple[System]
 ) -> tuple[Rule, Any]:
     (system,), (change,) = primals, tangents
     rule = solve_system(system, timing, method, cutoff)
     dP, dQ = derivative.tangent(gate(rule.status == Status.OK, system), timing, rule, change)
-    return rule, Rule(dP, dQ, np.zeros((), jax.dtypes.float0), jnp.zeros_like(rule.units))
+    return rule, Rule(dP, dQ, no_change(rule.status), no_change(rule.units))
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(1, 2, 3))
 def solve_on_host(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
     """The QZ or eigenvector step, with its explicit adjoint.
 
     A `custom_vjp` has no forward mode, so `solve_system` puts the same rule's tangent around it.
     """
+    solve = _with_adjoint() if backend.uses_jax(system) else _solve_on_host
+    return solve(system, timing, method, cutoff)
+
+
+def _solve_on_host(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
     from jdsge.solvers import pencil
 
-    def on_host(scaled: System) -> tuple[np.ndarray, np.int32]:
-        return pencil.forward_rule(System(*map(np.asarray, scaled)), timing, method)
-
     scaled, units = _prepare(system, timing, cutoff)
-    shapes = (
-        jax.ShapeDtypeStruct((len(timing.forward), len(timing.states)), jnp.float64),
-        jax.ShapeDtypeStruct((), jnp.int32),
-    )
-    X, status = jax.pure_callback(on_host, shapes, scaled, vmap_method="sequential")
+    example = np.zeros((len(timing.forward), len(timing.states))), _OK
+    X, status = on_host(lambda each: pencil.forward_rule(each, timing, method), example, scaled)
     attempt = doubling.converge(scaled, timing, X, trusted=True)
     return _finish(attempt, status, scaled, units, timing, cutoff)
+
+
+@functools.cache
+def _with_adjoint() -> Callable[..., Rule]:
+    import jax
+
+    solve = jax.custom_vjp(traceable(_solve_on_host), nondiff_argnums=(1, 2, 3))
+    solve.defvjp(traceable(_host_forward), traceable(_host_backward))
+    return solve
 
 
 def _host_forward(system: System, timing: Timing, method: str, cutoff: float) -> tuple[Rule, Any]:
@@ -111,9 +124,6 @@ def _host_backward(
 ) -> tuple[System]:
     system, rule = saved
     return (derivative.adjoint(system, timing, rule, bar.P, bar.Q),)
-
-
-solve_on_host.defvjp(_host_forward, _host_backward)
 
 
 def _prepare(system: System, timing: Timing, cutoff: float) -> tuple[System, Array]:
@@ -131,14 +141,15 @@ def _finish(
     cutoff: float,
 ) -> Rule:
     """Undo `_prepare`, and let no answer through that failed its check."""
-    noise = jnp.minimum(_NOISE * attempt.horizon, _MOST_NOISE)
+    noise = xp.minimum(_NOISE * attempt.horizon, _MOST_NOISE)
     P = _without_noise(attempt.P, scaled.C, noise) * (
         cutoff * units[:, None] / units[None, timing.s]
     )
     Q = _without_noise(attempt.Q, scaled.D, noise) * units[:, None]
-    checked = attempt.unique & attempt.accurate & jnp.isfinite(P).all() & jnp.isfinite(Q).all()
-    status = jnp.where((status == Status.OK) & ~checked, jnp.int32(Status.INACCURATE), status)
-    return Rule(*blank(status == Status.OK, (P, Q)), status, units)
+    checked = attempt.unique & attempt.accurate & xp.isfinite(P).all() & xp.isfinite(Q).all()
+    status = xp.where((status == Status.OK) & ~checked, np.int32(Status.INACCURATE), status)
+    P, Q = blank(status == Status.OK, (P, Q))
+    return Rule(P, Q, status, units)
 
 
 def _without_noise(responses: Array, impulses: Array, noise: Array) -> Array:
@@ -146,6 +157,6 @@ def _without_noise(responses: Array, impulses: Array, noise: Array) -> Array:
 
     A response that is far above its impulse, such as a present value, does not raise the bar.
     """
-    largest = functools.partial(jnp.max, axis=0, keepdims=True, initial=0.0)
-    size = jnp.minimum(largest(abs(responses)), _MOST_AMPLIFIED * largest(abs(impulses)))
-    return jnp.where(abs(responses) < noise * size, 0.0, responses)
+    largest = functools.partial(xp.max, axis=0, keepdims=True, initial=0.0)
+    size = xp.minimum(largest(abs(responses)), _MOST_AMPLIFIED * largest(abs(impulses)))
+    return xp.where(abs(responses) < noise * size, 0.0, responses)

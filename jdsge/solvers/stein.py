@@ -1,7 +1,8 @@
 """The Stein equation, which gives both unconditional variances and the solution's derivative."""
 
-from jax import Array, lax
-
+from jdsge.arrays.control import while_loop
+from jdsge.arrays.derivatives import linear_solve, stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.solvers.dense import largest
 
 _MOST_SQUARINGS = 48
@@ -16,11 +17,12 @@ def stein(a: Array, b: Array, c: Array) -> Array:
     """
     if c.size == 0:
         return c
-    return lax.custom_linear_solve(
+    fixed_a, fixed_b = stop_gradient((a, b))
+    return linear_solve(
         lambda x: x - a @ x @ b,
         c,
-        solve=lambda _, right: _sum_by_squaring(a, b, right),
-        transpose_solve=lambda _, right: _sum_by_squaring(a.T, b.T, right),
+        solve=lambda right: _sum_by_squaring(fixed_a, fixed_b, right),
+        solve_transposed=lambda right: _sum_by_squaring(fixed_a.T, fixed_b.T, right),
     )
 
 
@@ -36,4 +38,4 @@ def _sum_by_squaring(a: Array, b: Array, c: Array) -> Array:
         a, b, total, steps = state
         return a @ a, b @ b, total + a @ total @ b, steps + 1
 
-    return lax.while_loop(unfinished, square, (a, b, c, 0))[2]
+    return while_loop(unfinished, square, (a, b, c, 0))[2]

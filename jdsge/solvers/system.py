@@ -1,11 +1,12 @@
 """The linear system that every solver takes, and the rule that it returns."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 
 CUTOFF = 1 + 1e-6  # roots below this modulus are stable, so that unit roots count
 
@@ -13,10 +14,10 @@ CUTOFF = 1 + 1e-6  # roots below this modulus are stable, so that unit roots cou
 class System(NamedTuple):
     """A E_t f_{t+1} + B x_t + C s_{t-1} + D e_t = 0, where f and s are entries of x."""
 
-    A: Any  # (n, forward)
-    B: Any  # (n, n)
-    C: Any  # (n, states)
-    D: Any  # (n, shocks)
+    A: Array  # (n, forward)
+    B: Array  # (n, n)
+    C: Array  # (n, states)
+    D: Array  # (n, shocks)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Rule(NamedTuple):
 
     P: Array
     Q: Array
-    status: Any
+    status: Array
     units: Array  # of x, in which the system is balanced
 
 
@@ -48,7 +49,7 @@ def spread(columns: Array, places: tuple[int, ...], width: int) -> Array:
     """A matrix of the given width, zero but for `columns` at `places`."""
     source = np.full(width, len(places))
     source[list(places)] = np.arange(len(places))
-    return jnp.pad(columns, ((0, 0), (0, 1)))[:, source]
+    return xp.pad(columns, ((0, 0), (0, 1)))[:, source]
 
 
 def contemporaneous(system: System, timing: Timing, X: Array) -> Array:

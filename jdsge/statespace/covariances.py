@@ -4,11 +4,11 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
 from jdsge.arrays.control import only_if
+from jdsge.arrays.types import Array
 from jdsge.statespace import even_grid, graded_grid, time_domain
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import Hurried, StateSpace
@@ -19,9 +19,10 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
 
     Without `space.covariance`, the factor must be diagonal.
     """
-    if isinstance(signals.taps, Array):  # those of a regression are NaN if it is unresolved
-        failed = ~jnp.isfinite(signals.taps).all(axis=1)
-        taps = jnp.where(failed[:, None], 0.0, signals.taps)
+    # The taps of a regression are NaN if it is unresolved.
+    if not (isinstance(signals.taps, np.ndarray) and np.isfinite(signals.taps).all()):
+        failed = ~xp.isfinite(signals.taps).all(axis=1)
+        taps = xp.where(failed[:, None], 0.0, signals.taps)
         found = _by_domain(space, dataclasses.replace(signals, taps=taps), requests)
         return found._replace(unresolved=found.unresolved | (signals.sum_parts(1.0 * failed) > 0))
     return _by_domain(space, signals, requests)
@@ -44,13 +45,13 @@ def _by_domain(space: StateSpace, signals: Signals, requests: Sequence[Request])
         a, b = request.sides(signals.count)
         both_plain = ~spectral[a] & ~spectral[b]
         replacement = exact.values[0][: request.lags + 1, place[a], place[b]]
-        return jnp.where(both_plain[None], replacement, values)
+        return xp.where(both_plain[None], replacement, values)
 
     return Covariances(
         values=tuple(map(merged, requests, filtered.values)),
-        infinite=jnp.where(spectral, filtered.infinite, exact.infinite[place]),
-        unresolved=jnp.where(spectral, filtered.unresolved, exact.unresolved[place]),
-        rise=jnp.where(spectral, filtered.rise, exact.rise[place]),
+        infinite=xp.where(spectral, filtered.infinite, exact.infinite[place]),
+        unresolved=xp.where(spectral, filtered.unresolved, exact.unresolved[place]),
+        rise=xp.where(spectral, filtered.rise, exact.rise[place]),
     )
 
 
@@ -66,8 +67,8 @@ def _in_frequencies(
         watched[a[spectral[b]]] = watched[b[spectral[a]]] = True
     quick, accurate = even_grid.covariances(space, signals, requests, watched)
     if isinstance(space, Hurried):
-        return quick._replace(unresolved=jnp.full(signals.count, ~accurate))
-    solved = jnp.isfinite(space.T).all() & jnp.isfinite(space.Q).all()
+        return quick._replace(unresolved=xp.full(signals.count, ~accurate))
+    solved = xp.isfinite(space.T).all() & xp.isfinite(space.Q).all()
     return only_if(
         solved & ~accurate, lambda: graded_grid.covariances(space, signals, requests), quick
     )

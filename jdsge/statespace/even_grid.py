@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Sequence
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import gate
+from jdsge.arrays import xp
+from jdsge.arrays.control import fori_loop, gate
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace import quadrature, shocks, transfer
 from jdsge.statespace.roots import growth, powers_vanish
@@ -40,20 +41,20 @@ def covariances(
     calm, far = _only_slow_near_one(space.T, points // (_BAND_MARGIN if banded else 1))
     # Each root that the grid cannot tell from one adds one to the trace.
     order = min(part.order_at_zero for part in signals.parts if watched[part.owner])
-    calm &= jnp.trace(far) < order + 0.5
+    calm &= xp.trace(far) < order + 0.5
 
     rows, places = transfer.of_variables(gate(calm, space), signals)
     G, terms = _transfer(rows, quadrature.frequencies(points))
-    G = jnp.tile(G[places], len(w) // points)
+    G = xp.tile(G[places], len(w) // points)
     Z = transfer.of_signals(signals, gains, G, terms[places, :, None])[0]
-    power = transfer.power(lax.stop_gradient(Z)) * weights[None, None, :]
+    power = transfer.power(stop_gradient(Z)) * weights[None, None, :]
     variances = power.sum(axis=2)
     # What is left of the slowest root. One trace alone can cancel between conjugates.
-    left = jnp.maximum(abs(jnp.trace(far)), jnp.sqrt(abs(jnp.sum(far * far.T))))
-    hidden = power[:, :, ::points].sum(axis=2) * jnp.minimum(left, 1)
-    calm &= jnp.all((hidden <= _ALIASING * abs(variances))[watched])
+    left = xp.maximum(abs(xp.trace(far)), xp.sqrt(abs(xp.sum(far * far.T))))
+    hidden = power[:, :, ::points].sum(axis=2) * xp.minimum(left, 1)
+    calm &= xp.all((hidden <= _ALIASING * abs(variances))[watched])
 
-    sound = jnp.zeros(signals.count, bool)
+    sound = xp.zeros(signals.count, bool)
     values = transfer.integrate(space, Z, w, weights, requests)
     return Covariances(values, sound, sound, shocks.rise(space, variances)), calm
 
@@ -64,9 +65,9 @@ def _only_slow_near_one(T: Array, periods: int) -> tuple[Array, Array]:
     With x = n (1 - r), the modulus of r^n (1 - x^2/2 + x^4/24) is at most one for such roots, and
     larger for a slow one that turns. It does not matter how faintly a series loads on it.
     """
-    T = lax.stop_gradient(T)
-    far = lax.fori_loop(0, int(math.log2(periods)), lambda _, power: power @ power, T)
-    x = periods * (jnp.eye(len(T)) - T)
+    T = stop_gradient(T)
+    far = fori_loop(0, int(math.log2(periods)), lambda _, power: power @ power, T)
+    x = periods * (xp.eye(len(T)) - T)
     square = x @ x
     ringing = far - square @ (far / 2 - square @ far / 24)
     dies = powers_vanish(ringing / _RINGING, _RINGING_SQUARINGS)[0]
@@ -89,11 +90,11 @@ def _transfer(space: StateSpace, w: np.ndarray) -> tuple[Array, Array]:
     states, power = orbit(T, R, len(w))
     cos, sin = np.cos(len(w) * w[0]), np.sin(len(w) * w[0])
     # (I - c W)^-1 = (I - conj(c) W) (I - 2 Re(c) W + W^2)^-1 needs only a real solve.
-    near = dense.solve((jnp.eye(len(T)) - 2 * cos * power + power @ power).T, P.T)[0].T
+    near = dense.solve((xp.eye(len(T)) - 2 * cos * power + power @ power).T, P.T)[0].T
     far = near @ power
-    real, imaginary = jnp.einsum("cvs,jks->cvkj", jnp.stack([near - cos * far, -sin * far]), states)
+    real, imaginary = xp.einsum("cvs,jks->cvkj", xp.stack([near - cos * far, -sin * far]), states)
     twist = np.exp(-1j * w[0] * np.arange(len(w)))
-    sums = jnp.fft.fft(lax.complex(real, imaginary) * twist[None, None, :])
+    sums = xp.fft(xp.complex_from(real, imaginary) * twist[None, None, :])
     terms = transfer.least_terms(space) + magnitude(P) @ peak(states, axis=0).T
     return Q[:, :, None] + np.exp(-1j * w)[None, None, :] * sums, terms
 
@@ -111,4 +112,4 @@ def _grid(signals: Signals, points: int) -> tuple[np.ndarray, np.ndarray, Array]
     middles, repeated = np.repeat(np.mean(bands, axis=1), points), np.tile(w, len(bands))
     gains = np.array([transfer.gain(p, repeated) * transfer.passes(p, middles) for p in distinct])
     weights = np.concatenate([quadrature.band_weights(points, *band) for band in bands])
-    return repeated, weights, jnp.asarray(gains)[places] * transfer.polynomials(signals, repeated)
+    return repeated, weights, xp.asarray(gains)[places] * transfer.polynomials(signals, repeated)

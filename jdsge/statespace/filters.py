@@ -8,11 +8,14 @@ import numbers
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
+from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import side_by_side
+from jdsge.arrays.foreign import outside_traces
+from jdsge.arrays.staging import staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.statespace import projection, quadrature, sample_filters
@@ -40,10 +43,10 @@ class Filter(abc.ABC):
 
         A pandas object gives one back, and other input gives an array.
         """
-        values = jnp.asarray(series if isinstance(series, Array) else np.asarray(series), float)
+        values = xp.asarray(series if tree.has_tracer(series) else np.asarray(series), float)
         if values.ndim == 0:
             raise InputError(f"{self} filters a series, not a single number.")
-        if not isinstance(values, jax.core.Tracer) and not np.isfinite(values).all():
+        if not is_traced(values) and not np.isfinite(values).all():
             row = np.argwhere(~np.isfinite(values))[0, 0]
             raise InputError(f"{self} needs a series without gaps, but row {row + 1} is missing.")
         if hasattr(series, "iloc"):
@@ -88,12 +91,13 @@ class Filter(abc.ABC):
         """Filter a model's series, as in an infinite sample."""
 
 
-@jax.jit(static_argnums=0)
+@staged(static=(0,))
 def _apply(filter: Filter, values: Array) -> Array:
     def one(series: Array) -> Array:
-        return jnp.pad(filter._filter_sample(series), filter._lost, constant_values=jnp.nan)
+        return xp.pad(filter._filter_sample(series), filter._lost, constant_values=np.nan)
 
-    return jnp.apply_along_axis(one, 0, values)
+    columns = values.reshape(len(values), math.prod(values.shape[1:]))
+    return side_by_side(one, columns.T).T.reshape(values.shape)
 
 
 class _Spectral(Filter):
@@ -167,9 +171,8 @@ class _OneSidedHP(_HP):
     def smooth_response(self, frequencies: Any) -> Any:
         """|r|^2 (1 - z)^2 / ((1 - r z)(1 - conj(r) z)), for the HP gain's stable poles r."""
         root = min(np.roots([1, -2 - 1j / math.sqrt(self.smoothing), 1]), key=abs)
-        xp = library(frequencies)
-        z = xp.exp(-1j * frequencies)
-        twice_differenced = -4 * z * xp.sin(frequencies / 2) ** 2
+        z = library(frequencies).exp(-1j * frequencies)
+        twice_differenced = -4 * z * library(frequencies).sin(frequencies / 2) ** 2
         return abs(root) ** 2 * twice_differenced / ((1 - root * z) * (1 - np.conj(root) * z))
 
     def _on_sample(self, series: Array) -> Array:
@@ -257,7 +260,7 @@ class Response(_Spectral):
     def _sample(self, function: Callable[[Any], Any], frequencies: np.ndarray) -> np.ndarray:
         def call(frequencies: np.ndarray) -> np.ndarray:
             try:
-                with jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
+                with outside_traces(), np.errstate(all="ignore"):
                     response = np.asarray(function(frequencies.copy()), dtype=complex)
                 return np.broadcast_to(response, frequencies.shape)
             except (TypeError, ValueError) as error:
@@ -266,9 +269,8 @@ class Response(_Spectral):
                 ) from error
 
         response = call(frequencies)
-        for (
-            nudge
-        ) in _NUDGES:  # a formula may be 0/0 at a round frequency, and within rounding of it
+        # A formula may be 0/0 at a round frequency, and within rounding of it.
+        for nudge in _NUDGES:
             if not (finite := np.isfinite(response)).all():
                 inwards = np.where(frequencies < math.pi / 2, nudge, -nudge)
                 response = np.where(finite, response, call(frequencies + inwards))
@@ -328,7 +330,7 @@ class _BaxterKing(Filter):
         return ideal + (self._gain_at_zero - ideal.sum()) / len(ideal)
 
     def _on_sample(self, series: Array) -> Array:
-        return jnp.convolve(series, self._weights, mode="valid")
+        return xp.convolve(series, self._weights, mode="valid")
 
     def _on_model(self, signals: Signals, space: StateSpace) -> Signals:
         if self._gain_at_zero:

@@ -1,15 +1,17 @@
 """Covariances of filtered signals by Gauss's rule, on panels that narrow towards each root."""
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import only_if
+from jdsge.arrays import tree, xp
+from jdsge.arrays.control import only_if, recomputed, scan
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.statespace import notch, poles, shocks, transfer
 from jdsge.statespace.poles import Approach, Poles
 from jdsge.statespace.rounding import ROUNDING, slope_only
@@ -52,30 +54,29 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     """
     found = Poles.of(space.T, signals)
     knots = _knots(found, signals, max(request.lags for request in requests) + signals.span)
-    half, nothing = jnp.diff(knots) / 2, jnp.zeros(len(knots) - 1)
+    half, nothing = xp.diff(knots) / 2, xp.zeros(len(knots) - 1)
     # In a batch, the work is also done for panels that have a width only elsewhere.
-    centre = jnp.where(half > 0, knots[:-1] + half, 1.0)
+    centre = xp.where(half > 0, knots[:-1] + half, 1.0)
     w = centre[:, None] + half[:, None] * _NODES[None, :]
     weights = half[:, None] * _WEIGHTS[None, :] / math.pi
     gauss = _Panel(w, weights, centre, nothing > 0, nothing, nothing)
     roots = _Panel(
         found.beside, 0 * found.beside, found.frequency, found.leads, found.step, found.blur
     )
-    panels = jax.tree.map(lambda *both: jnp.concatenate(both), gauss, roots)
+    panels = tree.map(lambda *both: xp.concatenate(both), gauss, roots)
 
-    @jax.checkpoint
     def add(total: _Sums, panel: _Panel) -> tuple[_Sums, None]:
         def more() -> _Sums:
-            return jax.tree.map(jnp.add, total, _one_panel(space, signals, requests, panel))
+            return tree.map(operator.add, total, _one_panel(space, signals, requests, panel))
 
         return only_if(panel.is_root | (panel.weights[0] > 0), more, total), None
 
     count = signals.count
     values = tuple(request.zeros(count) for request in requests)
-    zeros = _Sums(values, jnp.zeros((2, count, space.R.shape[1])), jnp.zeros((2, count)))
-    values, (variances, noise), faults = lax.scan(add, zeros, panels)[0]
+    zeros = _Sums(values, xp.zeros((2, count, space.R.shape[1])), xp.zeros((2, count)))
+    values, (variances, noise), faults = scan(functools.partial(recomputed, add), zeros, panels)[0]
     infinite, unbounded = faults > 0
-    doubt = jnp.where(variances > 0, noise - _MOST_DOUBT * variances, 0.0)
+    doubt = xp.where(variances > 0, noise - _MOST_DOUBT * variances, 0.0)
     rough = [part.owner for part in signals.parts if not all(f.resolved for f in part.filters)]
     unresolved = unbounded | (doubt @ shocks.sizes(space) ** 2 > 0) | ~found.found
     unresolved = (unresolved | np.isin(range(count), rough)) & ~infinite
@@ -88,18 +89,18 @@ def _one_panel(
     gains = transfer.gains(signals, panel.w, panel.centre)
     G, parts_terms, _ = transfer.of_parts(space, signals, panel.w)
     Z, terms = transfer.of_signals(signals, gains, G, parts_terms)
-    powers = jnp.stack([transfer.power(lax.stop_gradient(Z)), (ROUNDING * terms) ** 2])
+    powers = xp.stack([transfer.power(stop_gradient(Z)), (ROUNDING * terms) ** 2])
     chosen, loads = notch.differences(signals, poles.loading(parts_terms))
     near = Approach.of(space, Z, terms, panel.blur, loads)
-    faults = 1.0 * (panel.is_root & jnp.stack([near.infinite, ~near.bounded]).any(axis=2))
+    faults = 1.0 * (panel.is_root & xp.stack([near.infinite, ~near.bounded]).any(axis=2))
 
     # The notch at a root adds only a slope, as four more points.
     own = poles.limit(signals.sum_parts((gains * chosen[:, None])[:, None, :] * G))
     first, *others = notch.factors(own, slope_only(poles.residue(Z, panel.step)), loads)
-    Z = jnp.concatenate([Z, jnp.stack([first + poles.limit(Z) / 2, *others], axis=2)], axis=2)
-    roots = panel.is_root * jnp.where((panel.centre > 0) & (panel.centre < math.pi), 2.0, 1.0)
-    w = jnp.append(panel.w, jnp.full(len(notch.PARTNERS), panel.centre))
-    weights = jnp.append(panel.weights, jnp.full(len(notch.PARTNERS), roots))
+    Z = xp.concatenate([Z, xp.stack([first + poles.limit(Z) / 2, *others], axis=2)], axis=2)
+    roots = panel.is_root * xp.where((panel.centre > 0) & (panel.centre < math.pi), 2.0, 1.0)
+    w = xp.append(panel.w, xp.full(len(notch.PARTNERS), panel.centre))
+    weights = xp.append(panel.weights, xp.full(len(notch.PARTNERS), roots))
     partners = np.append(range(len(_NODES)), np.add(notch.PARTNERS, len(_NODES)))
     values = transfer.integrate(space, Z, w, weights, requests, partners)
     return _Sums(values, powers @ panel.weights, faults)
@@ -112,16 +113,16 @@ def _knots(found: Poles, signals: Signals, lags: int) -> Array:
     fixed = [np.linspace(0, math.pi, count + 1), edges, *(each.knots for each in signals.filters)]
 
     to_edge = abs(found.frequency[:, None] - edges[None, :])
-    room = jnp.minimum(found.step, jnp.where(to_edge > _APART, to_edge, jnp.inf).min(axis=1) / 2)
+    room = xp.minimum(found.step, xp.where(to_edge > _APART, to_edge, np.inf).min(axis=1) / 2)
     # Roots of about one width share their knots.
-    width = jnp.where(found.on_circle, room, 4 ** jnp.floor(jnp.log2(found.width) / 2))
+    width = xp.where(found.on_circle, room, 4 ** xp.floor(xp.log2(found.width) / 2))
     offsets = width[:, None] * np.concatenate([-_GRADES, [0], _GRADES])[None, :]
     sharp = (found.leads | ~found.on_circle) & (found.width < math.pi / count / 2)
     wanted = sharp[:, None] & (abs(offsets) < math.pi / count)
-    graded = jnp.where(wanted, jnp.clip(found.frequency[:, None] + offsets, 0, math.pi), math.pi)
+    graded = xp.where(wanted, xp.clip(found.frequency[:, None] + offsets, 0, math.pi), math.pi)
 
-    knots = jnp.append(np.unique(np.concatenate(fixed)), graded)
-    guard = jnp.where(found.leads, jnp.minimum(room / 2, _NEAREST_KNOT), 0.0)
+    knots = xp.append(np.unique(np.concatenate(fixed)), graded)
+    guard = xp.where(found.leads, xp.minimum(room / 2, _NEAREST_KNOT), 0.0)
     crowding = abs(knots[:, None] - found.frequency[None, :]) < guard[None, :]
-    knots = jnp.where(crowding.any(axis=1), found.frequency[crowding.argmax(axis=1)], knots)
-    return jnp.sort(knots)
+    knots = xp.where(crowding.any(axis=1), found.frequency[crowding.argmax(axis=1)], knots)
+    return xp.sort(knots)

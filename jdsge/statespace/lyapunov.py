@@ -1,9 +1,9 @@
 """Keeping digits in the states' unconditional covariance, sum_j T^j R R' T'^j."""
 
-import jax.numpy as jnp
-from jax import Array, lax
-
-from jdsge.arrays.control import only_if
+from jdsge.arrays import xp
+from jdsge.arrays.control import only_if, while_loop
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.solvers.dense import largest
 from jdsge.statespace.roots import powers_vanish, triangular_basis
 from jdsge.statespace.rounding import denoise, product
@@ -39,18 +39,18 @@ def stationary_root(T: Array, R: Array) -> Array:
 
     def double(state: State) -> State:
         power, root, steps = state
-        root = compress(jnp.hstack([root, product(power, root)]))
+        root = compress(xp.hstack([root, product(power, root)]))
         # What is left of a row that depends on earlier ones is noise.
-        return product(power, power), denoise(root, abs(root).sum(1, keepdims=True)), steps + 1
+        return product(power, power), denoise(root, xp.abs(root).sum(1, keepdims=True)), steps + 1
 
-    T, R = lax.stop_gradient((T, R))
+    T, R = stop_gradient((T, R))
     if not len(T):
         return T
     spare = len(T) - R.shape[1]
-    first = jnp.pad(R, ((0, 0), (0, spare))) if spare >= 0 else compress(R)
-    return lax.while_loop(unfinished, double, (T, first, 0))[1]
+    first = xp.pad(R, ((0, 0), (0, spare))) if spare >= 0 else compress(R)
+    return while_loop(unfinished, double, (T, first, 0))[1]
 
 
 def compress(root: Array) -> Array:
     """A square, lower triangular root of the same covariance as a wide one. No derivative passes."""
-    return jnp.linalg.qr(lax.stop_gradient(root).T, mode="r").T
+    return xp.qr(stop_gradient(root).T, mode="r").T

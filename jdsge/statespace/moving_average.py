@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.statespace.rounding import denoise, magnitude
 from jdsge.statespace.signals import Signals
 from jdsge.statespace.space import StateSpace, cumulate, orbit
@@ -23,8 +23,8 @@ class MovingAverage(NamedTuple):
         """For a space with `one_row_per_part`, and weights (parts, n) on its lags."""
         length = weights.shape[1]
         loadings = orbit(space.T.T, space.P.T, length)[0][::-1]
-        H = signals.sum_parts(jnp.einsum("pl,lps->ps", weights, loadings))
-        terms = signals.sum_parts(jnp.einsum("pl,lps->ps", *map(magnitude, (weights, loadings))))
+        H = signals.sum_parts(xp.einsum("pl,lps->ps", weights, loadings))
+        terms = signals.sum_parts(xp.einsum("pl,lps->ps", *map(magnitude, (weights, loadings))))
         M = _responses(space, signals, weights, length + lags)
         return MovingAverage(M, denoise(H, terms), terms)
 
@@ -59,9 +59,9 @@ def _responses(space: StateSpace, signals: Signals, weights: Any, periods: int) 
     places = np.arange(periods)[:, None] + np.arange(length)[None, ::-1]
 
     def convolved(weights: Array, P: Array, Q: Array, states: Array) -> Array:
-        paths = jnp.concatenate([Q[None], (states @ P.T).swapaxes(1, 2)])
-        padded = jnp.pad(paths, ((length - 1, 0), (0, 0), (0, 0)))
-        return signals.sum_parts(jnp.einsum("pl,tlpk->ptk", weights, padded[places])).swapaxes(0, 1)
+        paths = xp.concatenate([Q[None], (states @ P.T).swapaxes(1, 2)])
+        padded = xp.pad(paths, ((length - 1, 0), (0, 0), (0, 0)))
+        return signals.sum_parts(xp.einsum("pl,tlpk->ptk", weights, padded[places])).swapaxes(0, 1)
 
     given = weights, P, Q, states
     return denoise(convolved(*given), convolved(*map(magnitude, given)))

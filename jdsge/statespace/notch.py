@@ -10,9 +10,8 @@ h = -c d, which makes it -(s c_a h_b + (1 - s) h_a c_b) / 2. The share s is one 
 be a difference, zero if only b is, and else a half.
 """
 
-import jax.numpy as jnp
-from jax import Array
-
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.statespace.signals import Signals
 
 PARTNERS = (2, 3, 0, 1)  # which of `factors` multiplies which
@@ -28,5 +27,5 @@ def differences(signals: Signals, loads: Array) -> tuple[Array, Array]:
 
 def factors(c: Array, h: Array, known: Array) -> list[Array]:
     """The last term, as a sum of products with the `PARTNERS`. c and h are (..., signals, any)."""
-    known = jnp.broadcast_to(1.0 * known[:, None], c.shape)
+    known = xp.broadcast_to(1.0 * known[:, None], c.shape)
     return [-(1 + known) * c / 4, c / 4, h, known * h]

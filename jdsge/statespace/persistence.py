@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import only_if, with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import fori_loop, only_if, scan, side_by_side
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.solvers.stein import stein
 from jdsge.statespace import notch, shocks
 from jdsge.statespace.moving_average import MovingAverage
@@ -43,43 +43,44 @@ def covariances(
     count, lags = signals.count, max(request.lags for request in requests)
     none = Covariances(
         values=tuple(request.zeros(count) for request in requests),
-        infinite=jnp.zeros(count, bool),
-        unresolved=jnp.zeros(count, bool),
-        rise=jnp.zeros(count),
-        lasting=jnp.zeros((count, len(space.T), space.factor.shape[1])),
+        infinite=xp.zeros(count, bool),
+        unresolved=xp.zeros(count, bool),
+        rise=xp.zeros(count),
+        lasting=xp.zeros((count, len(space.T), space.factor.shape[1])),
     )
 
     def found() -> Covariances:
         U, R = product(space.T, split.projector), split.projector @ space.R
         slow = space._replace(T=U, R=R, P=product(average.H, split.projector))
-        far = _far_power(lax.stop_gradient(U))
+        far = _far_power(stop_gradient(U))
         fades = reach(U) @ (peak(far, axis=1) > _FADED) == 0
-        frozen = lax.stop_gradient((space, slow, average))
-        lasting, infinite, doubtful = _verdict(*frozen, far, fades)
+        frozen = stop_gradient((space, slow, average))
+        lasting, infinite, doubtful = _verdict(far, fades, *frozen)
         # Its slope lets a regression follow the roots as they move.
         moving = _lagged(R.T, U.T, len(U) - 1) @ slow.P.T
         lasting = with_value(lasting, shocks.orthogonal(space, moving.transpose(2, 0, 1)))
 
-        fading, pushed = jnp.where(fades[:, None], U, 0.0), jnp.where(fades[:, None], R, 0.0)
-        X, V = jax.vmap(lambda A, B, C, D: stein(A, C.T, B @ shocks.covariance(space) @ D.T))(
-            jnp.stack([split.stable, fading]),
-            jnp.stack([split.pushed, pushed]),
-            jnp.stack([U, fading]),
-            jnp.stack([R, pushed]),
+        fading, pushed = xp.where(fades[:, None], U, 0.0), xp.where(fades[:, None], R, 0.0)
+        X, V = side_by_side(
+            lambda A, B, C, D: stein(A, C.T, B @ shocks.covariance(space) @ D.T),
+            xp.stack([split.stable, fading]),
+            xp.stack([split.pushed, pushed]),
+            xp.stack([U, fading]),
+            xp.stack([R, pushed]),
         )
-        inside, on = jnp.where(fades[None, :], slow.P, 0.0), jnp.where(fades[None, :], 0.0, slow.P)
+        inside, on = xp.where(fades[None, :], slow.P, 0.0), xp.where(fades[None, :], 0.0, slow.P)
         quick, rows = (
             _lagged(split.stationary(average.H), split.stable, lags),
             _lagged(inside, U, lags),
         )
-        left = jnp.concatenate([quick, rows], axis=2)
-        right = jnp.concatenate([inside @ X.T, quick[0] @ X + inside @ V], axis=1)
+        left = xp.concatenate([quick, rows], axis=2)
+        right = xp.concatenate([inside @ X.T, quick[0] @ X + inside @ V], axis=1)
         near = _on_circle(space, split, slow._replace(P=on), X, quick, signals, weights)
         values = (r.products(left, right) + slope_only(r.products(*near)) for r in requests)
 
-        own = jnp.sum((inside @ V) * inside, axis=1)
-        own += jnp.sum(average.M**2, axis=0) @ shocks.sizes(space) ** 2
-        terms = (magnitude(inside) @ jnp.sqrt(magnitude(jnp.diagonal(V)))) ** 2
+        own = xp.sum((inside @ V) * inside, axis=1)
+        own = own + xp.sum(average.M**2, axis=0) @ shocks.sizes(space) ** 2
+        terms = (magnitude(inside) @ xp.sqrt(magnitude(xp.diagonal(V)))) ** 2
         unresolved = (doubtful | (own < _CANCELLED * terms)) & ~infinite
         return Covariances(tuple(values), infinite, unresolved, none.rise, lasting)
 
@@ -88,38 +89,42 @@ def covariances(
 
 def _far_power(U: Array) -> Array:
     def square(_: int, power: Array) -> Array:
-        return jnp.where(abs(power) < _CEILING, jnp.clip(power @ power, -_CEILING, _CEILING), power)
+        return xp.where(
+            xp.abs(power) < _CEILING, xp.clip(power @ power, -_CEILING, _CEILING), power
+        )
 
-    return lax.fori_loop(0, _SQUARINGS, square, U)
+    return fori_loop(0, _SQUARINGS, square, U)
 
 
 def _lagged(rows: Array, T: Array, lags: int) -> Array:
     """rows T^k for k up to `lags`, as a loop, which compiles faster than `orbit`."""
     if not lags:
         return rows[None]
-    return lax.scan(lambda rows, _: (rows @ T, rows), rows, length=lags + 1)[1]
+    return scan(lambda rows, _: (rows @ T, rows), rows, length=lags + 1)[1]
 
 
 def _verdict(
-    space: StateSpace, slow: StateSpace, average: MovingAverage, far: Array, fades: Array
+    far: Array, fades: Array, space: StateSpace, slow: StateSpace, average: MovingAverage
 ) -> tuple[Array, Array, Array]:
     """`Covariances.lasting`, and which signals are infinite, and which may be.
 
     A response that is zero for as many periods as there are states is zero for ever.
     """
-    starts = jnp.stack([space.R, slow.R, far @ space.R]).swapaxes(1, 2)
+    starts = xp.stack([space.R, slow.R, far @ space.R]).swapaxes(1, 2)
     states = _lagged(starts, space.T.T, len(far) - 1)  # (periods, 3, shocks, states)
     terms = peak(states[:, :2], axis=(0, 1)) @ average.terms.T + peak(average.M, axis=0).T
-    possible = jnp.outer(peak(space.R, axis=0), peak(average.terms, axis=1))
+    possible = xp.outer(peak(space.R, axis=0), peak(average.terms, axis=1))
     noise = _FAINT * terms + _FAINTEST * possible
-    noise = jnp.stack([noise, _CLEAR * noise, noise])[None]
-    H = jnp.where(fades[None, :], 0.0, slow.P)
+    noise = xp.stack([noise, _CLEAR * noise, noise])[None]
+    H = xp.where(fades[None, :], 0.0, slow.P)
     responses = states[:, np.array([1, 1, 2])] @ H.T
-    responses = shocks.orthogonal(space, jnp.where(abs(responses) > noise, responses, 0.0), axis=2)
-    moves, clearly, stays = responses.any(axis=(0, 2))
+    responses = shocks.orthogonal(
+        space, xp.where(xp.abs(responses) > noise, responses, 0.0), axis=2
+    )
+    moves, clearly, stays = xp.any(responses, axis=(0, 2))
     # Rounding splits a repeated root, and one of the two may then explode.
-    explodes = jnp.any((H != 0) & (peak(far, axis=1) >= _CEILING)[None, :], axis=1)
-    return responses[:, 0].transpose(2, 0, 1), moves & jnp.where(explodes, clearly, stays), moves
+    explodes = xp.any((H != 0) & (peak(far, axis=1) >= _CEILING)[None, :], axis=1)
+    return responses[:, 0].transpose(2, 0, 1), moves & xp.where(explodes, clearly, stays), moves
 
 
 def _on_circle(
@@ -138,12 +143,12 @@ def _on_circle(
     """
     U, R, H, _ = slow.matrices
     length, lags = weights.shape[1], len(quick) - 1
-    chosen, known = notch.differences(signals, product(space.P, split.projector).any(axis=1))
+    chosen, known = notch.differences(signals, xp.any(product(space.P, split.projector), axis=1))
     average = MovingAverage.of(space, signals, weights * chosen[:, None], 0)
     inverse = inverse_on_unit_roots(space.T, split.projector)
     earlier = _lagged((inverse @ R @ shocks.covariance(space)).T, inverse.T, length - 1)[::-1]
-    c = jnp.einsum("jak,jks->as", average.M, earlier) + split.stationary(average.H) @ X
+    c = xp.einsum("jak,jks->as", average.M, earlier) + split.stationary(average.H) @ X
     h = _lagged(H, U, lags)
     own = notch.factors(_lagged(c, inverse.T, lags), h, known)
     right = [H @ X.T, quick[0] @ X, *(own[partner][0] for partner in notch.PARTNERS)]
-    return jnp.concatenate([quick, h, *own], axis=2), jnp.concatenate(right, axis=1)
+    return xp.concatenate([quick, h, *own], axis=2), xp.concatenate(right, axis=1)

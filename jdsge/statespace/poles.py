@@ -3,10 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from jdsge.arrays import xp
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.statespace import shocks
 from jdsge.statespace.roots import eigenvalues
 from jdsge.statespace.rounding import magnitude, peak
@@ -39,29 +40,29 @@ class Poles(NamedTuple):
 
     @staticmethod
     def of(T: Array, signals: Signals) -> "Poles":
-        roots = jnp.append(eigenvalues(T), 1.0 if adds_a_pole(signals) else 0.0)
+        roots = xp.append(eigenvalues(T), 1.0 if adds_a_pole(signals) else 0.0)
         width, apart = 1 - abs(roots), abs(roots[:, None] - roots[None, :])
         # A root that rounding has put inside the circle has a twin as far outside.
         twin = (apart < _SAME) & (width[:, None] <= -4 * width[None, :])
         on_circle = (width <= ON_CIRCLE) | twin.any(axis=1)
         same = (apart < _SAME) & on_circle[:, None] & on_circle[None, :]
-        centre = jnp.where(on_circle, same @ roots / jnp.maximum(same.sum(axis=1), 1), roots)
+        centre = xp.where(on_circle, same @ roots / xp.maximum(same.sum(axis=1), 1), roots)
         real = on_circle & (abs(centre.imag) < _SAME)
-        frequency = abs(jnp.angle(jnp.where(real, centre.real, centre)))
-        leads = on_circle & ~jnp.tril(same, -1).any(axis=1) & (real | (centre.imag > 0))
+        frequency = abs(xp.angle(xp.where(real, centre.real, centre)))
+        leads = on_circle & ~xp.tril(same, -1).any(axis=1) & (real | (centre.imag > 0))
 
         distance = abs(centre[:, None] - roots[None, :])
-        clearance = jnp.where(same, jnp.inf, distance).min(axis=1)
-        step = jnp.minimum(clearance, _smooth_width(signals)) / _STEPS_TO_NEXT
-        scatter = jnp.where(same, distance, 0.0).max(axis=1)
-        blur = (abs(1 - abs(centre)) + jnp.finfo(float).eps) / step + (scatter / step) ** 2
+        clearance = xp.where(same, np.inf, distance).min(axis=1)
+        step = xp.minimum(clearance, _smooth_width(signals)) / _STEPS_TO_NEXT
+        scatter = xp.where(same, distance, 0.0).max(axis=1)
+        blur = (abs(1 - abs(centre)) + np.finfo(float).eps) / step + (scatter / step) ** 2
         # In a batch, work is also done for roots that lead only elsewhere.
-        step = jnp.where(leads, step, _SMOOTH_WIDTH / _STEPS_TO_NEXT)
+        step = xp.where(leads, step, _SMOOTH_WIDTH / _STEPS_TO_NEXT)
         return Poles(frequency, abs(width), on_circle, leads, step, blur, scatter)
 
     @property
     def found(self) -> Array:
-        return jnp.isfinite(self.width).all()
+        return xp.isfinite(self.width).all()
 
     @property
     def beside(self) -> Array:
@@ -84,12 +85,12 @@ class Approach(NamedTuple):
         A function that is smooth at the root has negligible eighth differences beside it. Each shock
         is judged alone, so the pole of a tiny one counts.
         """
-        space, Z, terms = lax.stop_gradient((space, by_side(Z), by_side(terms)))
+        space, Z, terms = stop_gradient((space, by_side(Z), by_side(terms)))
         noise = _TRUNCATION * peak(Z, axis=3) + (_FAINT + blur) * terms[..., 0]
         rough = Z @ np.diff(np.eye(len(_POINTS)), 8)
-        rough = jnp.where(magnitude(rough[..., :1]) > noise[..., None], rough, 0.0)
-        near, far = jnp.moveaxis(abs(shocks.orthogonal(space, rough, axis=1)), 3, 0)
-        tests = jnp.stack([near > 0, near > _BOUNDED_RATIO * far, near > _POLE_RATIO * far])
+        rough = xp.where(magnitude(rough[..., :1]) > noise[..., None], rough, 0.0)
+        near, far = xp.moveaxis(abs(shocks.orthogonal(space, rough, axis=1)), 3, 0)
+        tests = xp.stack([near > 0, near > _BOUNDED_RATIO * far, near > _POLE_RATIO * far])
         uneven, unbounded, infinite = tests.any(axis=2)
         blurred = (blur > _BLURRED) & loads[:, None]
         return Approach(~uneven & ~blurred, ~unbounded & ~blurred, infinite)
@@ -102,14 +103,18 @@ def by_side(array: Array) -> Array:
 
 def loading(terms: Array) -> Array:
     """Which parts load on the root: their terms (parts, shocks, beside it) grow towards it."""
-    return jnp.any(terms[:, :, 0] > 2 * terms[:, :, len(_POINTS) - 1], axis=1)
+    return xp.any(terms[:, :, 0] > 2 * terms[:, :, len(_POINTS) - 1], axis=1)
 
 
 def extrapolation(steps: Any) -> Any:
     """Weights (len(steps), points) that continue a side of an `Approach` to so many steps, below 1."""
-    xp, gaps = library(steps), _POINTS[:, None] - _POINTS[None, :] + np.eye(len(_POINTS))
+    gaps = _POINTS[:, None] - _POINTS[None, :] + np.eye(len(_POINTS))
     distances = steps[:, None] - _POINTS[None, :]
-    return xp.prod(distances, axis=1, keepdims=True) / distances / gaps.prod(axis=1)[None, :]
+    return (
+        library(steps).prod(distances, axis=1, keepdims=True)
+        / distances
+        / gaps.prod(axis=1)[None, :]
+    )
 
 
 def limit(Z: Array) -> Array:

@@ -1,10 +1,12 @@
 """The population regression behind Hamilton's filter."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from jdsge.arrays import xp
+from jdsge.arrays.control import side_by_side
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
+from jdsge.solvers import dense
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.rounding import peak
 from jdsge.statespace.signals import Request, Signals
@@ -30,15 +32,15 @@ def forecast_error(space: StateSpace, signals: Signals, horizon: int, lags: int)
     def by_signal(array: Array) -> Array:
         return array.reshape(size, count, *array.shape[1:]).swapaxes(0, 1)
 
-    unknown = by_signal(found.unresolved).any(axis=1)
+    unknown = xp.any(by_signal(found.unresolved), axis=1)
     if found.lasting is None:  # all that is known is which regressors are infinite
         infinite = by_signal(found.infinite)
-        unknown |= infinite[:, 0] | infinite[:, 2:].any(axis=1)
+        unknown = unknown | infinite[:, 0] | infinite[:, 2:].any(axis=1)
         lasting = (infinite * (np.arange(size) == 1)[None, :])[:, :, None, None].astype(float)
     else:
         lasting = by_signal(found.lasting)
-    slopes = jax.vmap(_regress)(moments, lasting)
-    return jnp.where(unknown[:, None], jnp.nan, rows[None, 0] - slopes @ rows[1:])
+    slopes = side_by_side(_regress, moments, lasting)
+    return xp.where(unknown[:, None], np.nan, rows[None, 0] - slopes @ rows[1:])
 
 
 def _regress(moments: Array, lasting: Array) -> Array:
@@ -48,12 +50,12 @@ def _regress(moments: Array, lasting: Array) -> Array:
     """
     size = len(moments) - 1
     scales = peak(lasting, axis=(0, 1))
-    lasting = lasting / jnp.where(scales > 0, scales, 1.0)[None, None, :]
-    lasting = jnp.pad(lasting.reshape(size + 1, -1).T, ((0, size), (0, 0)))
-    left, singular, right = jnp.linalg.svd(lax.stop_gradient(lasting[:, 1:]), full_matrices=False)
+    lasting = lasting / xp.where(scales > 0, scales, 1.0)[None, None, :]
+    lasting = xp.pad(lasting.reshape(size + 1, -1).T, ((0, size), (0, 0)))
+    left, singular, right = xp.svd(stop_gradient(lasting[:, 1:]))
     # A series without stationary variance is constant once its roots are gone: any slopes will do.
-    moments = jnp.where(moments.any(), moments, np.eye(size + 1))
+    moments = xp.where(moments.any(), moments, np.eye(size + 1))
     binding = singular > _INDEPENDENT * singular[0]
-    equations = jnp.where(binding[:, None], left.T @ lasting, right @ moments[1:])
+    equations = xp.where(binding[:, None], left.T @ lasting, right @ moments[1:])
     equations = equations / peak(equations[:, 1:], axis=1)[:, None]
-    return jnp.linalg.solve(equations[:, 1:], equations[:, 0])
+    return dense.solve(equations[:, 1:], equations[:, :1])[0][:, 0]

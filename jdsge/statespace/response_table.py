@@ -65,10 +65,10 @@ class ResponseTable:
 
     def __call__(self, w: Any) -> Any:
         """The values at frequencies from 0 to pi, which may be traced."""
-        xp = library(w)
-        knots = xp.asarray(self.knots)
-        panel = xp.clip(xp.searchsorted(knots, w, side="right") - 1, 0, len(knots) - 2)
-        return _sum_series(xp.asarray(self.coefficients)[panel], knots[panel], knots[panel + 1], w)
+        own = library(w)
+        knots = own.asarray(self.knots)
+        panel = own.clip(own.searchsorted(knots, w, side="right") - 1, 0, len(knots) - 2)
+        return _sum_series(own.asarray(self.coefficients)[panel], knots[panel], knots[panel + 1], w)
 
     @functools.cached_property
     def order_at_zero(self) -> float:

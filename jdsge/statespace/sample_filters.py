@@ -1,8 +1,10 @@
 """Filters on a finite sample. Each takes one series, and is differentiable in it."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+
+from jdsge.arrays import xp
+from jdsge.arrays.control import scan
+from jdsge.arrays.types import Array
 
 
 def hp_cycle(series: Array, smoothing: float) -> Array:
@@ -13,9 +15,9 @@ def hp_cycle(series: Array, smoothing: float) -> Array:
     diagonal, *below = cholesky_banded(np.repeat(stencil[:, None], len(series) - 2, 1), lower=True)
     near, far = (np.pad(band[:-k], (0, k))[: len(band)] for k, band in enumerate(below, 1))
     forward = np.stack([diagonal, np.roll(near, 1), np.roll(far, 2)], axis=1)
-    half = _substitute(forward, jnp.diff(series, 2), reverse=False)
+    half = _substitute(forward, xp.diff(series, 2), reverse=False)
     solved = _substitute(np.stack([diagonal, near, far], axis=1), half, reverse=True)
-    return jnp.diff(jnp.pad(solved, 2), 2)
+    return xp.diff(xp.pad(solved, 2), 2)
 
 
 def _substitute(bands: np.ndarray, right: Array, *, reverse: bool) -> Array:
@@ -26,8 +28,8 @@ def _substitute(bands: np.ndarray, right: Array, *, reverse: bool) -> Array:
         new = (value - band[1] * last[0] - band[2] * last[1]) / band[0]
         return (new, last[0]), new
 
-    zero = jnp.zeros_like(right[0])
-    return lax.scan(step, (zero, zero), (jnp.asarray(bands), right), reverse=reverse)[1]
+    zero = xp.zeros_like(right[0])
+    return scan(step, (zero, zero), (xp.asarray(bands), right), reverse=reverse)[1]
 
 
 def one_sided_hp_cycle(series: Array, smoothing: float) -> Array:
@@ -49,8 +51,8 @@ def one_sided_hp_cycle(series: Array, smoothing: float) -> Array:
         news = value - expected
         return (expected + gain[0] * news, trend[0] + gain[1] * news), (1 - gain[0]) * news
 
-    cycle = lax.scan(step, (series[1], series[0]), (jnp.asarray(gains), series[2:]))[1]
-    return jnp.pad(cycle, (2, 0))
+    cycle = scan(step, (series[1], series[0]), (xp.asarray(gains), series[2:]))[1]
+    return xp.pad(cycle, (2, 0))
 
 
 def two_sided(series: Array, weights: np.ndarray, gain_at_zero: float) -> Array:
@@ -62,14 +64,14 @@ def two_sided(series: Array, weights: np.ndarray, gain_at_zero: float) -> Array:
     n = len(series)
     line = series[0] + (series[-1] - series[0]) * np.linspace(0, 1, n)
     size = 2 ** int(np.ceil(np.log2(2 * n)))
-    product = jnp.fft.rfft(series - line, size) * np.fft.rfft(weights, size)
-    return jnp.fft.irfft(product, size)[n - 1 : 2 * n - 1] + gain_at_zero * line
+    product = xp.rfft(series - line, size) * np.fft.rfft(weights, size)
+    return xp.irfft(product, size)[n - 1 : 2 * n - 1] + gain_at_zero * line
 
 
 def hamilton_cycle(series: Array, horizon: int, lags: int) -> Array:
     """Residuals of y_t on a constant and y_{t-horizon}, ..., y_{t-horizon-lags+1}."""
     count = len(series) - horizon - lags + 1
-    known = jnp.stack([series[lag : lag + count] for lag in range(lags)], axis=1)
-    basis = jnp.linalg.qr(known - known.mean(axis=0, keepdims=True))[0]
+    known = xp.stack([series[lag : lag + count] for lag in range(lags)], axis=1)
+    basis = xp.qr(known - known.mean(axis=0, keepdims=True))[0]
     later = series[-count:] - series[-count:].mean()
     return later - basis @ (basis.T @ later)

@@ -7,12 +7,12 @@ covariance. So a tiny shock is never judged beside a huge one, and one of size z
 from collections.abc import Callable
 from typing import TypeVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import with_value
+from jdsge.arrays import tree, xp
+from jdsge.arrays.control import in_turn
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.statespace.rounding import product, slope_only
 from jdsge.statespace.space import StateSpace
 
@@ -26,17 +26,17 @@ def covariance(space: StateSpace) -> Array:
 
 def sizes(space: StateSpace) -> Array:
     """The shocks' standard deviations, with no derivative."""
-    return jnp.linalg.norm(lax.stop_gradient(space.factor), axis=1)
+    return xp.norm(stop_gradient(space.factor), axis=1)
 
 
 def orthogonal(space: StateSpace, responses: Array, axis: int = -1) -> Array:
     """Responses to the columns of the factor, from those to unit innovations along `axis`."""
-    last = jnp.moveaxis(responses, axis, -1)
+    last = xp.moveaxis(responses, axis, -1)
     if space.covariance is None:
-        scaled = last * jnp.diagonal(space.factor).reshape(*[1] * (last.ndim - 1), -1)
+        scaled = last * xp.diagonal(space.factor).reshape(*[1] * (last.ndim - 1), -1)
     else:
         scaled = product(last, space.factor)
-    return jnp.moveaxis(scaled, -1, axis)
+    return xp.moveaxis(scaled, -1, axis)
 
 
 def second_moments(
@@ -50,9 +50,9 @@ def second_moments(
     scaled = orthogonal(space, responses, axis)
     if space.covariance is None:
         return pair(scaled, scaled)
-    weighted = jnp.moveaxis(jnp.moveaxis(responses, axis, -1) @ space.covariance, -1, axis)
-    scaled = lax.stop_gradient(scaled)
-    return jax.tree.map(with_value, pair(scaled, scaled), pair(responses, weighted))
+    weighted = xp.moveaxis(xp.moveaxis(responses, axis, -1) @ space.covariance, -1, axis)
+    scaled = stop_gradient(scaled)
+    return tree.map(with_value, pair(scaled, scaled), pair(responses, weighted))
 
 
 def rise(space: StateSpace, unit_variances: Array) -> Array:
@@ -60,9 +60,9 @@ def rise(space: StateSpace, unit_variances: Array) -> Array:
 
     `unit_variances` (..., shocks) are the series' variances from each shock alone, at size one.
     """
-    given = jnp.diagonal(space.factor) if space.sizes is None else space.sizes
-    silent = jnp.where(sizes(space) == 0, given, 0.0)
-    return slope_only(jnp.sqrt(jnp.maximum(lax.stop_gradient(unit_variances), 0)) @ silent)
+    given = xp.diagonal(space.factor) if space.sizes is None else space.sizes
+    silent = xp.where(sizes(space) == 0, given, 0.0)
+    return slope_only(xp.sqrt(xp.maximum(stop_gradient(unit_variances), 0)) @ silent)
 
 
 def each_alone(space: StateSpace, function: Callable[[StateSpace], Tree]) -> Tree:
@@ -73,17 +73,17 @@ def each_alone(space: StateSpace, function: Callable[[StateSpace], Tree]) -> Tre
             R, Q, size = shock
             return function(space._replace(R=R[:, None], Q=Q[:, None]).driven_by(size[None, None]))
 
-        return lax.map(independent, (space.R.T, space.Q.T, jnp.diagonal(space.factor)))
+        return in_turn(independent, (space.R.T, space.Q.T, xp.diagonal(space.factor)))
 
     lost, places = _lost(space), np.arange(len(space.factor))
 
     def correlated(place: Array) -> Tree:
         column = space.factor[:, place]
-        own = jnp.where(np.minimum.outer(places, places) == place, lost, 0.0)
+        own = xp.where(np.minimum.outer(places, places) == place, lost, 0.0)
         alone = space.driven_by(column[:, None])
-        return function(alone._replace(covariance=jnp.outer(column, column) + own))
+        return function(alone._replace(covariance=xp.outer(column, column) + own))
 
-    return lax.map(correlated, jnp.asarray(places))
+    return in_turn(correlated, xp.asarray(places))
 
 
 def variances_by_shock(space: StateSpace, responses: Array) -> Array:
@@ -92,7 +92,7 @@ def variances_by_shock(space: StateSpace, responses: Array) -> Array:
     if space.covariance is None:
         return parts
     lost = _lost(space)
-    return parts + slope_only(responses * (responses @ (jnp.tril(lost) + jnp.tril(lost, -1))))
+    return parts + slope_only(responses * (responses @ (xp.tril(lost) + xp.tril(lost, -1))))
 
 
 def _lost(space: StateSpace) -> Array:

@@ -4,9 +4,10 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 
 
 class Spectral(Protocol):
@@ -74,7 +75,7 @@ class Request(NamedTuple):
 
     def zeros(self, count: int) -> Array:
         """An answer of the right shape."""
-        return jnp.zeros((self.lags + 1, *self.sides(count).shape[1:]))
+        return xp.zeros((self.lags + 1, *self.sides(count).shape[1:]))
 
     def products(self, left: Array, right: Array) -> Array:
         """Inner products of left[k, a] and right[b]."""
@@ -82,7 +83,7 @@ class Request(NamedTuple):
         if self.pairs is None:
             return lagged @ right.T
         a, b = self.sides(len(right))
-        return jnp.sum(lagged[:, a] * right[None, b], axis=2)
+        return xp.sum(lagged[:, a] * right[None, b], axis=2)
 
 
 class Covariances(NamedTuple):
@@ -105,7 +106,7 @@ class Signals:
 
     count: int
     parts: tuple[Part, ...]
-    taps: Any  # (parts, length); a JAX array only if it depends on the model, as Hamilton's does
+    taps: Any  # (parts, length); NumPy's array unless it depends on the model, as Hamilton's does
 
     @staticmethod
     def of(variables: Sequence[int]) -> "Signals":
@@ -121,10 +122,10 @@ class Signals:
             for first, group in zip(firsts, groups, strict=False)
             for part in group.parts
         )
-        xp = library(*(group.taps for group in groups))
+        own = library(*(group.taps for group in groups))
         length = max(group.taps.shape[1] for group in groups)
-        taps = [xp.pad(g.taps, ((0, 0), (0, length - g.taps.shape[1]))) for g in groups]
-        return Signals(int(firsts[-1]), parts, xp.concatenate(taps))
+        taps = [own.pad(g.taps, ((0, 0), (0, length - g.taps.shape[1]))) for g in groups]
+        return Signals(int(firsts[-1]), parts, own.concatenate(taps))
 
     def total(self) -> "Signals":
         """The sum of all the signals, as one."""
@@ -148,11 +149,11 @@ class Signals:
 
     def times(self, polynomial: Any) -> "Signals":
         """Multiply by a polynomial in L: one for all signals, or a row for each."""
-        xp = library(self.taps, polynomial)
-        rows = xp.broadcast_to(polynomial, (self.count, np.shape(polynomial)[-1]))[self.owners]
+        own = library(self.taps, polynomial)
+        rows = own.broadcast_to(polynomial, (self.count, np.shape(polynomial)[-1]))[self.owners]
         length = self.taps.shape[1]
         product = sum(
-            xp.pad(self.taps[:, lag : lag + 1] * rows, ((0, 0), (lag, length - 1 - lag)))
+            own.pad(self.taps[:, lag : lag + 1] * rows, ((0, 0), (lag, length - 1 - lag)))
             for lag in range(length)
         )
         return Signals(self.count, self.parts, product)
@@ -184,7 +185,7 @@ class Signals:
         """From one row per part to one per signal."""
         if np.array_equal(self.owners, np.arange(self.count)):
             return rows
-        return jnp.zeros((self.count, *rows.shape[1:]), rows.dtype).at[self.owners].add(rows)
+        return xp.increased(xp.zeros((self.count, *rows.shape[1:]), rows.dtype), self.owners, rows)
 
     def lag_weights(self, earliest: int) -> Any:
         """Each part's weights on lags from `earliest` on, delays and differences included."""
@@ -201,4 +202,4 @@ class Signals:
 
 def library(*arrays: Any) -> Any:
     """NumPy while everything is constant, so that no work is left for the compiler."""
-    return jnp if any(isinstance(array, Array) for array in arrays) else np
+    return np if all(isinstance(array, np.ndarray) for array in arrays) else xp

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from jdsge.arrays import xp
+from jdsge.arrays.control import scan
+from jdsge.arrays.types import Array
+from jdsge.solvers import dense
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 from jdsge.statespace.rounding import magnitude, peak
@@ -72,7 +74,7 @@ def standardise(space: StateSpace) -> StateSpace:
     """The same process, driven by independent shocks of unit variance."""
     factor = space.factor
     scaled = space._replace(R=space.R @ factor, Q=space.Q @ factor)
-    return scaled.driven_by(jnp.eye(factor.shape[1]))
+    return scaled.driven_by(xp.eye(factor.shape[1]))
 
 
 def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
@@ -82,18 +84,18 @@ def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
     """
     T, R, P, Q = space.matrices
     columns = peak(R, axis=0)[None, :]
-    impact = jnp.where(columns > 0, magnitude(Q[rows]) / columns, 0.0)
-    size = jnp.maximum(peak(P[rows], axis=1), peak(impact, axis=1))
-    size = jnp.where(size > 0, size, peak(Q[rows], axis=1))
-    units = jnp.ldexp(1.0, jnp.frexp(size)[1])
-    sums = jnp.concatenate([P[rows], jnp.diag(units)], axis=1)
-    T, P = (jnp.pad(matrix, ((0, 0), (0, len(rows)))) for matrix in (T, P))
+    impact = xp.where(columns > 0, magnitude(Q[rows]) / columns, 0.0)
+    size = xp.maximum(peak(P[rows], axis=1), peak(impact, axis=1))
+    size = xp.where(size > 0, size, peak(Q[rows], axis=1))
+    units = xp.ldexp(1.0, xp.frexp(size)[1])
+    sums = xp.concatenate([P[rows], xp.diag(units)], axis=1)
+    T, P = (xp.pad(matrix, ((0, 0), (0, len(rows)))) for matrix in (T, P))
     return space._replace(
-        T=jnp.concatenate([T, sums / units[:, None]]),
-        R=jnp.concatenate([R, Q[rows] / units[:, None]]),
-        P=jnp.concatenate([P, sums]),
-        Q=jnp.concatenate([Q, Q[rows]]),
-        units=jnp.append(space.units, units),
+        T=xp.concatenate([T, sums / units[:, None]]),
+        R=xp.concatenate([R, Q[rows] / units[:, None]]),
+        P=xp.concatenate([P, sums]),
+        Q=xp.concatenate([Q, Q[rows]]),
+        units=xp.append(space.units, units),
     )
 
 
@@ -105,7 +107,7 @@ def orbit(T: Array, start: Array, count: int) -> tuple[Array, Array]:
     size, columns = start.shape
     rows, power, length = start.T, T, 1
     while length < count:
-        rows, power, length = jnp.concatenate([rows, rows @ power.T]), power @ power, 2 * length
+        rows, power, length = xp.concatenate([rows, rows @ power.T]), power @ power, 2 * length
     return rows.reshape(length, columns, size)[:count], power
 
 
@@ -113,12 +115,12 @@ def responses(space: StateSpace, periods: int) -> Array:
     """Responses to each column of `factor`, impact first: (periods, variables, shocks)."""
     T, R, P, Q = standardise(space).matrices
     later = orbit(T, R, periods - 1)[0] @ P.T
-    return jnp.concatenate([Q[None], later.swapaxes(1, 2)])
+    return xp.concatenate([Q[None], later.swapaxes(1, 2)])
 
 
 def states_before(T: Array, pushes: Array, start: Array) -> Array:
     """s_{t-1} for each t, where s_t = T s_{t-1} + pushes[t]."""
-    return lax.scan(lambda state, push: (T @ state + push, state), start, pushes)[1]
+    return scan(lambda state, push: (T @ state + push, state), start, pushes)[1]
 
 
 def path(space: StateSpace, innovations: Array, start: Array) -> Array:
@@ -132,7 +134,7 @@ def path(space: StateSpace, innovations: Array, start: Array) -> Array:
 
 def simulate(space: StateSpace, normals: Array, burn_in: int = 0) -> Array:
     """The path from the steady state for standard normal draws, less `burn_in` periods."""
-    return path(standardise(space), normals, jnp.zeros(len(space.T)))[burn_in:]
+    return path(standardise(space), normals, xp.zeros(len(space.T)))[burn_in:]
 
 
 def announced(
@@ -148,17 +150,17 @@ def announced(
     x_t = P s_{t-1} + v_t, where v_t = Q e_t + lead v_{t+1}[f] is summed backwards from the last
     innovation, and lead = -(B + A X)^-1 A. If that one is `lasting`, it repeats for ever.
     """
-    with_lead = system._replace(D=jnp.hstack([system.D, system.A]))
+    with_lead = system._replace(D=xp.hstack([system.D, system.A]))
     P, both = solve_system(with_lead, timing, "doubling", cutoff)[:2]
-    Q, lead = jnp.split(both, [system.D.shape[1]], axis=1)
+    Q, lead = xp.split(both, [system.D.shape[1]], axis=1)
     f, s, pushes = timing.f, timing.s, innovations @ Q.T
 
     def earlier(later: Array, push: Array) -> tuple[Array, Array]:
         now = push + lead @ later
         return now[f], now
 
-    end = (
-        jnp.linalg.solve(jnp.eye(len(f)) - lead[f], pushes[-1, f]) if lasting else jnp.zeros(len(f))
-    )
-    forcing = lax.scan(earlier, end, pushes, reverse=True)[1]
+    end = xp.zeros(len(f))
+    if lasting:
+        end = dense.solve(xp.eye(len(f)) - lead[f], pushes[-1, f][:, None])[0][:, 0]
+    forcing = scan(earlier, end, pushes, reverse=True)[1]
     return states_before(P[s], forcing[:, s], start) @ P.T + forcing

@@ -1,14 +1,15 @@
 """Spectral densities."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import only_if, with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import only_if, recomputed, scan
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.statespace import notch, poles, quadrature, shocks, transfer
 from jdsge.statespace.poles import ON_CIRCLE, Approach, Poles
 from jdsge.statespace.rounding import peak
@@ -37,42 +38,42 @@ def spectrum(space: StateSpace, signals: Signals, frequencies: np.ndarray, cross
     w = quadrature.folded(frequencies)
     if isinstance(space, Hurried):
         Z, pivots = _direct(space, signals, w, w)
-        infinite = jnp.zeros((signals.count, len(w)), bool)
+        infinite = xp.zeros((signals.count, len(w)), bool)
         unresolved = infinite | ~(_with_own_pole(pivots, signals, w) > _NEAR_ROOT)[None, :]
     else:
         Z, infinite, unresolved = _transfer(space, signals, w)
 
     def pair(left: Array, right: Array) -> Array:
         if cross:
-            return jnp.einsum("akw,bkw->wab", left, right.conj())
-        return jnp.sum((left * right.conj()).real, axis=1).T
+            return xp.einsum("akw,bkw->wab", left, right.conj())
+        return xp.sum((left * right.conj()).real, axis=1).T
 
-    Z = jnp.where((np.sin(frequencies) < 0)[None, None, :], Z.conj(), Z)
+    Z = xp.where((np.sin(frequencies) < 0)[None, None, :], Z.conj(), Z)
     values = shocks.second_moments(space, Z, pair, axis=1) / (2 * math.pi)
     return Spectrum(values, infinite.T, unresolved.T)
 
 
 def _direct(space: StateSpace, signals: Signals, w: Any, banded_at: Any) -> tuple[Array, Array]:
-    G, terms, pivots = transfer.of_parts(space, signals, jnp.asarray(w))
-    gains = transfer.gains(signals, jnp.asarray(w), banded_at)
+    G, terms, pivots = transfer.of_parts(space, signals, xp.asarray(w))
+    gains = transfer.gains(signals, xp.asarray(w), banded_at)
     return transfer.of_signals(signals, gains, G, terms)[0], pivots
 
 
 def _with_own_pole(pivots: Array, signals: Signals, w: np.ndarray) -> Array:
-    return jnp.minimum(pivots, w) if poles.adds_a_pole(signals) else pivots
+    return xp.minimum(pivots, w) if poles.adds_a_pole(signals) else pivots
 
 
 def _transfer(space: StateSpace, signals: Signals, w: np.ndarray) -> tuple[Array, Array, Array]:
     """Z, and where it is infinite and where unresolved: (signals, frequencies)."""
 
     def least_pivots() -> Array:
-        return transfer.states_at(lax.stop_gradient(space), jnp.asarray(w))[1]
+        return transfer.states_at(stop_gradient(space), xp.asarray(w))[1]
 
-    pivots = only_if(may_have_unit_roots(space.T), least_pivots, jnp.ones(len(w)))
+    pivots = only_if(may_have_unit_roots(space.T), least_pivots, xp.ones(len(w)))
     pivots = _with_own_pole(pivots, signals, w)
     singular, close = ~(pivots > _SINGULAR), ~(pivots > _NEAR_ROOT)
-    Z = _direct(space, signals, w + jnp.where(singular, _DETOUR, 0.0), w)[0]
-    nowhere = jnp.zeros((signals.count, len(w)), bool)
+    Z = _direct(space, signals, w + xp.where(singular, _DETOUR, 0.0), w)[0]
+    nowhere = xp.zeros((signals.count, len(w)), bool)
     direct = Z, nowhere, nowhere | singular[None, :]
     return only_if(close.any(), lambda: _with_limits(space, signals, w, close, direct), direct)
 
@@ -100,33 +101,34 @@ def _with_limits(
         offset = abs(w - pole.frequency)
         within, on = (close & (offset < pole.step / 2))[None, :], (offset <= ON_CIRCLE)[None, :]
         side = (w >= pole.frequency).astype(int)
-        weights = poles.extrapolation(jnp.minimum(offset / pole.step, 0.5))
-        continued = jnp.einsum("skhp,wp,wh->skw", values, weights, jnp.eye(2)[side])
+        weights = poles.extrapolation(xp.minimum(offset / pole.step, 0.5))
+        continued = xp.einsum("skhp,wp,wh->skw", values, weights, xp.eye(2)[side])
         sizes = size(values)[:, side]
         share = size(continued) / sizes.max(axis=2)
 
         # A band's edge between the root and a frequency makes them different functions.
-        crossed = jnp.stack(
+        crossed = xp.stack(
             [transfer.passes(p, w) != transfer.passes(p, pole.frequency) for p in signals.parts]
         )
-        within &= signals.sum_parts(1.0 * crossed) == 0
+        within = within & (signals.sum_parts(1.0 * crossed) == 0)
         smooth, pole_here = near.smooth[:, side], near.infinite[:, side]
         vanishes = near.bounded[:, side] & (sizes[:, :, 0] < sizes[:, :, -1] / 2)
-        zero = on & jnp.where(smooth, ~(share > _ZERO), vanishes)
-        continued = with_value(jnp.where(zero[:, None, :], 0.0, continued), continued)
+        zero = on & xp.where(smooth, ~(share > _ZERO), vanishes)
+        continued = with_value(xp.where(zero[:, None, :], 0.0, continued), continued)
         replaced = within & (zero | smooth & (on | unresolved | (share > _VANISHED)))
         blurred = ~smooth & (on | (offset < _SCATTERS * pole.scatter)[None, :])
         return (
-            jnp.where(replaced[:, None, :], continued, Z),
+            xp.where(replaced[:, None, :], continued, Z),
             infinite | within & on & pole_here,
             (unresolved | within & blurred) & ~replaced,
         )
 
-    @jax.checkpoint
     def visit(result: tuple, given: tuple[Poles, Array]) -> tuple[tuple, None]:
         pole = given[0]
-        wanted = pole.leads & jnp.any(close & (abs(w - pole.frequency) < pole.step))
+        wanted = pole.leads & xp.any(close & (abs(w - pole.frequency) < pole.step))
         return only_if(wanted, lambda: at_root(result, *given), result), None
 
-    Z, infinite, unresolved = lax.scan(visit, direct, (found, found.beside))[0]
+    Z, infinite, unresolved = scan(
+        functools.partial(recomputed, visit), direct, (found, found.beside)
+    )[0]
     return Z, infinite, (unresolved | (close & ~found.found)[None, :]) & ~infinite

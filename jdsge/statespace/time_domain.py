@@ -1,11 +1,12 @@
 """Exact covariances of signals that need no frequency response."""
 
+import operator
 from collections.abc import Sequence
 
-import jax.numpy as jnp
-from jax import Array, lax
-
-from jdsge.arrays.control import only_if, with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import only_if, scan
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.solvers.stein import stein
 from jdsge.statespace import persistence, shocks
 from jdsge.statespace.lyapunov import MOST_GROWTH, safe_to_square, stationary_root
@@ -38,16 +39,16 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     if hurried:
         values, delicate, _ = _stationary(space._replace(P=average.H), M, requests)
         vanish, growth = powers_vanish(space.T, SQUARINGS)
-        rare = jnp.full(signals.count, delicate | ~vanish | (growth > MOST_GROWTH))
-        return Covariances(values, jnp.zeros_like(rare), rare, jnp.zeros(signals.count))
+        rare = xp.full(signals.count, delicate | ~vanish | (growth > MOST_GROWTH))
+        return Covariances(values, xp.zeros_like(rare), rare, xp.zeros(signals.count))
 
     split = Split.of(space.T, space.R)
     stable = space._replace(T=split.stable, R=split.pushed, P=split.stationary(average.H))
     values, delicate, loadings = _stationary(stable, M, requests)
-    frozen, usual = lax.stop_gradient(((stable, M, loadings), (values, jnp.zeros_like(M[0]))))
-    accurate, unit_variances = only_if(delicate, lambda: _by_shock(*frozen, requests), usual)
+    frozen, usual = stop_gradient(((stable, M, loadings), (values, xp.zeros_like(M[0]))))
+    accurate, unit_variances = only_if(delicate, lambda: _by_shock(requests, *frozen), usual)
     found = persistence.covariances(space, split, signals, weights, average, requests)
-    values = tuple(map(jnp.add, map(with_value, accurate, values), found.values))
+    values = tuple(map(operator.add, map(with_value, accurate, values), found.values))
     return found._replace(values=values, rise=shocks.rise(space, unit_variances))
 
 
@@ -60,38 +61,38 @@ def _stationary(
     V = stein(T, T.T, R @ Sigma @ R.T)
     loadings = orbit(T.T, H.T, lags + 1)[0]
     recent = M[: len(M) - lags]
-    left = jnp.concatenate([windows(M, lags), loadings], axis=2)
-    right = jnp.concatenate([windows(recent @ Sigma, 0)[0], H @ V], axis=1)
+    left = xp.concatenate([windows(M, lags), loadings], axis=2)
+    right = xp.concatenate([windows(recent @ Sigma, 0)[0], H @ V], axis=1)
     values = tuple(request.products(left, right) for request in requests)
 
-    own, sizes = jnp.sum(left[0] * right, axis=1), shocks.sizes(space)
-    spread = jnp.sqrt(magnitude(jnp.diagonal(V)))
-    signal_terms = jnp.sum((magnitude(recent) @ sizes) ** 2, axis=0) + (magnitude(H) @ spread) ** 2
+    own, sizes = xp.sum(left[0] * right, axis=1), shocks.sizes(space)
+    spread = xp.sqrt(magnitude(xp.diagonal(V)))
+    signal_terms = xp.sum((magnitude(recent) @ sizes) ** 2, axis=0) + (magnitude(H) @ spread) ** 2
     state_terms = (magnitude(T) @ spread + magnitude(R) @ sizes) ** 2
-    delicate = jnp.any(own < _CANCELLED * signal_terms)
-    delicate |= jnp.any(spread**2 < _CANCELLED * state_terms)
+    delicate = xp.any(own < _CANCELLED * signal_terms)
+    delicate |= xp.any(spread**2 < _CANCELLED * state_terms)
     if not isinstance(space, Hurried):  # only a derivative needs this
-        delicate |= jnp.any(own == 0) & jnp.any(sizes == 0)
+        delicate |= xp.any(own == 0) & xp.any(sizes == 0)
     return values, delicate, loadings
 
 
 def _by_shock(
-    space: StateSpace, M: Array, loadings: Array, requests: Sequence[Request]
+    requests: Sequence[Request], space: StateSpace, M: Array, loadings: Array
 ) -> tuple[tuple[Array, ...], Array]:
     """The same covariances where terms cancel, and the variances per unit of each silent shock.
 
     Each shock goes alone, and in square roots, so that what cancels leaves an exact zero.
     """
     lags, count = len(loadings) - 1, space.factor.shape[1]
-    columns = jnp.concatenate([space.factor.T, jnp.diag(1.0 * (shocks.sizes(space) == 0))])
+    columns = xp.concatenate([space.factor.T, xp.diag(1.0 * (shocks.sizes(space) == 0))])
 
     def add(totals: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[tuple, Array]:
         column, counts = given[0][:, None], given[1]
         root = stationary_root(space.T, product(space.R, column))
-        paths = jnp.concatenate([windows(product(M, column), lags), product(loadings, root)], 2)
+        paths = xp.concatenate([windows(product(M, column), lags), product(loadings, root)], 2)
         found = (counts * request.products(paths, paths[0]) for request in requests)
-        return tuple(map(jnp.add, totals, found)), jnp.sum(paths[0] ** 2, axis=1)
+        return tuple(map(operator.add, totals, found)), xp.sum(paths[0] ** 2, axis=1)
 
     zeros = tuple(request.zeros(M.shape[1]) for request in requests)
-    totals, variances = lax.scan(add, zeros, (columns, jnp.arange(len(columns)) < count))
+    totals, variances = scan(add, zeros, (columns, xp.arange(len(columns)) < count))
     return totals, variances[count:].T

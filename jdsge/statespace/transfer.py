@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import in_turn, side_by_side
+from jdsge.arrays.derivatives import with_value
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace import shocks
 from jdsge.statespace.quadrature import folded
@@ -31,11 +31,11 @@ def operators(signals: Signals) -> tuple[list[Part], np.ndarray]:
 
 def gain(part: Part, w: Any) -> Any:
     """A part's frequency response, without its polynomial and before bands are cut out."""
-    xp = library(w)
-    found = xp.exp(-1j * w * (part.delay + part.order / 2)) * (2j * xp.sin(w / 2)) ** part.order
+    own = library(w)
+    found = own.exp(-1j * w * (part.delay + part.order / 2)) * (2j * own.sin(w / 2)) ** part.order
     for each in part.filters:
         response = each.smooth_response(folded(w))
-        found = found * xp.where(xp.sin(w) >= 0, response, xp.conj(response))
+        found = found * own.where(own.sin(w) >= 0, response, own.conj(response))
     return found
 
 
@@ -55,7 +55,7 @@ def polynomials(signals: Signals, w: Any) -> Any:
 def gains(signals: Signals, w: Array, banded_at: Array) -> Array:
     """Each part's whole response (parts, frequencies), with bands judged at `banded_at`."""
     distinct, places = operators(signals)
-    found = jnp.stack([gain(part, w) * passes(part, banded_at) for part in distinct])
+    found = xp.stack([gain(part, w) * passes(part, banded_at) for part in distinct])
     return found[places] * polynomials(signals, w)
 
 
@@ -69,7 +69,7 @@ def of_variables(space: StateSpace, signals: Signals) -> tuple[StateSpace, Any]:
 
 def least_terms(space: StateSpace) -> Array:
     """A size (variables, shocks) for terms that cancelled within the states, and no longer show."""
-    return magnitude(space.Q) + _POSSIBLE * jnp.outer(peak(space.P, 1), peak(space.R, 0))
+    return magnitude(space.Q) + _POSSIBLE * xp.outer(peak(space.P, 1), peak(space.R, 0))
 
 
 def states_at(space: StateSpace, w: Array) -> tuple[Array, Array]:
@@ -77,14 +77,14 @@ def states_at(space: StateSpace, w: Array) -> tuple[Array, Array]:
     T, R = space.T.astype(complex), space.R.astype(complex)
 
     def solve(z: Array) -> tuple[Array, Array]:
-        states, pivots = dense.solve(jnp.eye(len(T)) - z * T, R)
-        return z * states, jnp.min(pivots, initial=1.0)
+        states, pivots = dense.solve(xp.eye(len(T)) - z * T, R)
+        return z * states, xp.min(pivots, initial=1.0)
 
-    z = jnp.exp(-1j * w)
+    z = xp.exp(-1j * w)
     if len(w) <= _SOLVES_AT_ONCE:
-        return jax.vmap(solve)(z)
-    whole_batches = jnp.pad(z, (0, -len(z) % _SOLVES_AT_ONCE))  # a remainder would compile again
-    found = lax.map(solve, whole_batches, batch_size=_SOLVES_AT_ONCE)
+        return side_by_side(solve, z)
+    whole_batches = xp.pad(z, (0, -len(z) % _SOLVES_AT_ONCE))  # a remainder would compile again
+    found = in_turn(solve, whole_batches, batch_size=_SOLVES_AT_ONCE)
     return found[0][: len(z)], found[1][: len(z)]
 
 
@@ -94,9 +94,9 @@ def of_parts(space: StateSpace, signals: Signals, w: Array) -> tuple[Array, Arra
     states, pivots = states_at(space, w)
     # Pivoting leaves rounding errors in states that a shock never reaches.
     reached = reach(space.T) @ magnitude(space.R) > 0
-    states = with_value(jnp.where(reached[None], states, 0), states)
-    G = space.Q[:, :, None] + jnp.einsum("vs,wsk->vkw", space.P, states)
-    terms = jnp.einsum("vs,wsk->vkw", magnitude(space.P), magnitude(states))
+    states = with_value(xp.where(reached[None], states, 0), states)
+    G = space.Q[:, :, None] + xp.einsum("vs,wsk->vkw", space.P, states)
+    terms = xp.einsum("vs,wsk->vkw", magnitude(space.P), magnitude(states))
     return G[places], (least_terms(space)[:, :, None] + terms)[places], pivots
 
 
@@ -132,20 +132,20 @@ def integrate(
 
 def _cross_sum(request: Request, left: Array, right: Array, w: Any) -> Array:
     """The sum over shocks and points of Re left[a] conj(right[b]) exp(i w k)."""
-    lags = jnp.arange(request.lags + 1.0)
+    lags = xp.arange(request.lags + 1.0)
     if request.pairs is not None:
         a, b = request.sides(len(left))
-        density = jnp.sum(left[a] * right[b].conj(), axis=1)
+        density = xp.sum(left[a] * right[b].conj(), axis=1)
         if not request.lags:
             return density.real.sum(axis=1)[None]
-        angles = jnp.outer(lags, w)
-        return jnp.cos(angles) @ density.real.T - jnp.sin(angles) @ density.imag.T
+        angles = xp.outer(lags, w)
+        return xp.cos(angles) @ density.real.T - xp.sin(angles) @ density.imag.T
 
     # Real matrix products, a lag at a time: all cross-spectra would fill memory.
     def flat(array: Array) -> Array:
-        return jnp.concatenate([array.real, array.imag], axis=1).reshape(len(array), -1)
+        return xp.concatenate([array.real, array.imag], axis=1).reshape(len(array), -1)
 
     def at_lag(lag: Array) -> Array:
-        return flat(left * jnp.exp(1j * w * lag)[None, None, :]) @ flat(right).T
+        return flat(left * xp.exp(1j * w * lag)[None, None, :]) @ flat(right).T
 
-    return lax.map(at_lag, lags) if request.lags else (flat(left) @ flat(right).T)[None]
+    return in_turn(at_lag, lags) if request.lags else (flat(left) @ flat(right).T)[None]

@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-
-from jdsge.arrays.control import only_if
+from jdsge.arrays import xp
+from jdsge.arrays.control import only_if, side_by_side, while_loop
+from jdsge.arrays.derivatives import Ruled
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF
@@ -43,15 +42,15 @@ def _less(whole: Array, a: Array, b: Array) -> Array:
 
 def inverse_on_unit_roots(T: Array, projector: Array) -> Array:
     """T^-1 on the projector's range, and zero on the rest."""
-    return dense.solve(T @ projector + jnp.eye(len(T)) - projector, projector)[0]
+    return dense.solve(T @ projector + xp.eye(len(T)) - projector, projector)[0]
 
 
 def may_have_unit_roots(T: Array) -> Array:
     """False proves that there is none. It is also false for the NaN of a failed solve."""
-    return ~powers_vanish(T, SQUARINGS)[0] & jnp.isfinite(T).all()
+    return ~powers_vanish(T, SQUARINGS)[0] & xp.isfinite(T).all()
 
 
-@jax.custom_jvp
+@Ruled
 def unit_projector(T: Array) -> Array:
     """The projector on T's unit roots, along its other roots. It is zero if there are none.
 
@@ -65,27 +64,28 @@ def unit_projector(T: Array) -> Array:
         def cut(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             _, radius, cuts = state
             projector = _outside(T, radius)
-            gap = jnp.minimum((1 + spectral_radius(T - T @ projector)) / 2, radius)
+            gap = xp.minimum((1 + spectral_radius(T - T @ projector)) / 2, radius)
             torn = (radius == _CUT) & (cuts == 0) & ~(dense.largest(projector) < _TORN)
-            return projector, jnp.where(torn, _WIDE_CUT, gap), jnp.where(torn, 0, cuts + 1)
+            return projector, xp.where(torn, _WIDE_CUT, gap), xp.where(torn, 0, cuts + 1)
 
-        first = T, jnp.array(_CUT), jnp.array(0)
-        return _without_noise(lax.while_loop(lambda state: state[2] < 2, cut, first)[0], T)
+        first = T, xp.array(_CUT), xp.array(0)
+        return _without_noise(while_loop(lambda state: state[2] < 2, cut, first)[0], T)
 
-    return only_if(may_have_unit_roots(T), project, jnp.zeros_like(T))
+    return only_if(may_have_unit_roots(T), project, xp.zeros_like(T))
 
 
-@unit_projector.defjvp
+@unit_projector.rule
 def _unit_projector_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     """Differentiate T projector = projector T. Each off-diagonal block solves a Stein equation."""
     (T,), (dT,) = primals, tangents
     projector = unit_projector(T)
-    rest = jnp.eye(len(T)) - projector
+    rest = xp.eye(len(T)) - projector
     stable, inverse = T @ rest, inverse_on_unit_roots(T, projector)
-    blocks = jax.vmap(stein)(
-        jnp.stack([stable, inverse]),
-        jnp.stack([inverse, stable]),
-        jnp.stack([rest @ dT @ inverse, inverse @ dT @ rest]),
+    blocks = side_by_side(
+        stein,
+        xp.stack([stable, inverse]),
+        xp.stack([inverse, stable]),
+        xp.stack([rest @ dT @ inverse, inverse @ dT @ rest]),
     )
     return projector, blocks.sum(axis=0)
 
@@ -96,13 +96,13 @@ def _without_noise(projector: Array, T: Array) -> Array:
     The projector's trace over a loop counts those roots.
     """
     links = reach(T)
-    on_unit_loop = (links * links.T) @ jnp.diagonal(projector) > 0.5
+    on_unit_loop = (links * links.T) @ xp.diagonal(projector) > 0.5
     linked = (links * on_unit_loop[None, :]) @ links > 0
-    return jnp.where(linked & ~(abs(projector) < ROUNDING), projector, 0.0)
+    return xp.where(linked & ~(xp.abs(projector) < ROUNDING), projector, 0.0)
 
 
 def _outside(T: Array, radius: Array) -> Array:
     """The projector on roots outside a circle, which a Cayley transform maps to a half plane."""
-    identity = jnp.eye(len(T))
+    identity = xp.eye(len(T))
     cayley, _ = dense.solve(T + radius * identity, T - radius * identity)
     return (identity + dense.matrix_sign(cayley)) / 2

@@ -9,9 +9,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from jdsge.arrays import xp
+from jdsge.arrays.staging import compiled
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.graph.capture import Captured, capture
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
@@ -41,8 +43,8 @@ class _Outputs:
         varied = np.array(self.varied, dtype=int)
 
         def values(moved: Array) -> tuple[Array, tuple[Array, Array]]:
-            solution = family.solve(point.at[varied].set(moved))
-            parts = [jnp.ravel(function(solution)) for function in self.functions]
+            solution = family.solve(xp.updated(point, varied, moved))
+            parts: list[Array] = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
                 parts.insert(
                     0,
@@ -72,7 +74,7 @@ def _capture(name: str, function: Callable[[Solution], Any], example: Any, order
         return capture(output, example, order=order)
 
 
-@jax.jit(static_argnums=(0, 1, 2))
+@compiled(static=(0, 1, 2))
 def _chunk(
     outputs: _Outputs, batch: int, devices: tuple[Any, ...], family: Family, points: Array
 ) -> tuple[Array, Array]:

@@ -8,12 +8,11 @@ from scipy.integrate import quad
 from scipy.signal import lfilter
 
 import jdsge
-from jdsge.estimate.moments import distance
 
 SIZE = {"sd_e": (0, None)}
 
 
-def test_a_penalty_is_read_anew_by_each_call_and_never_later(ar):
+def test_a_penalty_is_read_anew_by_each_call_and_never_later(ar, compilations):
     white, weight = ar.with_parameters({"rho": 0.0}), np.zeros(1)
 
     def penalty(p):
@@ -26,11 +25,11 @@ def test_a_penalty_is_read_anew_by_each_call_and_never_later(ar):
     grid, values = fits[1].profile(5)["sd_e"]
     np.testing.assert_allclose(values, (grid - 1) ** 2 + 3 * (grid - 2) ** 2)
 
-    compiled = distance._believed._cache_size()
+    compilations.clear()
     jdsge.calibrate(
         white, {"std(y)": 1.0}, SIZE, penalty=lambda p: weight[0] * (p["sd_e"] - 2) ** 2
     )
-    assert distance._believed._cache_size() == compiled
+    assert not compilations
 
 
 def test_an_objective_keeps_the_penalty_of_its_call(ar, draw):
@@ -55,16 +54,16 @@ def test_a_bad_penalty_is_named(ar, penalty, words):
 
 
 @pytest.mark.slow
-def test_a_statistic_is_read_anew_by_each_call_and_never_later(ar, draw):
+def test_a_statistic_is_read_anew_by_each_call_and_never_later(ar, draw, compilations):
     power = 1.0
 
     def spread(paths):
         return jnp.mean(abs(paths["y"]) ** power)
 
     first = jdsge.smm(ar, draw(0), [spread], SIZE)
-    compiled = distance._moments._cache_size()
+    compilations.clear()
     assert jdsge.smm(ar, draw(0), [spread], SIZE).params == first.params
-    assert distance._moments._cache_size() == compiled
+    assert not compilations
     power = 2.0
     second = jdsge.smm(ar, draw(0), [spread], SIZE)
     assert second.moments["spread", "data"] == pytest.approx(np.mean(draw(0)["y"] ** 2))

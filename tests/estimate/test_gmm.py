@@ -11,8 +11,7 @@ import pytest
 import scipy.optimize
 
 import jdsge
-from jdsge.estimate.moments import distance
-from jdsge.estimate.search import optax_search
+from jdsge.estimate.moments import distance, targets
 
 FREE = {"rho": (-1, 1), "sd_e": (0, None)}
 EXACT = ["std(y)", "corr(y, y[-1])"]
@@ -51,15 +50,13 @@ def test_hansen_on_us_data(moments, estimates, errors, j):
     assert (fit.j_pvalue is None) == ("not applicable" in repr(fit)) == (j == 0)
 
 
-def test_new_data_and_values_do_not_recompile(ar, draw):
+def test_new_data_and_values_do_not_recompile(ar, draw, always_compiled, traces):
     jdsge.gmm(ar, draw(0), EXACT, FREE)
-    compiled = distance._moments._cache_size()
-    for seed in range(1, 6):
-        fit = jdsge.gmm(
-            ar.with_parameters({"rho": 0.1 * seed}), draw(seed), EXACT, FREE, weighting="identity"
-        )
-        assert fit.params == pytest.approx(closed_form(draw(seed)), 1e-8)
-    assert distance._moments._cache_size() == compiled
+    with traces(targets, "evaluate", 0):
+        for seed in range(1, 6):
+            model = ar.with_parameters({"rho": 0.1 * seed})
+            fit = jdsge.gmm(model, draw(seed), EXACT, FREE, weighting="identity")
+            assert fit.params == pytest.approx(closed_form(draw(seed)), 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +75,7 @@ def test_intervals_cover_and_the_j_test_has_its_size(ar, draw, weighting):
     [optax.adam(0.05), optax.lbfgs(), optax.sgd(100.0)],
     ids=["adam", "lbfgs", "wild sgd"],
 )
-def test_optax_optimisers(ar, draw, optimizer, request):
+def test_optax_optimisers(ar, draw, optimizer, request, compilations):
     wild = "wild" in request.node.name
     with pytest.warns(jdsge.Warning) if wild else np.errstate():
         fit = jdsge.gmm(
@@ -87,10 +84,10 @@ def test_optax_optimisers(ar, draw, optimizer, request):
     assert fit.converged != wild
     assert wild or fit.params == pytest.approx(closed_form(draw(0)), 1e-5)
     if not wild:
-        compiled = optax_search._update._cache_size()
+        compilations.clear()
         again = jdsge.gmm(ar, draw(1), EXACT, FREE, optimizer=optimizer, start={"rho": 0.3})
         assert again.params == pytest.approx(closed_form(draw(1)), 1e-5)
-        assert optax_search._update._cache_size() == compiled
+        assert "jit(_update)" not in compilations
 
 
 def test_the_search_recovers_from_points_with_no_solution(ar, monkeypatch):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jdsge
+from jdsge.arrays.derivatives import jacobian
 from jdsge.graph.capture import capture
 from jdsge.graph.from_jax import to_graph
 from jdsge.graph.graph import Graph
@@ -51,6 +52,8 @@ def test_values_and_derivatives_equal_plain_jax(size, unrolled):
     np.testing.assert_allclose(value, np.concatenate([expected[0], expected[2][-1]]), 1e-11, 1e-14)
     np.testing.assert_allclose(reverse, expected[1], 1e-11)
     np.testing.assert_allclose(forward[:-4], expected[2], 1e-11, 1e-14)
+    for on_numpy, on_jax in zip(jacobian(program, at), (value, forward), strict=True):
+        np.testing.assert_allclose(on_numpy, on_jax, 1e-11, 1e-14)
 
 
 @pytest.mark.parametrize("kind", sorted(OPERATIONS.keys() - {"keep", "hold still"}))
@@ -70,12 +73,13 @@ def test_each_partial_derivative_matches_finite_differences(kind):
     )
     graph, at = Graph(), [1.3 if kind == "acosh" else 0.4, 0.7][: 1 + binary]
     slopes = graph.gradient(graph(kind, *map(graph.input, range(len(at)))), lambda key: True)
-    assert float(OPERATIONS[kind].on_arrays(*map(jnp.asarray, at))) == pytest.approx(
-        graph(kind, *at)
-    )
+    assert float(jax.jit(OPERATIONS[kind].value)(*at)) == pytest.approx(graph(kind, *at))
+    program = Program(graph, [graph(kind, *map(graph.input, range(len(at))))], range(len(at)))
+    on_numpy = jacobian(program, np.array(at))[1]
     for place, step in enumerate(1e-6 * np.eye(len(at))):
         expected = (graph(kind, *(at + step).tolist()) - graph(kind, *(at - step).tolist())) / 2e-6
         assert graph.substitute([slopes[place]], at.__getitem__)[0] == pytest.approx(expected, 1e-7)
+        assert on_numpy[0, place] == pytest.approx(expected, 1e-7)
 
 
 def test_the_root_of_a_zero_parameter_spoils_no_other_derivative():

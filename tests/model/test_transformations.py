@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jdsge
+from jdsge.model import engine
 
 HP = jdsge.hp(1600)
 
@@ -102,7 +103,7 @@ def test_a_batched_solution_gives_batched_results(hansen):
     assert batch.parameters["rho"].tolist() == [0.95, 1.2]
 
 
-def test_new_values_and_new_names_trace_nothing_again():
+def test_new_values_and_new_names_trace_nothing_again(always_compiled, traces):
     calls = []
 
     def counted(x, shock, p):
@@ -111,11 +112,14 @@ def test_new_values_and_new_names_trace_nothing_again():
 
     model = jdsge.Model(counted, {"c": 1, "k": 1, "z": 0}, {"e": 1}, {"alpha": 0.36, "rho": 0.9})
     model.solve()
-    before = len(calls), model._engine.solve._cache_size()
-    for params in ({"rho": 0.5}, {"alpha": 0.2, "sd_e": 2}, {"rho": 0}):
-        assert model.solve(params).ok
-    assert model.with_parameters({"alpha": 0.4}).solve().ok
-    assert (len(calls), model._engine.solve._cache_size()) == before
+    before = len(calls)
+    with traces(engine, "shock_factor", 0):
+        for params in ({"rho": 0.5}, {"alpha": 0.2, "sd_e": 2}, {"rho": 0}):
+            assert model.solve(params).ok
+        assert model.with_parameters({"alpha": 0.4}).solve().ok
+        with pytest.raises(AssertionError, match="traced"):  # which shows that it is watched
+            model.solve(method="qz")
+    assert len(calls) == before
 
 
 def test_the_default_path_has_no_callback_and_lowers_for_cuda(hansen):

@@ -7,10 +7,9 @@ import pytest
 
 import jdsge
 from jdsge.language.parser import as_filter
-from jdsge.results.compiled import compiled
 
 
-def test_a_response_is_read_when_it_is_passed(pair):
+def test_a_response_is_read_when_it_is_passed(pair, compilations):
     gain, solution = np.ones(1), pair.solve()
 
     def response(w):
@@ -22,9 +21,10 @@ def test_a_response_is_read_when_it_is_passed(pair):
     np.testing.assert_allclose([first.cov["b", "b"], second.cov["b", "b"]], [4 / 3, 16 / 3])
     assert first.autocov["b", "b"][0] == pytest.approx(4 / 3)  # worked out only now
 
-    gain[0], before = 1, compiled._cache_size()
+    gain[0] = 1
+    compilations.clear()
     assert solution.moments(response, lags=0, variables="b").std["b"] == first.std["b"]
-    assert compiled._cache_size() == before
+    assert not compilations
     assert cloudpickle.loads(cloudpickle.dumps(first.filter)) == first.filter != second.filter
     assert as_filter(jdsge.hp) == jdsge.hp()
 

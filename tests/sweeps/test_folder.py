@@ -47,14 +47,14 @@ def test_an_edit_that_shows_at_few_points_is_refused(tmp_path):
     assert {file: file.read_bytes() for file in (tmp_path / "results").iterdir()} == before
 
 
-def test_an_output_is_captured_at_each_call(tmp_path, worked):
+def test_an_output_is_captured_at_each_call(tmp_path, worked, compilations):
     weight = np.ones(())
     outputs = {"scaled": lambda s: weight * s.moments().std["y"]}
     np.testing.assert_allclose(resume(tmp_path, outputs)["scaled"], STD)
-    compiled = job._chunk._cache_size()
+    compilations.clear()
     np.testing.assert_allclose(jdsge.sweep(AR, POINTS, outputs, chunk=8)["scaled"], STD)
     resume(tmp_path, outputs)
-    assert job._chunk._cache_size() == compiled and worked == [8] * 10
+    assert "jit(_chunk)" not in compilations and worked == [8] * 10
 
     weight += 1e-9  # too little to refuse the folder for, but no old digit may stay
     np.testing.assert_allclose(resume(tmp_path, outputs)["scaled"], STD * (1 + 1e-9), 1e-13)

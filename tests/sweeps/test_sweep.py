@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import jdsge
-from jdsge.sweeps import job
 
 
 def autoregression(shift=0.0):
@@ -38,12 +37,11 @@ def test_a_grid_takes_its_axes_from_pandas(table):
     assert points["sd_e"].tolist() == [1, 2, 1, 2]
 
 
-def test_outputs_gradients_and_one_compilation():
-    before = job._chunk._cache_size()
+def test_outputs_gradients_and_one_compilation(compilations):
     result = jdsge.sweep(
         AR, POINTS, ["std(y)", {"path": lambda s: s.irf(2)["y", "e"]}], gradients=["rho"], chunk=7
     )
-    assert job._chunk._cache_size() == before + 1
+    assert compilations.count("jit(_chunk)") == 1
     table = result.to_pandas()
     assert list(table)[:6] == ["rho", "sd_e", "status", "std(y)", "path.0", "path.1"]
     assert table["status"].tolist() == ["ok" if rho < 1 else "explosive" for rho in POINTS["rho"]]

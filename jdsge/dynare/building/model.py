@@ -7,9 +7,7 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jdsge.dynare.building import guesses, matlab_steady_state
 from jdsge.dynare.building.calibration import Calibration
@@ -23,7 +21,7 @@ from jdsge.graph.tape import Program
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
-from jdsge.model.structure import Layout, Structure
+from jdsge.model.structure import Layout, Resolve, Structure
 
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
 _MOST_VARIABLES = 10_000
@@ -65,18 +63,6 @@ class FileModel(Model):
                 Warning,
                 stacklevel=4,
             )
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Resolve:
-    program: Program
-    derived: tuple[int, ...]
-
-    def __call__(self, values: Array, pinned: Array) -> tuple[Array, Array]:
-        found, closed = jnp.split(
-            self.program(jnp.concatenate([values, pinned.astype(float)])), [len(self.derived)]
-        )
-        return values.at[np.array(self.derived, dtype=int)].set(found), closed
 
 
 class _Made(NamedTuple):
@@ -270,7 +256,7 @@ class Builder:
             dynamic=dynamic,
             static=dynamic if translated.static == translated.dynamic else static,
             sizes=tuple(calibration.positions[state.size_name(shock)] for shock in shocks),
-            resolve=_Resolve(program, tuple(derived)),
+            resolve=Resolve(program, tuple(derived)),
             derived=tuple(derived),
             known=tuple(closed),
             correlations=tuple(

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from jdsge.dynare.building import matlab_steady_state
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.state import State
-from jdsge.model.dating import steady_terms
 from jdsge.model.model import Model
 from jdsge.report.labelled import Axis, Labelled
 
@@ -23,10 +20,7 @@ def _residuals(model: Model, *, solved: bool) -> Labelled:
     """The static equations' residuals at the closed forms or initial values, or at the steady state."""
     structure, conditions = model._structure, model._engine.conditions
     unknowns: Any = model._anchor.start.unknowns if solved else conditions.guess
-    steady, parameters = conditions.point(unknowns, model._setting)
-    values = np.asarray(
-        structure.static.residuals(steady_terms(structure.static, steady), parameters)
-    )
+    values = model._engine.residuals.now(unknowns, model._setting)[: len(structure.static.names)]
     return Labelled(
         values,
         (Axis("equation", structure.static.names),),

@@ -1,17 +1,16 @@
 """Maximum likelihood, the posterior mode, and the log density that samplers take."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
 from jdsge.arrays.control import gate
+from jdsge.arrays.staging import Staged, compiled
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin
@@ -38,11 +37,7 @@ _NOTICEABLE = (
 _NOTICEABLE_SHARE = 1e-4
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["family", "given"],
-    meta_fields=["priors", "errors"],
-)
+@tree.node(static=["priors", "errors"])
 @dataclasses.dataclass(frozen=True)
 class _Density:
     """The log of likelihood times prior, as a pytree, so that new data never recompile."""
@@ -62,11 +57,11 @@ class _Density:
         solution = self.family.solve(point[errors < 0])
         sizes = gate(solution.ok, point[errors >= 0])
         given = dataclasses.replace(
-            self.given, noise=jnp.asarray(self.given.noise).at[errors[errors >= 0]].set(sizes)
+            self.given, noise=xp.updated(self.given.noise, errors[errors >= 0], sizes)
         )
         value = likelihood.evaluate(solution._space, solution._mean, given) + prior
         process = solution._space, solution._mean, given.noise
-        return jnp.where(solution.ok & jnp.isfinite(value), value, -jnp.inf), process
+        return xp.where(solution.ok & xp.isfinite(value), value, -np.inf), process
 
 
 def _spread(column: np.ndarray) -> float:
@@ -79,11 +74,13 @@ def _minus(density: _Density, point: Array) -> Array:
     return -density(point)
 
 
-@jax.jit
+@compiled()
 def _with_derivatives(
     density: _Density, point: Array, direction: Array
 ) -> tuple[Array, Array, Array, Any]:
     """The value, the gradient, one column of the Hessian and the process, in one compilation."""
+    import jax
+
     both = jax.value_and_grad(density.with_process, has_aux=True)
     ((value, process), gradient), (_, column) = jax.jvp(both, (point,), (direction,))
     return value, gradient, column, process
@@ -159,6 +156,8 @@ class Likelihood:
 
     @property
     def value(self) -> Callable[[Array], Array]:
+        import jax
+
         return jax.tree_util.Partial(_minus, self.density)
 
     def yardstick(self, value: np.ndarray) -> np.ndarray:
@@ -186,8 +185,8 @@ class Likelihood:
     def objective(self, *, jacobian: bool) -> Objective:
         def function(u: Array) -> Array:
             value = self.density(self.free.transform.constrain(u))
-            return jnp.where(
-                value > -jnp.inf, value + jacobian * self.free.transform.log_jacobian(u), -jnp.inf
+            return xp.where(
+                value > -np.inf, value + jacobian * self.free.transform.log_jacobian(u), -np.inf
             )
 
         return Objective(self.free, function)
@@ -205,7 +204,7 @@ class Likelihood:
 
         def expected(point: np.ndarray, without_errors: tuple[int, ...]) -> list[Any]:
             process = _with_derivatives(self.density, point, 0 * point)[3]
-            space, mean, noise = jax.tree.map(np.array, process)
+            space, mean, noise = tree.map(np.array, process)
             noise[list(without_errors)] = 0
             return plausibility.expected(space, mean, plan.rows, noise, columns)
 
@@ -246,7 +245,7 @@ class Likelihood:
         covariance[np.ix_(inner, inner)] = inverse
 
         prior, plan = (
-            float(jax.jit(log_prior, static_argnums=0)(free.priors, found.point)),
+            float(Staged(log_prior, static=(0,)).now(free.priors, found.point)),
             self.density.given.plan,
         )
         params, errors = self.split(found.point)

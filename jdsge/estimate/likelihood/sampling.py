@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays.random import as_key
+from jdsge.arrays.staging import Compiled
 from jdsge.arrays.threads import few_threads
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
 from jdsge.estimate.fit import Fit
@@ -22,7 +24,6 @@ from jdsge.report.progress import Progress
 from jdsge.report.table import Table, Tabular
 from jdsge.results.dynamics import Names
 from jdsge.results.observations import KalmanOptions
-from jdsge.results.paths import as_key
 
 _SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")
 _MOST_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 100, 0.01
@@ -72,7 +73,7 @@ class Posterior(Tabular):
             )
 
         with few_threads(len(self._problem.model.variables)):
-            found = jax.jit(lambda points: jax.lax.map(one, points))(points)
+            found = Compiled(lambda points: jax.lax.map(one, points))(points)
             bands = np.quantile(found.values, [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0)
         axes = *found.axes, Axis("band", ("median", "lower", "upper"))
         return Labelled(
@@ -174,11 +175,11 @@ def sample(
     centre, root = _whitening(problem, mode)
     begin, advance = hmc(potential_fn=lambda z: -density(centre + root @ z), algo="NUTS")
     # With few warm-up steps, a mass matrix learned from them is worse than the Hessian's.
-    first = jax.jit(
+    first = Compiled(
         lambda z, key: begin(z, warmup, step_size=0.3, adapt_mass_matrix=warmup >= 150, rng_key=key)
     )
     step, rng = (
-        jax.jit(advance),
+        Compiled(advance),
         np.random.default_rng(np.asarray(jax.random.key_data(as_key(key)))),
     )
 

@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jdsge.arrays.control import gate
+from jdsge.arrays import derivatives, tree, xp
+from jdsge.arrays.control import gate, side_by_side
+from jdsge.arrays.staging import compiled, staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, Warning, count, listing
 from jdsge.estimate.moments import inference
 from jdsge.estimate.search import scales
@@ -19,7 +19,6 @@ from jdsge.estimate.search.free import Free, log_prior
 from jdsge.estimate.search.minimise import Outputs, Quadratic
 from jdsge.estimate.search.objective import Objective
 from jdsge.estimate.search.priors import Prior
-from jdsge.graph.capture import Captured, capture
 from jdsge.model.family import Family
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
@@ -28,7 +27,8 @@ from jdsge.model.views import blame
 Penalty = Callable[[Mapping[str, Any]], Any]
 
 FAILED = 1e12  # the objective that users' own loops see where the model has no solution
-_POINTS_AT_ONCE = 64
+_POINTS_AT_ONCE, _POINTS_KEPT = 64, 32
+_SECONDS_TO_COMPILE = 6.0
 _NOTICEABLE = 0.1  # of a moment
 _LOPSIDED = 1e10  # a ratio of two moments' weighted squares at which rounding hides the lesser
 # An exact fit is judged against these shares of the least of the targets' weighted squares, or
@@ -42,17 +42,16 @@ class Measure(Hashable, Protocol):
     def __call__(self, solution: Solution, inputs: Any, /) -> Array: ...
 
 
-@jax.jit(static_argnums=0)
+@staged(static=(0,), patience=_SECONDS_TO_COMPILE)
 def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tuple[Array, Array]:
     """The moments and their Jacobian at each point."""
 
     def one(point: Array) -> tuple[Array, Array]:
-        twice = lambda point: (measure(family.solve(point), inputs),) * 2  # noqa: E731
-        return jax.jacfwd(twice, has_aux=True)(point)[::-1]
+        return derivatives.jacobian(lambda point: measure(family.solve(point), inputs), point)
 
     if len(points) == 1:
-        return jax.tree.map(lambda array: array[None], one(points[0]))
-    return jax.vmap(one)(points)
+        return tree.map(lambda array: array[None], one(points[0]))
+    return side_by_side(one, points)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,9 +68,14 @@ class _Beliefs:
         return self.penalty is not None or any(self.priors)
 
 
-def _captured(penalty: Penalty, names: tuple[str, ...]) -> Captured:
+def _captured(penalty: Penalty, names: tuple[str, ...]) -> Callable[[Array], Array]:
+    from jdsge.graph.capture import Captured, capture
+
+    if isinstance(penalty, Captured):
+        return penalty
+
     def of_point(point: Array) -> Array:
-        value = jnp.asarray(penalty(dict(zip(names, point, strict=True))))
+        value = xp.asarray(penalty(dict(zip(names, point, strict=True))))
         if value.shape:
             raise InputError(f"`penalty` must return one number, not shape {value.shape}.")
         return value.astype(float)
@@ -80,23 +84,21 @@ def _captured(penalty: Penalty, names: tuple[str, ...]) -> Captured:
         return capture(of_point, np.zeros(len(names)))
 
 
-@jax.jit(static_argnums=0)
+@compiled(static=(0,))
 def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
+    import jax
+
     def one(point: Array) -> tuple[Array, Array, Array]:
         hessian = jax.hessian(beliefs)(point)
-        unit = jnp.sqrt(jnp.where(jnp.diagonal(hessian) == 0, 1.0, abs(jnp.diagonal(hessian))))
-        sizes, directions = jnp.linalg.eigh(hessian / jnp.outer(unit, unit))
-        convex = (directions * jnp.maximum(sizes, 0)[None, :]) @ directions.T
-        return *jax.value_and_grad(beliefs)(point), convex * jnp.outer(unit, unit)
+        unit = xp.sqrt(xp.where(xp.diagonal(hessian) == 0, 1.0, abs(xp.diagonal(hessian))))
+        sizes, directions = xp.eigh(hessian / xp.outer(unit, unit))
+        convex = (directions * xp.maximum(sizes, 0)[None, :]) @ directions.T
+        return *jax.value_and_grad(beliefs)(point), convex * xp.outer(unit, unit)
 
     return jax.vmap(one)(points)
 
 
-@functools.partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["family", "inputs", "target", "weights"],
-    meta_fields=["measure", "beliefs"],
-)
+@tree.node(static=["measure", "beliefs"])
 @dataclasses.dataclass(frozen=True)
 class _Value:
     """The objective as a pytree, so that new data never recompile."""
@@ -110,9 +112,9 @@ class _Value:
 
     def __call__(self, point: Array) -> Array:
         moments = self.measure(self.family.solve(point), self.inputs)
-        usable = jnp.isfinite(moments).all()
+        usable = xp.isfinite(moments).all()
         g = self.target - gate(usable, moments)
-        return jnp.where(usable, g @ self.weights @ g + self.beliefs(point), jnp.inf)
+        return xp.where(usable, g @ self.weights @ g + self.beliefs(point), np.inf)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -131,9 +133,11 @@ class Distance:
     weights: np.ndarray
     penalty: Penalty | None = None  # captured as the problem is made
     least_scale: Any = 0.0  # of each moment, for where its target is near zero
+    # Moments at single points. Copies share it, so they must keep the model, names and inputs.
+    recent: dict[Hashable, tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.penalty is not None and not isinstance(self.penalty, Captured):
+        if self.penalty is not None:
             object.__setattr__(self, "penalty", _captured(self.penalty, self.free.names))
 
     @functools.cached_property
@@ -145,10 +149,22 @@ class Distance:
         return _Beliefs(self.free.priors, self.penalty)
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Model moments (points, moments) and their Jacobians, in chunks of one shape."""
+        """Model moments (points, moments) and their Jacobians."""
+        if len(points) > 1:
+            return self._in_chunks(points)
+        # The checks and the search ask for the same few points again and again.
+        key = self.measure, points.tobytes()
+        if (found := self.recent.get(key)) is None:
+            found = self.recent[key] = self._in_chunks(points)
+            if len(self.recent) > _POINTS_KEPT:
+                del self.recent[next(iter(self.recent))]
+        return found[0].copy(), found[1].copy()
+
+    def _in_chunks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Chunks of one shape, so that there is at most one compilation."""
         chunk = min(len(points), _POINTS_AT_ONCE)
         padded = np.resize(points, (-(-len(points) // chunk), chunk, points.shape[1]))
-        found = [_moments(self.measure, self.family, self.inputs, part) for part in padded]
+        found = [_moments.now(self.measure, self.family, self.inputs, part) for part in padded]
         values, slopes = (
             np.concatenate(parts)[: len(points)] for parts in zip(*found, strict=True)
         )
@@ -227,7 +243,7 @@ class Distance:
     def objective(self) -> Objective:
         def function(u: Array) -> Array:
             value = self.value(self.free.transform.constrain(u))
-            return jnp.where(jnp.isfinite(value), value, FAILED)
+            return xp.where(xp.isfinite(value), value, FAILED)
 
         return Objective(self.free, function)
 

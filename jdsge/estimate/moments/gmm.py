@@ -5,10 +5,13 @@ import functools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree
+from jdsge.arrays.control import side_by_side
+from jdsge.arrays.random import another_key
+from jdsge.arrays.staging import compiled
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, count, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -22,7 +25,6 @@ from jdsge.estimate.search.objective import Objective
 from jdsge.language.parser import FilterLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
-from jdsge.results.paths import as_key
 
 Params = Mapping[str, Any] | None
 
@@ -144,9 +146,7 @@ def smm(
     if targets.influence is not None:
         weighing = _weigh(weighting, targets.influence, hac_lags, targets)
     else:
-        covariance = _simulated_covariance(
-            problem, measure, jax.random.fold_in(as_key(key), 1), effort
-        )
+        covariance = _simulated_covariance(problem, measure, another_key(key, 1), effort)
         source = f"covariance from {_SAMPLES_FOR_COVARIANCE} simulated samples"
         weighing = _Weighing.of(weighting, covariance, targets, source)
     problem = scales.off_zero(dataclasses.replace(problem, weights=weighing.weights))
@@ -224,9 +224,11 @@ def _evidence(
     )
 
 
-@jax.jit(static_argnums=0)
+@compiled(static=(0,))
 def _drawn(source: Simulated, solution: Solution, normals: Array) -> tuple[Array, Array | None]:
-    return jax.vmap(lambda each: observed(source.on_sample, source.draw(solution, each)))(normals)
+    return side_by_side(
+        lambda each: observed(source.on_sample, source.draw(solution, each)), normals
+    )
 
 
 def _resample(
@@ -243,8 +245,8 @@ def _resample(
         targets.data, targets.of_model, getattr(problem.measure, "burn_in", _BURN_IN)
     )
     # A key of its own, so that no sample repeats one of SMM's simulations.
-    normals = source.normals(jax.random.fold_in(as_key(key), 2), samples, len(solution.shocks))
-    values, influence = jax.device_get(_drawn(source, solution, normals))
+    normals = source.normals(another_key(key, 2), samples, len(solution.shocks))
+    values, influence = tree.to_numpy(_drawn(source, solution, normals))
     if influence is None:
         return dataclasses.replace(problem, target=values)
     weights = np.array([_weigh(weighting, each, lags, targets).weights for each in influence])

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -34,7 +34,7 @@ class _Responses:
         )
         values = solution.irf(max(horizons) + 1, size, variables=series, shocks=shocks).values
         places = np.array([(h, series.index(v), shocks.index(e)) for v, e, h in self.points])
-        return jnp.asarray(values)[tuple(places.T)]
+        return xp.asarray(values)[tuple(places.T)]
 
 
 def match_responses(

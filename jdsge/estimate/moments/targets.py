@@ -5,15 +5,17 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.backend import require_jax
+from jdsge.arrays.control import side_by_side
+from jdsge.arrays.random import as_key, normal
+from jdsge.arrays.staging import Staged, staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.moments.prefiltered import Chain, filters_applied, on_model, through
-from jdsge.graph.capture import Captured, capture
 from jdsge.language import sample, trees
 from jdsge.language.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
 from jdsge.language.population import evaluate
@@ -27,6 +29,8 @@ from jdsge.results import labels, paths
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
 
+_normal = Staged(normal, static=(1,))
+
 
 @dataclasses.dataclass(frozen=True)
 class Population:
@@ -36,7 +40,7 @@ class Population:
 
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
         values = evaluate(solution._space, solution._mean, solution.variables, self.statistics)
-        return jnp.where(solution.ok, values, jnp.nan)
+        return xp.where(solution.ok, values, np.nan)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,13 +48,11 @@ class OnSample:
     """Moment expressions, then the user's own functions, of one sample."""
 
     statistics: Statistics | None
-    functions: tuple[Captured, ...] = ()
+    functions: tuple[Function, ...] = ()  # captured
 
     def __call__(self, data: Sample) -> Array:
         parts = [sample.evaluate(self.statistics, data)] if self.statistics else []
-        return jnp.concatenate(
-            [*parts, *(jnp.ravel(each(data.columns)) for each in self.functions)]
-        )
+        return xp.concatenate([*parts, *(xp.ravel(each(data.columns)) for each in self.functions)])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Simulated:
         return Simulated(on_sample, spans, data.periods, burn_in)
 
     def normals(self, key: Any, samples: int, shocks: int) -> Array:
-        return jax.random.normal(paths.as_key(key), (samples, self.burn_in + self.periods, shocks))
+        return _normal.now(as_key(key), (samples, self.burn_in + self.periods, shocks))
 
     def draw(self, solution: Solution, normals: Array) -> Sample:
         names = tuple(name for name, _, _ in self.spans)
@@ -81,13 +83,14 @@ class Simulated:
         return Sample(columns, tuple(span[:2] for span in self.spans), self.periods)
 
     def each(self, solution: Solution, normals: Array) -> Array:
-        return jax.vmap(lambda normals: self.on_sample(self.draw(solution, normals)))(normals)
+        require_jax()  # it is a batch
+        return side_by_side(lambda normals: self.on_sample(self.draw(solution, normals)), normals)
 
     def __call__(self, solution: Solution, normals: Array) -> Array:
-        return jnp.where(solution.ok, self.each(solution, normals).mean(axis=0), jnp.nan)
+        return xp.where(solution.ok, self.each(solution, normals).mean(axis=0), np.nan)
 
 
-@jax.jit(static_argnums=0)
+@staged(static=(0,))
 def observed(on_sample: OnSample, data: Sample) -> tuple[Array, Array | None]:
     """The sample moments, and each period's influence on them if they are all expressions."""
     if on_sample.functions or on_sample.statistics is None:
@@ -143,10 +146,10 @@ class Targets:
             )
 
         shapes = {
-            name: jax.eval_shape(each, checked.columns).shape
+            name: np.shape(each(checked.columns))
             for name, each in zip(functions, of_data.functions, strict=True)
         }
-        values, influence = jax.device_get(observed(of_data, checked))
+        values, influence = observed.now(of_data, checked)
         everything = (*texts, *Layout(shapes).labels)
         if not np.isfinite(values).all():
             bad = listing(np.array(everything)[~np.isfinite(values)])
@@ -187,7 +190,7 @@ class Targets:
 
 def _captured(
     functions: Mapping[str, Function], data: Sample, applied: Mapping[str, Chain]
-) -> tuple[Captured, ...]:
+) -> tuple[Function, ...]:
     """The user's statistics as they are now, of columns that first pass through these filters."""
 
     def statistic(function: Function, columns: dict[str, Array]) -> Array:
@@ -196,10 +199,12 @@ def _captured(
             name: sample.stretch(through(applied.get(name, ()), name), given).values
             for name in columns
         }
-        return jnp.asarray(function(filtered))
+        return xp.asarray(function(filtered))
 
     found = []
     for name, function in functions.items():
+        from jdsge.graph.capture import capture  # it imports JAX
+
         with blame(f"the statistic {name}", function):
             found.append(capture(functools.partial(statistic, function), data.columns))
     return tuple(found)

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.search.priors import Prior, as_priors
 from jdsge.estimate.search.transform import Transform
@@ -135,7 +135,7 @@ class Free:
 
 def log_prior(priors: tuple[Prior | None, ...], values: Any) -> Array:
     terms = (each.log_density(values[place]) for place, each in enumerate(priors) if each)
-    return sum(terms, jnp.zeros(()))
+    return sum(terms, xp.zeros(()))
 
 
 def as_dict(argument: str, given: Any) -> dict[str, Any]:

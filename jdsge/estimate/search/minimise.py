@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from jax import Array
 
+from jdsge.arrays.types import Array
 from jdsge.estimate.search.free import Free
 from jdsge.report.progress import Progress
 

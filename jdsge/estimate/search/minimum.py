@@ -11,7 +11,6 @@ from jdsge.errors import SolveError, count, whole_number
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, Starts
 from jdsge.estimate.search.minimise import Problem, Search, descend
-from jdsge.estimate.search.optax_search import follow
 from jdsge.estimate.search.scales import Scales
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
@@ -54,6 +53,8 @@ def minimum(
             sized = scales.with_free(problem, size=measured.size)
             if effort.optimizer is None:
                 return descend(sized, starts, steps, progress)
+            from jdsge.estimate.search.optax_search import follow  # it imports JAX
+
             return follow(sized, starts, effort.optimizer, steps, progress)
 
         start = problem.free.start

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jdsge.arrays import tree, xp
+from jdsge.arrays.staging import Compiled, for_users
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.estimate.search.free import Free
 
@@ -21,8 +21,8 @@ class Objective:
     """
 
     def __init__(self, free: Free, function: Callable[[Array], Array]) -> None:
-        self.names, self.start = free.names, free.transform.unconstrain(free.start)
-        self._free, self._function = free, jax.jit(function)
+        self.names, self.start = free.names, for_users(free.transform.unconstrain(free.start))
+        self._free, self._function = free, Compiled(function)
 
     def __call__(self, vector: Any) -> Array:
         if np.shape(vector) != (len(self.names),):
@@ -33,14 +33,13 @@ class Objective:
 
     def to_params(self, vector: Any) -> dict[str, Any]:
         """The parameters, inside their bounds. Leading axes, such as a chain's draws, are kept."""
-        return self._free.as_dict(
-            jnp.apply_along_axis(self._free.transform.constrain, -1, jnp.asarray(vector))
-        )
+        vector, transform = xp.asarray(vector, float), self._free.transform
+        wide = tree.map(lambda each: each.reshape(*[1] * (vector.ndim - 1), -1), transform)
+        return for_users(self._free.as_dict(wide.constrain(vector)))
 
     def from_params(self, params: Mapping[str, Any]) -> Array:
         """The inverse of `to_params`."""
         if missing := [name for name in self.names if name not in params]:
             raise InputError(f"There is no value for {listing(missing)}.")
-        return self._free.transform.unconstrain(
-            jnp.array([params[name] for name in self.names], float)
-        )
+        values = xp.array([params[name] for name in self.names], float)
+        return for_users(self._free.transform.unconstrain(values))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jdsge.arrays.staging import compiled
 from jdsge.errors import InputError
 from jdsge.estimate.search.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
 from jdsge.estimate.search.transform import Transform
@@ -50,7 +51,7 @@ def _first_state(optimizer: Any, u: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), state)
 
 
-@jax.jit(static_argnums=0)
+@compiled(static=(0,))
 def _update(
     frozen: _Frozen,
     objective: Any,
@@ -68,9 +69,6 @@ def _update(
     return frozen.optimizer.update(
         slope, state, u, value=at.value[0] / scale, grad=slope, value_fn=value_fn
     )
-
-
-_constrain = jax.jit(Transform.constrain)
 
 
 def follow(
@@ -130,7 +128,7 @@ def _retreat(
 ) -> tuple[np.ndarray, np.ndarray, Quadratic] | None:
     for halvings in range(_MOST_RETREATS):
         trial = u + change / 2**halvings
-        point = np.asarray(_constrain(transform, trial))
+        point = np.asarray(transform.constrain(trial))
         inside = (point > problem.free.low).all() and (point < problem.free.high).all()
         if inside and np.isfinite((at := problem.evaluate(point[None])).value[0]):
             return trial, point, at

@@ -5,9 +5,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
+from jdsge.arrays import xp
+from jdsge.arrays.staging import Staged
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError, unknown_name
 from jdsge.results.labels import numbers
 
@@ -27,9 +29,12 @@ class Prior:
 
     def log_density(self, value: Any) -> Array:
         """The log density, which is minus infinity outside the support."""
+        return _log_density(self, xp.asarray(value, float))
+
+    def _log_density(self, value: Array) -> Array:
         a, b = self._shape
         inside = (value > self.low) & (value < self.high)
-        x = jnp.where(inside, value, self.mean)
+        x = xp.where(inside, value, self.mean)
         y = x - self.low if self.family != "normal" else x
         match self.family:
             case "normal":
@@ -39,16 +44,19 @@ class Prior:
             case "beta":
                 constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
                 constant -= (a + b - 1) * math.log(self.high - self.low)
-                density = constant + (a - 1) * jnp.log(y) + (b - 1) * jnp.log(self.high - x)
+                density = constant + (a - 1) * xp.log(y) + (b - 1) * xp.log(self.high - x)
             case "gamma":
-                density = (a - 1) * jnp.log(y) - y / b - math.lgamma(a) - a * math.log(b)
+                density = (a - 1) * xp.log(y) - y / b - math.lgamma(a) - a * math.log(b)
             case "weibull":
-                density = math.log(a / b) + (a - 1) * jnp.log(y / b) - (y / b) ** a
+                density = math.log(a / b) + (a - 1) * xp.log(y / b) - (y / b) ** a
             case _:  # the square of an inv_gamma is an inv_gamma2
                 power = 2 if self.family == "inv_gamma" else 1
                 constant = math.log(power) + a * math.log(b) - math.lgamma(a)
-                density = constant - (power * a + 1) * jnp.log(y) - b / y**power
-        return jnp.where(inside, density, -jnp.inf)
+                density = constant - (power * a + 1) * xp.log(y) - b / y**power
+        return xp.where(inside, density, -np.inf)
+
+
+_log_density = Staged(Prior._log_density, static=(0,))
 
 
 def prior(

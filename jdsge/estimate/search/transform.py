@@ -1,23 +1,23 @@
 """The map between bounded parameters and unbounded coordinates."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 
 
 class Transform(NamedTuple):
     """Logistic between two bounds, exponential past one, and linear with none. A pytree."""
 
-    low: Any
-    high: Any
-    both: Any  # whether there are two bounds
-    one: Any
-    end: Any  # the only bound, or the lower of two
-    sign: Any
-    size: Any
+    low: Array
+    high: Array
+    both: Array  # whether there are two bounds
+    one: Array
+    end: Array  # the only bound, or the lower of two
+    sign: Array
+    size: Array
 
     @staticmethod
     def of(low: np.ndarray, high: np.ndarray, size: np.ndarray) -> "Transform":
@@ -27,15 +27,15 @@ class Transform(NamedTuple):
         return Transform(*finite, both, below ^ above, end, np.where(below, 1.0, -1.0), size)
 
     def constrain(self, u: Array) -> Array:
-        between = self.low + (self.high - self.low) * jax.nn.sigmoid(u)
-        past = self.end + self.sign * jnp.exp(jnp.where(self.one, u, 0.0))
-        return jnp.where(self.both, between, jnp.where(self.one, past, u * self.size))
+        between = self.low + (self.high - self.low) * xp.logistic(u)
+        past = self.end + self.sign * xp.exp(xp.where(self.one, u, 0.0))
+        return xp.where(self.both, between, xp.where(self.one, past, u * self.size))
 
-    def unconstrain(self, values: Any) -> Array:
+    def unconstrain(self, values: Array) -> Array:
         bounded = self.both | self.one
-        odds = self.sign * (values - self.end) / jnp.where(self.both, self.high - values, 1.0)
-        return jnp.where(bounded, jnp.log(jnp.where(bounded, odds, 1.0)), values / self.size)
+        odds = self.sign * (values - self.end) / xp.where(self.both, self.high - values, 1.0)
+        return xp.where(bounded, xp.log(xp.where(bounded, odds, 1.0)), values / self.size)
 
     def log_jacobian(self, u: Array) -> Array:
-        between = jnp.log(self.high - self.low) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
-        return jnp.where(self.both, between, jnp.where(self.one, u, jnp.log(self.size))).sum()
+        between = xp.log(self.high - self.low) - xp.logaddexp(0.0, -u) - xp.logaddexp(0.0, u)
+        return xp.where(self.both, between, xp.where(self.one, u, xp.log(self.size))).sum()

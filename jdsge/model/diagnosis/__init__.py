@@ -1,8 +1,8 @@
 """Say why a model does or does not solve, in its own names, and what to try. It runs on the host."""
 
-import jax
 import numpy as np
 
+from jdsge.arrays import tree
 from jdsge.errors import listing
 from jdsge.model.diagnosis import dynamics, steady
 from jdsge.model.diagnosis.roots import Linear
@@ -14,7 +14,7 @@ from jdsge.solvers.status import Status
 
 def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) -> str:
     structure = engine.structure
-    point = jax.device_get(point)
+    point = tree.to_numpy(point)
     unmet = np.isin(np.arange(len(pinned)), structure.targeted) & ~np.isfinite(point.parameters)
     setting = Setting(np.where(unmet, structure.defaults, point.parameters), pinned)
     if structure.absent:

@@ -4,7 +4,6 @@ import functools
 from collections import Counter
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from jdsge.model.engine import Engine, Point
@@ -12,7 +11,7 @@ from jdsge.model.parameters import Setting
 from jdsge.model.steady import anchor
 from jdsge.results.roots import ZERO
 from jdsge.solvers import pencil
-from jdsge.solvers.balancing import balance
+from jdsge.solvers.balancing import balanced
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import System
 
@@ -21,8 +20,6 @@ _LEAST_SHARE = 0.1
 _STEP = 1e-6
 _MOST_WORK = 1e8  # parameters times the cube of the variables
 
-_balance = jax.jit(balance, static_argnums=1)
-
 
 class Linear:
     """The first-order form at one point, in NumPy."""
@@ -30,9 +27,9 @@ class Linear:
     def __init__(self, engine: Engine, point: Point) -> None:
         self.engine, self.point, self.timing = engine, point, engine.dating.timing
         self.structure = structure = engine.structure
-        self.coefficients = np.asarray(engine.coefficients(point.steady, point.parameters))
+        self.coefficients = engine.coefficients.now(point.steady, point.parameters)
         self.raw = engine.dating.system(self.coefficients)
-        self.system, self._rows, self._units = jax.device_get(_balance(self.raw, self.timing))
+        self.system, self._rows, self._units = balanced.now(self.raw, self.timing)
         self.variables = [structure.name_of(term) for term in engine.dating.variables]
         self.equations = [short(name) for name in structure.dynamic.names]
 
@@ -77,7 +74,7 @@ class Linear:
             moved.values[place] += _STEP * size
             point = engine.locate(moved, engine.find(moved, start), start.held)
             if np.asarray(point.status) == Status.OK:
-                there = engine.dating.system(np.asarray(engine.coefficients(*point[:2])))
+                there = engine.dating.system(engine.coefficients.now(*point[:2]))
                 change = System(*(a - b for a, b in zip(there, self.raw, strict=True)))
                 dK = pencil.characteristic(change, self.timing, root)
                 shift = -(left * self._rows) @ dK @ (right * self._units) / speed

@@ -4,10 +4,11 @@ import dataclasses
 import functools
 from collections.abc import Iterable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jdsge.arrays import derivatives, xp
+from jdsge.arrays.staging import staged
+from jdsge.arrays.types import Array
 from jdsge.errors import listing
 from jdsge.model.diagnosis.roots import short
 from jdsge.model.engine import Engine, Point
@@ -71,7 +72,7 @@ class _Place:
     def __init__(self, engine: Engine, unknowns: np.ndarray, setting: Setting) -> None:
         self.engine, self.structure, self.setting = engine, engine.structure, setting
         self.unknowns = unknowns
-        self.view = view = jax.tree.map(np.asarray, engine.inspect(unknowns, setting))
+        self.view = view = engine.inspect.now(unknowns, setting)
         self.local, self.steady, self.parameters = view.local, view.steady, view.parameters
         self.jacobian, self.drift, self.dated = view.jacobian, view.drift, view.dated
         (self.weights, self.units), self.not_positive = view.local.scaling, view.not_positive
@@ -133,11 +134,18 @@ def _inputs(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
     """Which terms and parameters each equation reads, from derivatives at arbitrary points."""
     static, rng = structure.static, np.random.default_rng(0)
     sizes = len(static.terms), len(structure.parameters)
-    slopes = jax.jit(jax.jacfwd(static.residuals, argnums=(0, 1)))
+
+    @staged()
+    def slopes(terms: Array, parameters: Array) -> tuple[Array, Array]:
+        return (
+            derivatives.jacobian(lambda at: static.residuals(at, parameters), terms)[1],
+            derivatives.jacobian(lambda at: static.residuals(terms, at), parameters)[1],
+        )
+
     reads = [np.zeros((len(static.names), size), bool) for size in sizes]
     for number in range(_TRIES):
         at = [rng.uniform(0.05, 0.95 + number % 3, size) for size in sizes]
-        for read, slope in zip(reads, map(np.asarray, slopes(*at)), strict=True):
+        for read, slope in zip(reads, slopes.now(*at), strict=True):
             read |= np.isfinite(slope) & (slope != 0)
     return reads[0], reads[1]
 
@@ -211,8 +219,8 @@ def _drifts(equations: list[str], variable: str, amount: str) -> list[str]:
     ]
 
 
-def _without_closed_forms(structure: Structure, values: jax.Array, pinned: jax.Array) -> tuple:
-    return structure.resolve(values, pinned)[0], jnp.zeros(0)
+def _without_closed_forms(structure: Structure, values: Array, pinned: Array) -> tuple:
+    return structure.resolve(values, pinned)[0], xp.zeros(0)
 
 
 def _wrong_closed_forms(here: _Place) -> list[str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jdsge.model.engine import Engine, Inspection, outside_traces
+from jdsge.model.engine import Engine, Inspection
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import Conditions
 from jdsge.model.steady.newton import Outcome, Start
@@ -34,7 +34,7 @@ def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -
     first = first_start(conditions, setting)
     if not len(first.unknowns):
         return Anchor(first, True)
-    run = functools.partial(outside_traces(engine.search, setting, first), setting)
+    run = functools.partial(engine.search.now, setting)
     found = None
     if nearby is not None and (walked := run(nearby)).converged:
         found = first, np.asarray(walked.unknowns)
@@ -44,8 +44,7 @@ def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -
     if found is None:
         return Anchor(first, False)
     start, unknowns = found
-    inspect = outside_traces(engine.inspect, unknowns, setting)
-    held = left_free(inspect(unknowns, setting))
+    held = left_free(engine.inspect.now(unknowns, setting))
     if (unknowns != conditions.guess)[held].any():
         at_guess = np.where(held, conditions.guess, unknowns)
         keeps_sign = start.multiplicative & ~held
@@ -55,7 +54,7 @@ def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -
             unknowns = np.asarray(again.unknowns)
         elif (abs(unknowns) > most * np.where(at_guess, abs(at_guess), 1))[held].any():
             return Anchor(first, False)  # the level grew until a drift was lost in its rounding
-    parameters = np.asarray(inspect(unknowns, setting).parameters)
+    parameters = np.asarray(engine.inspect.now(unknowns, setting).parameters)
     return Anchor(anchored(conditions, unknowns, parameters)._replace(held=held), True)
 
 

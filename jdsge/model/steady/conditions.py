@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import gate, only_if
+from jdsge.arrays import derivatives, xp
+from jdsge.arrays.control import gate, in_turn, only_if
+from jdsge.arrays.derivatives import may_be_differentiated
+from jdsge.arrays.types import Array
 from jdsge.model.dating import steady_terms
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.scales import Scaling, damped_solve, measure
@@ -48,10 +48,10 @@ class Local(NamedTuple):
 
     def within(self, tolerance: Tolerance) -> Array:
         """Which rows hold."""
-        return abs(self.residuals) <= tolerance.net * self.net + tolerance.gross * self.gross
+        return xp.abs(self.residuals) <= tolerance.net * self.net + tolerance.gross * self.gross
 
     def damping(self, held: Array, level: Array | float = LEAST_DAMPING) -> Array:
-        return level * jnp.where(self.random_walks | held, _RELUCTANCE, 1.0)
+        return level * xp.where(self.random_walks | held, _RELUCTANCE, 1.0)
 
     def inverse_times(self, right: Array, held: Array) -> Array:
         """A left inverse of the Jacobian times some columns. Unit roots leave `held` unknowns alone."""
@@ -83,12 +83,12 @@ class Conditions:
 
     def point(self, unknowns: Array, setting: Setting) -> tuple[Array, Array]:
         """The whole steady state, and all the parameters."""
-        values, pinned = map(jnp.asarray, setting)
-        free, solved = jnp.split(unknowns, [len(self.structure.free)])
+        values, pinned = map(xp.asarray, setting)
+        free, solved = xp.split(unknowns, [len(self.structure.free)])
         if len(places := self._targeted):
-            values = values.at[places].set(jnp.where(pinned[places], values[places], solved))
+            values = xp.updated(values, places, xp.where(pinned[places], values[places], solved))
         parameters, known = self.structure.resolve(values, pinned)
-        return jnp.concatenate([free, known])[self._order], parameters
+        return xp.concatenate([free, known])[self._order], parameters
 
     def unknowns(self, steady: Array, parameters: Array) -> np.ndarray:
         """The inverse of `point`, for concrete values."""
@@ -103,48 +103,61 @@ class Conditions:
             return residuals
         values, pinned = (array[self._targeted] for array in setting)
         # Targets that are all switched off may be undefined, and must not spoil derivatives.
-        missed = self.structure.targets(*gate(~jnp.all(pinned), (steady, parameters)))
+        missed = self.structure.targets(*gate(~xp.all(pinned), (steady, parameters)))
         solved = unknowns[len(self.structure.free) :]
-        return jnp.concatenate([residuals, jnp.where(pinned, solved - values, missed)])
+        return xp.concatenate([residuals, xp.where(pinned, solved - values, missed)])
 
     def local(self, unknowns: Array, setting: Setting) -> Local:
         static, (steady, parameters) = self.structure.static, self.point(unknowns, setting)
         residuals, dated = static.jacobian(steady_terms(static, steady), parameters)
         by_date = self.by_variable(_finite(dated))
-        values, jacobian, reach = steady, by_date.sum(axis=1), abs(by_date).sum(axis=1)
+        values, jacobian, reach = steady, by_date.sum(axis=1), xp.abs(by_date).sum(axis=1)
         free = self.structure.free
         alone = (reach[:, free] > 0).sum(axis=1, keepdims=True) == 1
-        walks = jnp.any(alone & (abs(jacobian) < _CANCELLED * reach)[:, free], axis=0)
+        walks = xp.any(alone & (xp.abs(jacobian) < _CANCELLED * reach)[:, free], axis=0)
 
         if (targets := self.structure.targets) is not None:
-            variables, solved = jnp.split(unknowns, [len(free)])
+            variables, solved = xp.split(unknowns, [len(free)])
 
-            def twice(solved: Array) -> tuple[Array, Array]:
-                return (self.residuals(jnp.concatenate([variables, solved]), setting),) * 2
-
-            columns, residuals = jax.jacfwd(twice, has_aux=True)(solved)
-            rows = jax.jacrev(targets)(steady, parameters)
-            rows = _finite(jnp.where(setting.pinned[self._targeted, None], 0.0, rows))
-            jacobian = jnp.hstack([jnp.vstack([jacobian, rows]), _finite(columns)])
-            reach = jnp.hstack([jnp.vstack([reach, abs(rows)]), abs(_finite(columns))])
-            values, walks = jnp.concatenate([steady, solved]), jnp.pad(walks, (0, len(solved)))
+            residuals, columns = derivatives.jacobian(
+                lambda solved: self.residuals(xp.concatenate([variables, solved]), setting), solved
+            )
+            _, rows = derivatives.jacobian(lambda at: targets(at, parameters), steady, reverse=True)
+            rows = _finite(xp.where(setting.pinned[self._targeted, None], 0.0, rows))
+            jacobian = xp.hstack([xp.vstack([jacobian, rows]), _finite(columns)])
+            reach = xp.hstack([xp.vstack([reach, xp.abs(rows)]), xp.abs(_finite(columns))])
+            values, walks = xp.concatenate([steady, solved]), xp.pad(walks, (0, len(solved)))
 
         values = _finite(values)
-        sizes, scaling = measure(values, jacobian, reach, abs(_finite(residuals)))
+        sizes, scaling = measure(values, jacobian, reach, xp.abs(_finite(residuals)))
         return Local(
             residuals=residuals,
             jacobian=jacobian[:, self.places],
-            net=abs(jacobian) @ abs(values),
+            net=xp.abs(jacobian) @ xp.abs(values),
             gross=reach @ sizes,
             sizes=sizes,
             scaling=scaling._replace(units=scaling.units[self.places]),
             random_walks=walks,
-            smooth=jnp.isfinite(dated).all(),
+            smooth=xp.isfinite(dated).all(),
+        )
+
+    def nowhere(self) -> Local:
+        """Zeros in the shapes of `local`, for a loop to start from."""
+        rows, columns = len(self.structure.variables) + len(self._targeted), len(self.places)
+        return Local(
+            residuals=xp.zeros(rows),
+            jacobian=xp.zeros((rows, columns)),
+            net=xp.zeros(rows),
+            gross=xp.zeros(rows),
+            sizes=xp.zeros(rows),
+            scaling=Scaling(weights=xp.zeros(rows), units=xp.zeros(columns)),
+            random_walks=xp.zeros(columns, bool),
+            smooth=xp.array(False),
         )
 
     def by_variable(self, dated: Array) -> Array:
         """Columns for terms, as (rows, dates, variables)."""
-        return jnp.pad(dated, ((0, 0), (0, 1)))[:, self._dates]
+        return xp.pad(dated, ((0, 0), (0, 1)))[:, self._dates]
 
     def satisfied(self, local: Local, steady: Array, parameters: Array, slack: float) -> Array:
         """Which rows hold, to the accepted tolerance or to the rounding of their constants.
@@ -158,9 +171,9 @@ class Conditions:
             leeway = (
                 slack
                 if np.isinf(slack)
-                else jnp.minimum(slack, _MOST_SLACK * (local.gross + constants))
+                else xp.minimum(slack, _MOST_SLACK * (local.gross + constants))
             )
-            return plainly | (abs(local.residuals) <= jnp.maximum(_ROUNDING * constants, leeway))
+            return plainly | (xp.abs(local.residuals) <= xp.maximum(_ROUNDING * constants, leeway))
 
         return only_if(~plainly.all(), with_constants, plainly)
 
@@ -177,14 +190,14 @@ class Conditions:
         def slopes(at: Array) -> Array:
             return static.jacobian(steady_terms(static, at), parameters)[1]
 
-        here, there = lax.map(slopes, jnp.stack([steady, steady + moves]))
+        here, there = in_turn(slopes, xp.stack([steady, steady + moves]))
         here, gross = _finite(here), local.gross[:n]
-        bend = abs(there - here) @ steady_terms(static, sizes) / gross
-        constants = jnp.where((_BENDS[0] < bend) & (bend < _BENDS[1]), gross * _PROBE / bend, 0.0)
+        bend = xp.abs(there - here) @ steady_terms(static, sizes) / gross
+        constants = xp.where((_BENDS[0] < bend) & (bend < _BENDS[1]), gross * _PROBE / bend, 0.0)
         # A closed form of zero has no size at all, so the model's own units must serve.
         is_zero = (steady == 0) & np.isin(np.arange(n), self.structure.known)
-        at_one = abs(here) @ steady_terms(static, is_zero.astype(float))
-        return jnp.pad(constants + at_one, (0, len(self._targeted)))
+        at_one = xp.abs(here) @ steady_terms(static, is_zero.astype(float))
+        return xp.pad(constants + at_one, (0, len(self._targeted)))
 
     def not_positive(self, steady: Array, local: Local) -> Array:
         """The variables in logs that are negative, or that the equations cannot tell from zero."""
@@ -197,19 +210,11 @@ class Conditions:
         own Jacobian is the identity. That covers closed forms, which leave more rows than
         unknowns, and unit roots, which leave the `held` unknowns where they are.
         """
-        if not len(unknowns):
+        if not (len(unknowns) and may_be_differentiated(setting)):
             return unknowns
-        G = local.inverse_times(jnp.eye(len(local.residuals)), held)
-        unchanged = lambda _, vector: vector  # noqa: E731
-        return lax.custom_root(
-            lambda unknowns: G @ self.residuals(unknowns, setting),
-            unknowns,
-            solve=unchanged,
-            tangent_solve=lambda matvec, b: lax.custom_linear_solve(
-                matvec, b, unchanged, unchanged
-            ),
-        )
+        G = local.inverse_times(xp.eye(len(local.residuals)), held)
+        return derivatives.root(lambda unknowns: G @ self.residuals(unknowns, setting), unknowns)
 
 
 def _finite(array: Array) -> Array:
-    return jnp.where(jnp.isfinite(array), array, 0.0)
+    return xp.where(xp.isfinite(array), array, 0.0)

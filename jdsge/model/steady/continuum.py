@@ -3,11 +3,10 @@
 import warnings
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jdsge.errors import Warning, listing
-from jdsge.model.engine import Engine, outside_traces
+from jdsge.model.engine import Engine
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.anchor import first_start, left_free
 from jdsge.model.steady.newton import Outcome
@@ -51,17 +50,16 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> Co
     structure, places = engine.structure, engine.conditions.places
     if not len(unknowns):
         return None
-    view = outside_traces(engine.inspect, unknowns, setting)(unknowns, setting)
+    view = engine.inspect.now(unknowns, setting)
     if not (held := left_free(view)).any():
         return None
     # Unequal steps, in case the dynamics depend on a ratio.
     step = _ALONG * np.asarray(view.local.sizes)[places] * np.linspace(1, 0.5, len(held))
     start = first_start(engine.conditions, setting)
     start = start._replace(unknowns=unknowns + held * step, fixed=held)
-    neighbour = outside_traces(engine.search, setting, start)(setting, start)
-    solve = outside_traces(engine.solve, setting, neighbour, held, "doubling")
+    neighbour = engine.search.now(setting, start)
     own = Outcome(unknowns, converged=np.True_, defined=np.True_, rejected=np.False_)
-    here, there = jax.device_get([solve(setting, each, held) for each in (own, neighbour)])
+    here, there = (engine.solve.now(setting, each, held, "doubling") for each in (own, neighbour))
     if here.status != Status.OK or not neighbour.converged:
         return None
 

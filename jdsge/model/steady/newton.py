@@ -1,13 +1,12 @@
-"""Newton's method for a steady state, on the device."""
+"""Newton's method for a steady state."""
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import only_if, select
+from jdsge.arrays import xp
+from jdsge.arrays.control import only_if, select, while_loop
+from jdsge.arrays.types import Array
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import LEAST_DAMPING, Conditions, Local, Tolerance
 from jdsge.model.steady.scales import Scaling, damped_solve, reciprocal
@@ -75,40 +74,40 @@ def newton(conditions: Conditions, setting: Setting, start: Start) -> Descent:
     def scaling(unknowns: Array, local: Local) -> Scaling:
         sizes = local.sizes[conditions.places]
         # An unknown on its way through zero must not come to a halt there.
-        additive = jnp.clip(abs(start.unknowns), sizes, _MOST_MEMORY * sizes)
-        units = jnp.where(start.multiplicative, abs(unknowns), additive)
-        return Scaling(reciprocal(local.gross + abs(local.jacobian) @ units), units)
+        additive = xp.clip(xp.abs(start.unknowns), sizes, _MOST_MEMORY * sizes)
+        units = xp.where(start.multiplicative, xp.abs(unknowns), additive)
+        return Scaling(reciprocal(local.gross + xp.abs(local.jacobian) @ units), units)
 
     def propose(unknowns: Array, local: Local, length: Array, level: Array) -> Array:
-        brakes = jnp.where(start.fixed, _FIXED, local.damping(start.held, level))
+        brakes = xp.where(start.fixed, _FIXED, local.damping(start.held, level))
         right = local.residuals[:, None]
         step = -length * damped_solve(local.jacobian, scaling(unknowns, local), brakes, right)[:, 0]
-        growth = jnp.clip(step / unknowns, -_LARGEST_LOG_STEP, _LARGEST_LOG_STEP)
+        growth = xp.clip(step / unknowns, -_LARGEST_LOG_STEP, _LARGEST_LOG_STEP)
         # An exact zero satisfies its equations exactly. A rounding error would pass for a value.
-        is_zero = abs(unknowns + step) < _ZERO * local.sizes[conditions.places]
-        added = jnp.where(is_zero, 0.0, unknowns + step)
-        return jnp.where(start.multiplicative, unknowns * jnp.exp(growth), added)
+        is_zero = xp.abs(unknowns + step) < _ZERO * local.sizes[conditions.places]
+        added = xp.where(is_zero, 0.0, unknowns + step)
+        return xp.where(start.multiplicative, unknowns * xp.exp(growth), added)
 
     def iterate(state: _Newton) -> _Newton:
         tried, first = conditions.local(state.trial, setting), state.steps == 0
         weights, units = scaling(state.unknowns, state.local)
-        before, after = (jnp.sum((weights * each.residuals) ** 2) for each in (state.local, tried))
+        before, after = (xp.sum((weights * each.residuals) ** 2) for each in (state.local, tried))
         better = first | (after < (1 - _LEAST_GAIN) * before)
         unknowns, local = select(better, (state.trial, tried), (state.unknowns, state.local))
         length, level = _next_try(better, state.length, state.damping)
 
-        bend = jnp.max(weights * (abs(tried.jacobian - state.local.jacobian) @ units))
+        bend = xp.max(weights * (xp.abs(tried.jacobian - state.local.jacobian) @ units))
         full_step = (state.length == 1) & (state.damping == LEAST_DAMPING)
         # Where the equations are as good as linear, only rounding keeps a full step from working.
-        at_floor = ~better & full_step & (bend < _STRAIGHT) & jnp.isfinite(after)
+        at_floor = ~better & full_step & (bend < _STRAIGHT) & xp.isfinite(after)
         exact = local.within(_EXACT).all()
         stalled = local.within(_CLOSE).all() & ~first & ~(_QUICK_GAIN * after < before)
-        hopeless = (level > _MOST_DAMPING) | ~jnp.isfinite(local.residuals).all()
+        hopeless = (level > _MOST_DAMPING) | ~xp.isfinite(local.residuals).all()
         done = exact | stalled | at_floor | hopeless | (state.steps >= start.steps)
         trial = only_if(~done, lambda: propose(unknowns, local, length, level), unknowns)
         return _Newton(
             trial=trial,
-            first_trial=jnp.where(first, trial, state.first_trial),
+            first_trial=xp.where(first, trial, state.first_trial),
             unknowns=unknowns,
             local=local,
             length=length,
@@ -118,33 +117,32 @@ def newton(conditions: Conditions, setting: Setting, start: Start) -> Descent:
             done=done,
         )
 
-    shapes = jax.eval_shape(conditions.local, start.unknowns, setting)
     first = _Newton(
         trial=start.unknowns,
         first_trial=start.unknowns,
         unknowns=start.unknowns,
-        local=jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes),
-        length=jnp.array(1.0),
-        damping=jnp.array(LEAST_DAMPING),
-        escaping=jnp.array(False),
-        steps=jnp.array(0),
-        done=jnp.array(False),
+        local=conditions.nowhere(),
+        length=xp.array(1.0),
+        damping=xp.array(LEAST_DAMPING),
+        escaping=xp.array(False),
+        steps=xp.array(0),
+        done=xp.array(False),
     )
-    last = lax.while_loop(lambda state: ~state.done, iterate, first)
+    last = while_loop(lambda state: ~state.done, iterate, first)
 
     unknowns, local = last.unknowns, last.local
-    cornered = jnp.any((unknowns == 0) & (conditions.guess != 0)) & ~local.smooth
+    cornered = xp.any((unknowns == 0) & (conditions.guess != 0)) & ~local.smooth
     holds = conditions.satisfied(local, *conditions.point(unknowns, setting), slack=0.0).all()
     rejected = last.escaping | cornered
-    defined = jnp.isfinite(local.residuals).all()
+    defined = xp.isfinite(local.residuals).all()
     return Descent(Outcome(unknowns, holds & ~rejected, defined, rejected), local, last.first_trial)
 
 
 def _next_try(better: Array, length: Array, damping: Array) -> tuple[Array, Array]:
     """The next step's length and damping, after a step that did or did not help."""
     too_short = ~better & (length < _SHORTEST_STEP)
-    eased = jnp.where(damping > _NEEDLESS_DAMPING, damping / 5, LEAST_DAMPING)
-    damping = jnp.where(better & (length == 1), eased, damping)
-    damping = jnp.where(too_short, jnp.maximum(10 * damping, _FIRST_DAMPING), damping)
-    length = jnp.where(better, jnp.minimum(3 * length, 1), length / 3)
-    return jnp.where(too_short, 1.0, length), damping
+    eased = xp.where(damping > _NEEDLESS_DAMPING, damping / 5, LEAST_DAMPING)
+    damping = xp.where(better & (length == 1), eased, damping)
+    damping = xp.where(too_short, xp.maximum(10 * damping, _FIRST_DAMPING), damping)
+    length = xp.where(better, xp.minimum(3 * length, 1), length / 3)
+    return xp.where(too_short, 1.0, length), damping

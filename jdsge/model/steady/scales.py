@@ -7,10 +7,11 @@ tells them apart is how far errors in the equations' terms would move each (Skee
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
+from jdsge.arrays import xp
 from jdsge.arrays.control import only_if
+from jdsge.arrays.types import Array
 from jdsge.solvers.balancing import scales
 
 _FAINT = 1e-8  # a term's share of its equation, below which values alone are no guide
@@ -32,21 +33,21 @@ def measure(values: Array, jacobian: Array, reach: Array, gaps: Array) -> tuple[
     `reach` is the square Jacobian with each date's derivative counted in absolute value, and `gaps`
     are the absolute residuals.
     """
-    terms = reach @ abs(values) + gaps
+    terms = reach @ xp.abs(values) + gaps
     # A variable at zero is as large as it must be to matter in some equation.
     matters = _least(terms[:, None] / reach, axis=0)
-    plain = jnp.where(values != 0, abs(values), matters)
+    plain = xp.where(values != 0, xp.abs(values), matters)
     shares = reach * plain[None, :]
-    faint = jnp.any((shares > 0) & (shares < _FAINT * shares.sum(axis=1, keepdims=True)))
+    faint = xp.any((shares > 0) & (shares < _FAINT * shares.sum(axis=1, keepdims=True)))
 
     def by_error_bound() -> tuple[Array, Scaling]:
         balanced = Scaling(*scales(reach))
-        dampings = jnp.full(len(values), _BOUND_DAMPING)
-        inverse = damped_solve(jacobian, balanced, dampings, jnp.eye(len(values)))
-        bound = abs(inverse) @ _most_precise(terms, jacobian @ inverse, balanced.weights)
+        dampings = xp.full(len(values), _BOUND_DAMPING)
+        inverse = damped_solve(jacobian, balanced, dampings, xp.eye(len(values)))
+        bound = xp.abs(inverse) @ _most_precise(terms, jacobian @ inverse, balanced.weights)
         at_zero = balanced.units * _least(terms * balanced.weights, axis=0)
-        sizes = jnp.where(values != 0, abs(values), at_zero)
-        return jnp.maximum(sizes, _SHARE_OF_BOUND * bound), balanced
+        sizes = xp.where(values != 0, xp.abs(values), at_zero)
+        return xp.maximum(sizes, _SHARE_OF_BOUND * bound), balanced
 
     return only_if(faint, by_error_bound, (plain, Scaling(reciprocal(shares.sum(axis=1)), plain)))
 
@@ -56,26 +57,26 @@ def _most_precise(terms: Array, fitted: Array, weights: Array) -> Array:
 
     `fitted` is the Jacobian times its inverse, which mixes just such rows.
     """
-    mixed = abs(fitted * weights[:, None] / weights[None, :]) > _MIXED
-    others = jnp.where(mixed, (terms * weights)[None, :], jnp.inf).min(axis=1)
-    return jnp.minimum(terms, others / weights)
+    mixed = xp.abs(fitted * weights[:, None] / weights[None, :]) > _MIXED
+    others = xp.where(mixed, (terms * weights)[None, :], np.inf).min(axis=1)
+    return xp.minimum(terms, others / weights)
 
 
 def damped_solve(jacobian: Array, scaling: Scaling, damping: Array, right: Array) -> Array:
     """Minimise |weights (jacobian x - right)|^2 + |damping x / units|^2 for each column, by QR."""
     n, units = len(scaling.units), scaling.units
-    top = scaling.weights[:, None] * jnp.hstack([jacobian * units[None, :], right])
-    bottom = jnp.pad(jnp.diag(damping), ((0, 0), (0, right.shape[1])))
-    R = jnp.linalg.qr(jnp.vstack([top, bottom]), mode="r")
-    return units[:, None] * lax.linalg.triangular_solve(R[:n, :n], R[:n, n:], left_side=True)
+    top = scaling.weights[:, None] * xp.hstack([jacobian * units[None, :], right])
+    bottom = xp.pad(xp.diag(damping), ((0, 0), (0, right.shape[1])))
+    R = xp.qr(xp.vstack([top, bottom]), mode="r")
+    return units[:, None] * xp.solve_triangular(R[:n, :n], R[:n, n:])
 
 
 def reciprocal(sizes: Array) -> Array:
     """One for a size of zero."""
-    return 1 / jnp.where(sizes > 0, sizes, 1.0)
+    return 1 / xp.where(sizes > 0, sizes, 1.0)
 
 
 def _least(sizes: Array, axis: int) -> Array:
     """The smallest positive size, or one if there is none."""
-    least = jnp.min(jnp.where(sizes > 0, sizes, jnp.inf), axis=axis)
-    return jnp.where(least < jnp.inf, least, 1.0)
+    least = xp.min(xp.where(sizes > 0, sizes, np.inf), axis=axis)
+    return xp.where(least < np.inf, least, 1.0)

@@ -6,12 +6,12 @@ have jumped to another branch, a shorter one is tried.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import select
+from jdsge.arrays import xp
+from jdsge.arrays.control import select, while_loop
+from jdsge.arrays.derivatives import slope_along
+from jdsge.arrays.types import Array
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import Conditions
 from jdsge.model.steady.newton import Outcome, Start, newton
@@ -59,37 +59,37 @@ def search(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
 
     def on_the_way(share: Array) -> Setting:
         straight = start.values + share * (setting.values - start.values)
-        between = jnp.where(growth != 0, start.values * jnp.exp(share * growth), straight)
-        return setting._replace(values=jnp.where(share < 1, between, setting.values))
+        between = xp.where(growth != 0, start.values * xp.exp(share * growth), straight)
+        return setting._replace(values=xp.where(share < 1, between, setting.values))
 
     def visit(share: Array, guess: Array) -> tuple[Outcome, _Station]:
         there = on_the_way(share)
-        steps = jnp.where(share < 1, _STEPS_ON_THE_WAY, start.steps)
+        steps = xp.where(share < 1, _STEPS_ON_THE_WAY, start.steps)
         begin = start._replace(unknowns=guess, steps=steps)
         outcome, local, after_one_step = newton(conditions, there, begin)
-        speed = jnp.where(growth != 0, there.values * growth, setting.values - start.values)
-        _, pull = jax.jvp(
+        speed = xp.where(growth != 0, there.values * growth, setting.values - start.values)
+        pull = slope_along(
             lambda values: conditions.residuals(outcome.unknowns, there._replace(values=values)),
-            (there.values,),
-            (jnp.nan_to_num(speed),),
+            there.values,
+            xp.nan_to_num(speed),
         )
         # The inverse returns any move but one that the equations do not feel.
         move = local.scaling.units * np.random.default_rng(0).uniform(0.5, 1, len(guess))
-        columns = jnp.stack([-pull, local.jacobian @ move], axis=1)
+        columns = xp.stack([-pull, local.jacobian @ move], axis=1)
         tangent, returned = local.inverse_times(columns, start.held).T
-        tangent = jnp.where(jnp.isfinite(tangent), tangent, 0.0)
-        outcome = outcome._replace(isolated=jnp.all(abs(returned - move) < _RETURNED * move))
+        tangent = xp.where(xp.isfinite(tangent), tangent, 0.0)
+        outcome = outcome._replace(isolated=xp.all(xp.abs(returned - move) < _RETURNED * move))
         sizes = local.sizes[conditions.places]
         return outcome, _Station(outcome.unknowns, tangent, sizes, share, guess, after_one_step)
 
     def predict(last: _Station, length: Array) -> Array:
         rate = last.tangent / last.unknowns
-        in_logs = abs(rate) <= _MOST_ELASTICITY * jnp.max(abs(growth), initial=0.0)
+        in_logs = xp.abs(rate) <= _MOST_ELASTICITY * xp.max(xp.abs(growth), initial=0.0)
         straight = last.unknowns + length * last.tangent
         # A variable at zero stays exactly there unless the tangent is more than rounding error.
-        straight = jnp.where(abs(straight) < _NO_MOVE * last.sizes, last.unknowns, straight)
-        grown = last.unknowns * jnp.exp(length * rate)
-        return jnp.where(in_logs | start.multiplicative, grown, straight)
+        straight = xp.where(xp.abs(straight) < _NO_MOVE * last.sizes, last.unknowns, straight)
+        grown = last.unknowns * xp.exp(length * rate)
+        return xp.where(in_logs | start.multiplicative, grown, straight)
 
     def unfinished(walk: _Walk) -> Array:
         going = (walk.last.share < 1) & (walk.stride > _SHORTEST_STAGE) & start.on_branch
@@ -97,27 +97,25 @@ def search(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
 
     def next_stage(walk: _Walk) -> _Walk:
         opening = walk.stages == 0  # on a branch, it only takes the tangent at the start
-        aim = jnp.where(
-            opening & start.on_branch, 0.0, jnp.minimum(walk.last.share + walk.stride, 1)
-        )
+        aim = xp.where(opening & start.on_branch, 0.0, xp.minimum(walk.last.share + walk.stride, 1))
         length = aim - walk.last.share
         outcome, station = visit(aim, predict(walk.last, length))
         onward = opening | (outcome.converged & _continues(walk.last, station))
         last = select(onward, station, walk.last)
-        stride = jnp.where(onward, 2 * length, length / 3)
+        stride = xp.where(onward, 2 * length, length / 3)
         return _Walk(
             far=select(opening | (stride > _SHORT_STAGE), last, walk.far),
             last=last,
             best=select((aim == 1) & (onward | ~walk.best.converged), outcome, walk.best),
-            stride=jnp.where(opening, 1.0, stride),
+            stride=xp.where(opening, 1.0, stride),
             stages=walk.stages + 1,
         )
 
-    no, still = jnp.array(False), jnp.zeros_like(start.unknowns)
-    origin = _Station(start.unknowns, still, still, jnp.array(0.0), still, still)
+    no, still = xp.array(False), xp.zeros_like(start.unknowns)
+    origin = _Station(start.unknowns, still, still, xp.array(0.0), still, still)
     nothing = Outcome(start.unknowns, converged=no, defined=no, rejected=no, isolated=no)
-    walk = _Walk(origin, origin, nothing, stride=jnp.array(1.0), stages=jnp.array(0))
-    walk = lax.while_loop(unfinished, next_stage, walk)
+    walk = _Walk(origin, origin, nothing, stride=xp.array(1.0), stages=xp.array(0))
+    walk = while_loop(unfinished, next_stage, walk)
     # Across a gap in the way, such as a switch or a pole, there is no branch to keep to.
     strayed = (walk.last.share < 1) & walk.best.converged & _branch_ends(walk)
     return walk.best._replace(
@@ -134,32 +132,35 @@ def _continues(old: _Station, new: _Station) -> Array:
     prediction's error. Each unknown may move straight in levels or in logs.
     """
     length, sizes = new.share - old.share, new.sizes
-    corrected = abs(new.unknowns - new.predicted) / sizes
+    corrected = xp.abs(new.unknowns - new.predicted) / sizes
     common = _SPILLOVER * corrected.max() + _NO_MOVE
-    corrected = jnp.maximum(corrected, common)
-    near = abs(new.unknowns - new.after_one_step) / sizes <= _CONTRACTION * corrected
+    corrected = xp.maximum(corrected, common)
+    near = xp.abs(new.unknowns - new.after_one_step) / sizes <= _CONTRACTION * corrected
 
     def explained(move: Array, before: Array, after: Array) -> Array:
-        bend, missed = length * abs(after - before) / 2, abs(move - length * (before + after) / 2)
-        smooth = missed <= _THIRD_ORDER * jnp.maximum(bend, common)
+        bend, missed = (
+            length * xp.abs(after - before) / 2,
+            xp.abs(move - length * (before + after) / 2),
+        )
+        smooth = missed <= _THIRD_ORDER * xp.maximum(bend, common)
         foretold = bend <= _MISJUDGED * corrected
         return (smooth & foretold) | ((bend <= _KINK) & (missed <= bend + common))
 
     moved = (new.unknowns - old.unknowns) / sizes
     in_levels = explained(moved, old.tangent / sizes, new.tangent / sizes)
     rates = old.tangent / old.unknowns, new.tangent / new.unknowns
-    return jnp.all(near & (in_levels | explained(jnp.log(new.unknowns / old.unknowns), *rates)))
+    return xp.all(near & (in_levels | explained(xp.log(new.unknowns / old.unknowns), *rates)))
 
 
 def _branch_ends(walk: _Walk) -> Array:
     """Whether a walk that got stuck was at a fold, where the tangent grows but the unknowns do not."""
     far, last = walk.far, walk.last
-    sizes = jnp.maximum(far.sizes, last.sizes)
-    steeper = jnp.max(abs(last.tangent) / sizes) > _STEEPER * jnp.max(abs(far.tangent) / sizes)
-    pole = jnp.any(abs(last.unknowns) > _FAR_OUT * far.sizes)
+    sizes = xp.maximum(far.sizes, last.sizes)
+    steeper = xp.max(xp.abs(last.tangent) / sizes) > _STEEPER * xp.max(xp.abs(far.tangent) / sizes)
+    pole = xp.any(xp.abs(last.unknowns) > _FAR_OUT * far.sizes)
     return (steeper & ~pole) | (walk.stages == _MOST_STAGES)
 
 
 def _log_ratio(new: Array, old: Array) -> Array:
     """Zero where the sign changes."""
-    return jnp.nan_to_num(jnp.log(new / old), nan=0.0, posinf=0.0, neginf=0.0)
+    return xp.nan_to_num(xp.log(new / old), nan=0.0, posinf=0.0, neginf=0.0)

@@ -10,11 +10,12 @@ are zero.
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import scan, while_loop
+from jdsge.arrays.derivatives import stop_gradient, with_value
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace.kalman.steps import Belief, Observed, Step, invert_identity
 from jdsge.statespace.lyapunov import compress
@@ -42,31 +43,31 @@ def _basis(matrix: Array, most: Array) -> Basis:
 
     def eliminate(state: State) -> State:
         rest, basis, pivots, sources, count = state
-        row, column = jnp.unravel_index(jnp.argmax(abs(rest)), rest.shape)
+        row, column = xp.unravel_index(xp.argmax(xp.abs(rest)), rest.shape)
         new = rest[:, column] / rest[row, column]
-        rest, basis = (_less(each, jnp.outer(new, each[row])) for each in (rest, basis))
-        pivots, sources = pivots.at[row, count].set(1.0), sources.at[count].set(column)
-        return rest, basis.at[:, count].set(new), pivots, sources, count + 1
+        rest, basis = (_less(each, xp.outer(new, each[row])) for each in (rest, basis))
+        pivots, sources = xp.updated(pivots, (row, count), 1.0), xp.updated(sources, count, column)
+        return rest, xp.updated(basis, np.s_[:, count], new), pivots, sources, count + 1
 
     def unfinished(state: State) -> Array:
-        return jnp.any(abs(state[0]) > 0) & (state[4] < most)
+        return xp.any(xp.abs(state[0]) > 0) & (state[4] < most)
 
-    empty = jnp.zeros((size, size))
-    first = lax.stop_gradient(matrix), empty, empty, jnp.zeros(size, int), 0
-    _, basis, pivots, sources, count = lax.while_loop(unfinished, eliminate, first)
-    used = jnp.arange(size) < count
-    chosen = jnp.where(used[None, :], matrix[:, sources], 0.0)
-    formula = chosen @ dense.invert(pivots.T @ chosen + jnp.diag(~used))[0]
+    empty = xp.zeros((size, size))
+    first = stop_gradient(matrix), empty, empty, xp.zeros(size, int), 0
+    _, basis, pivots, sources, count = while_loop(unfinished, eliminate, first)
+    used = xp.arange(size) < count
+    chosen = xp.where(used[None, :], matrix[:, sources], 0.0)
+    formula = chosen @ dense.invert(pivots.T @ chosen + xp.diag(~used))[0]
     return Basis(with_value(basis, formula), pivots, used)
 
 
 def _less(a: Array, b: Array) -> Array:
-    return jnp.where(abs(a - b) <= _CANCELLED * (abs(a) + abs(b)), 0.0, a - b)
+    return xp.where(xp.abs(a - b) <= _CANCELLED * (xp.abs(a) + xp.abs(b)), 0.0, a - b)
 
 
 def _product(a: Array, b: Array) -> Array:
-    cancels = abs(a @ b) <= _CANCELLED * (abs(a) @ abs(b))
-    return with_value(jnp.where(cancels, 0.0, a @ b), a @ b)
+    cancels = xp.abs(a @ b) <= _CANCELLED * (xp.abs(a) @ xp.abs(b))
+    return with_value(xp.where(cancels, 0.0, a @ b), a @ b)
 
 
 class Flat(NamedTuple):
@@ -79,13 +80,13 @@ class Flat(NamedTuple):
 
     @staticmethod
     def of(model: Observed, projector: Array, units: Array) -> "Flat":
-        fixed = lax.stop_gradient(projector)
+        fixed = stop_gradient(projector)
         clean = with_value(
-            jnp.where(abs(fixed) < _FAINT * dense.largest(fixed), 0.0, fixed), projector
+            xp.where(xp.abs(fixed) < _FAINT * dense.largest(fixed), 0.0, fixed), projector
         )
-        columns, pivots, used = _basis(units[:, None] * clean, most=jnp.round(jnp.trace(fixed)))
+        columns, pivots, used = _basis(units[:, None] * clean, most=xp.round(xp.trace(fixed)))
         pushes = orbit(model.T, projector @ model.R @ model.factor, len(units))[0]
-        spreads = units * abs(lax.stop_gradient(pushes)).max(axis=(0, 1), initial=0.0) @ pivots
+        spreads = units * xp.abs(stop_gradient(pushes)).max(axis=(0, 1), initial=0.0) @ pivots
         return Flat(columns / units[:, None], used, columns.T @ columns, spreads)
 
 
@@ -100,17 +101,17 @@ class Revealed(NamedTuple):
     @staticmethod
     def of(model: Observed, flat: Flat, seen: Array) -> "Revealed":
         def advance(directions: Array, seen: Array) -> tuple[Array, Array]:
-            shown = jnp.where(seen[:, None], _product(model.P, directions), 0.0)
+            shown = xp.where(seen[:, None], _product(model.P, directions), 0.0)
             return _product(model.T, directions), shown
 
         size = len(flat.used)
-        effects = lax.scan(advance, flat.directions, seen)[1].reshape(-1, size)
+        effects = scan(advance, flat.directions, seen)[1].reshape(-1, size)
         rows, picks, used = _basis(effects.T, most=flat.used.sum())
         unpicked = flat.used & ~picks.any(axis=1)
-        hidden = jnp.where(unpicked[None, :], jnp.eye(size) - picks @ rows.T, 0.0)
-        normal = hidden.T @ flat.gram @ hidden + jnp.diag(~unpicked)
+        hidden = xp.where(unpicked[None, :], xp.eye(size) - picks @ rows.T, 0.0)
+        normal = hidden.T @ flat.gram @ hidden + xp.diag(~unpicked)
         lift = picks - hidden @ dense.solve(normal, hidden.T @ flat.gram @ picks)[0]
-        log_volume = dense.invert(lift.T @ flat.gram @ lift + jnp.diag(~used))[1] / 2
+        log_volume = dense.invert(lift.T @ flat.gram @ lift + xp.diag(~used))[1] / 2
         return Revealed(picks, lift, used, log_volume)
 
 
@@ -122,8 +123,8 @@ def start(stationary: Belief, flat: Flat, revealed: Revealed) -> Belief:
     """
     extra = flat.directions @ revealed.lift * (flat.spreads @ revealed.picks)[None, :]
     return Belief(
-        means=jnp.hstack([stationary.means, flat.directions]),
-        root=compress(jnp.hstack([stationary.root, extra])),
+        means=xp.hstack([stationary.means, flat.directions]),
+        root=compress(xp.hstack([stationary.root, extra])),
         covariance=stationary.covariance + extra @ extra.T,
     )
 
@@ -138,23 +139,23 @@ class Regression(NamedTuple):
 
     @staticmethod
     def of(steps: Step, revealed: Revealed, counted: np.ndarray) -> "Regression":
-        errors = jnp.where(counted[:, None, None], steps.errors, 0.0)
+        errors = xp.where(counted[:, None, None], steps.errors, 0.0)
         y, X = errors[:, :, 0], -errors[:, :, 1:] @ revealed.picks
-        spare = jnp.diag(~revealed.used).astype(float)
-        stacked = jnp.vstack([X.reshape(-1, len(spare)), spare])
-        q, r = jnp.linalg.qr(lax.stop_gradient(stacked))
-        root = lax.linalg.triangular_solve(r, jnp.eye(len(r)), left_side=True)
+        spare = xp.diag(~revealed.used).astype(float)
+        stacked = xp.vstack([X.reshape(-1, len(spare)), spare])
+        q, r = xp.qr(stop_gradient(stacked))
+        root = xp.solve_triangular(r, xp.eye(len(r)))
         # Residuals are taken first, since the squares of errors in a large level would cancel.
-        rough = root @ (lax.stop_gradient(y).ravel() @ q[: y.size])
+        rough = root @ (stop_gradient(y).ravel() @ q[: y.size])
         residuals, white = y - X @ rough, X @ root
         weighted = steps.precision @ white
-        inverse, log_det = invert_identity(jnp.einsum("tij,tik->jk", white, weighted))
-        score = jnp.einsum("tij,ti->j", weighted, residuals)
-        squares = jnp.einsum("ti,tij,tj->", residuals, steps.precision, residuals)
+        inverse, log_det = invert_identity(xp.einsum("tij,tik->jk", white, weighted))
+        score = xp.einsum("tij,ti->j", weighted, residuals)
+        squares = xp.einsum("ti,tij,tj->", residuals, steps.precision, residuals)
         log_density = (
-            jnp.sum(jnp.where(counted, steps.constant, 0.0))
+            xp.sum(xp.where(counted, steps.constant, 0.0))
             - (squares - score @ inverse @ score + log_det) / 2
-            - jnp.log(abs(jnp.diagonal(r))).sum()
+            - xp.log(xp.abs(xp.diagonal(r))).sum()
             + revealed.log_volume
         )
         mean = revealed.lift @ (rough + root @ (inverse @ score))
@@ -166,6 +167,6 @@ class Regression(NamedTuple):
         doubt = exposure @ self.root
         return Belief(
             means=mean + exposure @ self.mean[:, None],
-            root=compress(jnp.hstack([belief.root, doubt])),
+            root=compress(xp.hstack([belief.root, doubt])),
             covariance=belief.covariance + doubt @ self.precision @ doubt.T,
         )

@@ -11,12 +11,12 @@ square-root filter has reached, and states from the path that its last gain woul
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jdsge.arrays.control import gate, only_if
+from jdsge.arrays import tree, xp
+from jdsge.arrays.control import cond, gate, only_if, recomputed, scan
+from jdsge.arrays.derivatives import stop_gradient
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace.kalman import steps
 from jdsge.statespace.kalman.steps import Belief, Observed, Run
@@ -45,48 +45,48 @@ def log_density(model: Observed, so_far: Run, data: Array, complete: Array) -> A
     That filter goes on instead where the joins would lose digits, where a value is missing, or if
     its last period was not `complete`.
     """
-    last = jax.tree.map(lambda each: each[-1], so_far.steps)
-    gain = lax.stop_gradient(last.gain @ last.whitener)
+    last = tree.map(lambda each: each[-1], so_far.steps)
+    gain = stop_gradient(last.gain @ last.whitener)
     path = states_before(
-        *lax.stop_gradient((model.T - gain @ model.P, data @ gain.T, so_far.belief.means[:, 0]))
+        *stop_gradient((model.T - gain @ model.P, data @ gain.T, so_far.belief.means[:, 0]))
     )
-    usable = complete & ~jnp.isnan(data).any()
+    usable = complete & ~xp.isnan(data).any()
     usable &= dense.largest((data - path @ model.P.T) @ last.whitener.T) < _OVERFLOWING
-    joined, accurate = _by_joins(*gate(usable, (model, so_far._replace(steps=last), data)), path)
+    joined, accurate = _by_joins(path, *gate(usable, (model, so_far._replace(steps=last), data)))
 
-    @jax.checkpoint  # or a gradient would set aside its memory even when it is not needed
     def step_by_step(model: Observed, belief: Belief, data: Array) -> Array:
         return steps.run(model, belief, data).steps.log_densities.sum()
 
-    redo = ~(usable & accurate) & jnp.isfinite(last.constant)
-    return only_if(redo, lambda: step_by_step(model, so_far.belief, data), joined)
+    redo = ~(usable & accurate) & xp.isfinite(last.constant)
+    # Otherwise a gradient would set aside its memory even when it is not needed.
+    return only_if(redo, lambda: recomputed(step_by_step, model, so_far.belief, data), joined)
 
 
-def _by_joins(model: Observed, so_far: Run, data: Array, path: Array) -> tuple[Array, Array]:
+def _by_joins(path: Array, model: Observed, so_far: Run, data: Array) -> tuple[Array, Array]:
     """The log density, and whether it is accurate. `so_far` has only its last step."""
     belief, last, before, after = so_far
     P, errors = last.whitener @ model.P, (data - path @ model.P.T) @ last.whitener.T
     weighted = errors @ last.precision
-    squares = jnp.sum(weighted * errors, axis=1)
+    squares = xp.sum(weighted * errors, axis=1)
     singles = _Stretch(
         A=model.T - last.gain @ P,
         # The last row, which the roll spoils, leads to no further data.
-        b=path @ model.T.T + errors @ last.gain.T - jnp.roll(path, -1, axis=0),
+        b=path @ model.T.T + errors @ last.gain.T - xp.roll(path, -1, axis=0),
         C=after - before,
         eta=weighted @ P,
         J=P.T @ last.precision @ P,
         log=last.constant - squares / 2,
-        shrinkage=jnp.zeros(()),
+        shrinkage=xp.zeros(()),
     )
-    known = jax.tree.map(jnp.zeros_like, _rows(singles, lambda rows: rows[:1]))
+    known = tree.map(xp.zeros_like, _rows(singles, lambda rows: rows[:1]))
     known = known._replace(b=belief.means.T - path[:1], C=belief.covariance - before)
 
     def level(state: tuple[_Stretch, _Stretch], odd: Array) -> tuple[tuple, None]:
         """If the stretches are odd in number, the first joins what is known. The rest pair up."""
         known, stretches = state
         first = _rows(stretches, lambda rows: rows[:1])
-        known = lax.cond(odd, _join, lambda known, _: known, known, first)
-        paired = _rows(stretches, lambda rows: jnp.where(odd, rows[1:], rows[:-1]))
+        known = cond(odd, _join, lambda known, _: known, known, first)
+        paired = _rows(stretches, lambda rows: xp.where(odd, rows[1:], rows[:-1]))
         joined = _join(
             _rows(paired, lambda rows: rows[::2]), _rows(paired, lambda rows: rows[1::2])
         )
@@ -95,10 +95,10 @@ def _by_joins(model: Observed, so_far: Run, data: Array, path: Array) -> tuple[A
     def padded(rows: Array) -> Array:
         """One shape for every level, so that one scan runs them. The spare rows are never used."""
         spare = 2 * (len(data) // 2) + 1 - len(rows)
-        return jnp.pad(rows, [(0, spare), *[(0, 0)] * (rows.ndim - 1)])
+        return xp.pad(rows, [(0, spare), *[(0, 0)] * (rows.ndim - 1)])
 
     digits = np.array([bool(len(data) >> shift & 1) for shift in range(len(data).bit_length())])
-    (known, _), _ = lax.scan(level, (known, _rows(singles, padded)), jnp.asarray(digits))
+    (known, _), _ = scan(level, (known, _rows(singles, padded)), xp.asarray(digits))
     left = abs(known.log[0] - len(data) * last.constant) + data.size
     accurate = (known.shrinkage < _MOST_CANCELLATION) & (squares.sum() < _MOST_CANCELLATION * left)
     return known.log[0], accurate
@@ -107,14 +107,14 @@ def _by_joins(model: Observed, so_far: Run, data: Array, path: Array) -> tuple[A
 def _join(first: _Stretch, second: _Stretch) -> _Stretch:
     size = len(first.C)
     # Partial pivoting needs rows in the units that the data see.
-    scale = jnp.sqrt(abs(lax.stop_gradient(jnp.diagonal(second.J)))) + _UNSEEN
-    W, log_det = dense.invert(scale[:, None] * (jnp.eye(size) + first.C @ second.J))
-    W, log_det = W * scale[None, :], log_det - jnp.log(scale).sum()
+    scale = xp.sqrt(abs(stop_gradient(xp.diagonal(second.J)))) + _UNSEEN
+    W, log_det = dense.invert(scale[:, None] * (xp.eye(size) + first.C @ second.J))
+    W, log_det = W * scale[None, :], log_det - xp.log(scale).sum()
     carried, WC, WA = second.A @ W, W @ first.C, W @ first.A
     news = second.eta - first.b @ second.J
     shift = first.b + news @ WC
-    overlap = jnp.sum(second.eta * first.b + news * shift, axis=1) - log_det
-    shrinkage = abs(jnp.trace(lax.stop_gradient(W)) - size)
+    overlap = xp.sum(second.eta * first.b + news * shift, axis=1) - log_det
+    shrinkage = abs(xp.trace(stop_gradient(W)) - size)
     return _Stretch(
         A=carried @ first.A,
         b=shift @ second.A.T + second.b,
@@ -122,7 +122,7 @@ def _join(first: _Stretch, second: _Stretch) -> _Stretch:
         eta=news @ WA + first.eta,
         J=WA.T @ second.J @ first.A + first.J,
         log=first.log + second.log + overlap / 2,
-        shrinkage=jnp.max(jnp.stack([first.shrinkage, second.shrinkage, shrinkage])),
+        shrinkage=xp.max(xp.stack([first.shrinkage, second.shrinkage, shrinkage])),
     )
 
 

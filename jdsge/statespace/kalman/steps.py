@@ -8,10 +8,12 @@ derivatives come from the usual formulas, in the coordinates that the decomposit
 import math
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jdsge.arrays.control import with_value
+from jdsge.arrays import xp
+from jdsge.arrays.control import scan
+from jdsge.arrays.derivatives import with_value
+from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace.lyapunov import compress
 
@@ -52,49 +54,49 @@ class Step(NamedTuple):
     def log_densities(self) -> Array:
         """Of each period in a stack of steps, from a first state that is not diffuse."""
         errors = self.errors[:, :, 0]
-        return self.constant - jnp.einsum("ti,tij,tj->t", errors, self.precision, errors) / 2
+        return self.constant - xp.einsum("ti,tij,tj->t", errors, self.precision, errors) / 2
 
 
 def invert_identity(matrix: Array) -> tuple[Array, Array]:
     """The inverse and log determinant of a matrix that is the identity but for its derivatives."""
-    identity = jnp.eye(len(matrix))
+    identity = xp.eye(len(matrix))
     inverse, log_det = dense.invert(with_value(identity, matrix))
-    return with_value(identity, inverse), with_value(jnp.zeros(()), log_det)
+    return with_value(identity, inverse), with_value(xp.zeros(()), log_det)
 
 
 def update(model: Observed, belief: Belief, y: Array) -> tuple[Belief, Step]:
     """From the belief about s_{t-1} to that about s_t, given y_t. NaN is a missing value."""
-    m, seen = len(y), ~jnp.isnan(y)
+    m, seen = len(y), ~xp.isnan(y)
     # One that is missing is replaced by pure noise, whose value is zero.
-    P, Q = (jnp.where(seen[:, None], matrix, 0.0) for matrix in (model.P, model.Q))
-    on_states, on_shocks = jnp.vstack([P, model.T]), jnp.vstack([Q, model.R])
-    on_noise = jnp.eye(len(on_states), m) * jnp.where(seen, model.noise, 1.0)[None, :]
+    P, Q = (xp.where(seen[:, None], matrix, 0.0) for matrix in (model.P, model.Q))
+    on_states, on_shocks = xp.vstack([P, model.T]), xp.vstack([Q, model.R])
+    on_noise = xp.eye(len(on_states), m) * xp.where(seen, model.noise, 1.0)[None, :]
 
-    joint = compress(jnp.hstack([on_states @ belief.root, on_shocks @ model.factor, on_noise]))
+    joint = compress(xp.hstack([on_states @ belief.root, on_shocks @ model.factor, on_noise]))
     error_root, gain, root = joint[:m, :m], joint[m:, :m], joint[m:, m:]
-    whitener = lax.linalg.triangular_solve(error_root, jnp.eye(m), left_side=True, lower=True)
-    pivots = abs(jnp.diagonal(error_root))
-    pivots = jnp.where(pivots > _PREDICTED * abs(error_root).max(axis=1), pivots, jnp.nan)
+    whitener = xp.solve_triangular(error_root, xp.eye(m), lower=True)
+    pivots = xp.abs(xp.diagonal(error_root))
+    pivots = xp.where(pivots > _PREDICTED * xp.abs(error_root).max(axis=1), pivots, np.nan)
 
     def apart(rows: Array) -> Array:
         """From y_t and s_t to the whitened errors, and what they leave unknown of s_t."""
         errors = whitener @ rows[:m]
-        return jnp.vstack([errors, rows[m:] - gain @ errors])
+        return xp.vstack([errors, rows[m:] - gain @ errors])
 
     states, shocks, noise = map(apart, (on_states, on_shocks, on_noise))
     both = states @ belief.covariance @ states.T + shocks @ model.covariance @ shocks.T
-    both += noise @ noise.T
+    both = both + noise @ noise.T
     precision, log_det = invert_identity(both[:m, :m])
-    cross = with_value(jnp.zeros_like(gain), both[m:, :m])
+    cross = with_value(xp.zeros_like(gain), both[m:, :m])
     covariance = with_value(root @ root.T, both[m:, m:] - cross @ precision @ cross.T)
 
-    given = jnp.pad(jnp.where(seen, y, 0.0)[:, None], ((0, 0), (0, belief.means.shape[1] - 1)))
+    given = xp.pad(xp.where(seen, y, 0.0)[:, None], ((0, 0), (0, belief.means.shape[1] - 1)))
     step = Step(
         whitener=whitener,
         errors=whitener @ (given - P @ belief.means),
         precision=precision,
         gain=with_value(gain, gain + cross @ precision),
-        constant=-jnp.log(pivots).sum() - (log_det + seen.sum() * math.log(2 * math.pi)) / 2,
+        constant=-xp.log(pivots).sum() - (log_det + seen.sum() * math.log(2 * math.pi)) / 2,
     )
     return Belief(model.T @ belief.means + step.gain @ step.errors, root, covariance), step
 
@@ -111,7 +113,7 @@ def run(model: Observed, belief: Belief, data: Array) -> Run:
         after, step = update(model, state[0], y)
         return (after, state[0].covariance), step
 
-    (last, before), steps = lax.scan(advance, (belief, belief.covariance), data)
+    (last, before), steps = scan(advance, (belief, belief.covariance), data)
     return Run(last, steps, before, last.covariance)
 
 
@@ -123,5 +125,5 @@ def smooth(model: Observed, steps: Step, errors: Array) -> tuple[Array, Array]:
         u = (step.precision @ error - r @ step.gain) @ step.whitener
         return u @ model.P + r @ model.T, (u @ model.Q + r @ model.R) @ model.covariance
 
-    r, shocks = lax.scan(earlier, jnp.zeros(len(model.T)), (steps, errors), reverse=True)
+    r, shocks = scan(earlier, xp.zeros(len(model.T)), (steps, errors), reverse=True)
     return shocks, r

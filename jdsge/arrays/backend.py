@@ -1,0 +1,122 @@
+"""Which library the numerical code is running on just now.
+
+Inside a staged function that is settled: see `staging`. Outside one, traced arguments decide.
+"""
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jdsge.arrays import tree
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class NeedsJaxError(Exception):
+    """NumPy cannot do this, or would take too long. The staged function then compiles."""
+
+
+@dataclasses.dataclass
+class Run:
+    """One call on NumPy. Its work is counted in array operations, whatever their sizes.
+
+    That measures the overhead which compiling would save, and is the same on every machine.
+    """
+
+    most: float = math.inf
+    work: int = 0
+
+    def spend(self, work: int) -> None:
+        self.work += work
+        if self.work > self.most:
+            raise NeedsJaxError
+
+
+TRACING = "tracing"
+STATE: contextvars.ContextVar[Run | str | None] = contextvars.ContextVar("backend", default=None)
+
+
+@contextlib.contextmanager
+def on_numpy(run: Run | None = None) -> Iterator[None]:
+    """As on JAX, an infinity or a NaN is then a value, and no cause for a warning."""
+    token = STATE.set(run or Run())
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        STATE.reset(token)
+
+
+def traceable(function: Function) -> Function:
+    """The function on JAX, even where it meets only constants. Whatever JAX calls needs this."""
+
+    @functools.wraps(function)
+    def on_jax(*arguments: Any, **options: Any) -> Any:
+        token = STATE.set(TRACING)
+        try:
+            return function(*arguments, **options)
+        finally:
+            STATE.reset(token)
+
+    return on_jax  # type: ignore[return-value]
+
+
+def current_run() -> Run | None:
+    state = STATE.get()
+    return state if type(state) is Run else None
+
+
+def uses_jax(arguments: Any) -> bool:
+    state = STATE.get()
+    return state is TRACING or (state is None and tree.has_tracer(arguments))
+
+
+def require_jax() -> None:
+    """Mark code that only JAX can run, or should."""
+    if current_run():
+        raise NeedsJaxError
+
+
+def spend(work: int) -> None:
+    """Count work that is done on NumPy outside `xp`."""
+    if run := current_run():
+        run.spend(work)
+
+
+def is_traced(values: Any) -> bool:
+    """Whether code must treat these as unknown numbers, and so neither raise nor warn on them.
+
+    That also holds in a staged function on NumPy, which must do what it would do if compiled.
+    """
+    return current_run() is not None or tree.has_tracer(values)
+
+
+def either(on_numpy_arrays: Function, name: str = "") -> Callable[..., Any]:
+    """Join a function of NumPy's arrays to its namesake in `on_jax`."""
+    name = name or on_numpy_arrays.__name__
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        state = STATE.get()
+        if type(state) is Run:
+            state.work += 1
+            return on_numpy_arrays(*arguments, **options)
+        if state is TRACING or tree.has_tracer((arguments, options)):
+            return _namesake(name)(*arguments, **options)
+        with on_numpy():
+            return on_numpy_arrays(*tree.to_numpy(arguments), **tree.to_numpy(options))
+
+    call.__name__, call.__doc__ = name, on_numpy_arrays.__doc__
+    return call
+
+
+@functools.cache
+def _namesake(name: str) -> Callable[..., Any]:
+    from jdsge.arrays import on_jax
+
+    return traceable(on_jax.find(name))

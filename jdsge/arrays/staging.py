@@ -1,0 +1,158 @@
+"""When a function runs at once on NumPy, and when it is compiled."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from jdsge.arrays import backend, settings, tree
+from jdsge.arrays.backend import STATE, TRACING, NeedsJaxError, Run
+from jdsge.arrays.mappings import make_room
+
+Function = Callable[..., Any]
+
+_WORK_PER_SECOND = 200_000  # array operations, with the Python around them
+_MOST_IN_ONE_CALL = 4  # times the patience: giving up halfway wastes what was done
+_MOST_SIGNATURES = 256  # that a function remembers
+
+
+def for_users(values: tree.Tree) -> tree.Tree:
+    """As JAX's arrays, which public results are however they were computed."""
+    if backend.current_run() or not settings.wants_jax_arrays():
+        return values
+    import jax
+
+    return jax.device_put(values)
+
+
+@dataclasses.dataclass
+class _History:
+    """Of a function, with one signature."""
+
+    work: float = 0  # on NumPy so far
+    compiled: bool = False
+    executable: Function | None = None
+
+
+class Compiled:
+    """`jax.jit`, which imports JAX only when it is called, and says so if it takes long."""
+
+    def __init__(self, function: Function, static: tuple[int, ...] = ()) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self._function, self._static = function, static
+        self._history = functools.lru_cache(_MOST_SIGNATURES)(lambda signature: _History())
+
+    def __call__(self, *arguments: Any) -> Any:
+        backend.require_jax()
+        if STATE.get() is TRACING:
+            return self._jitted(*arguments)
+        return self._on_jax(self._look_up(arguments)[0], arguments)
+
+    def now(self, *arguments: Any) -> Any:
+        """The result for concrete arguments as NumPy's arrays, even while the caller is traced."""
+        history = self._look_up(arguments)[0]
+        if history.executable is None:
+            with _compiling():
+                history.executable = self._jitted.trace(*arguments).lower().compile()
+        return tree.to_numpy(history.executable(*self._arrays(arguments)))
+
+    @functools.cached_property
+    def _jitted(self) -> Any:
+        import jax
+
+        return jax.jit(backend.traceable(self._function), static_argnums=self._static)
+
+    def _arrays(self, arguments: tuple[Any, ...]) -> list[Any]:
+        return [each for place, each in enumerate(arguments) if place not in self._static]
+
+    def _look_up(self, arguments: tuple[Any, ...]) -> tuple[_History, bool]:
+        """Also whether any argument is traced."""
+        shapes, traced = tree.signature(self._arrays(arguments))
+        signature: Hashable = shapes, *[arguments[place] for place in self._static]
+        return self._history(signature), traced
+
+    def _on_jax(self, history: _History, arguments: tuple[Any, ...]) -> Any:
+        make_room()
+        if history.compiled:
+            return self._jitted(*arguments)
+        with _compiling():
+            result = self._jitted(*arguments)
+        history.compiled = True
+        return result
+
+
+class Staged(Compiled):
+    """A function of arrays that runs at once on NumPy, until that has cost what compiling would.
+
+    `patience` is that cost, in rough seconds. Traced arguments always go to JAX.
+    """
+
+    def __init__(
+        self, function: Function, static: tuple[int, ...] = (), patience: float = 1
+    ) -> None:
+        super().__init__(function, static)
+        self._patience = patience * _WORK_PER_SECOND
+
+    def __call__(self, *arguments: Any) -> Any:
+        if (state := STATE.get()) is not None:
+            return (self._jitted if state is TRACING else self._function)(*arguments)
+        history, traced = self._look_up(arguments)
+        if not traced and self._suits_numpy(history):
+            with contextlib.suppress(NeedsJaxError):
+                return for_users(self._on_numpy(history, arguments))
+        return self._on_jax(history, arguments)
+
+    def now(self, *arguments: Any) -> Any:
+        if self._suits_numpy(history := self._look_up(arguments)[0]):
+            with contextlib.suppress(NeedsJaxError):
+                return self._on_numpy(history, arguments)
+        return super().now(*arguments)
+
+    def _suits_numpy(self, history: _History) -> bool:
+        chosen = settings.when_to_compile()
+        return chosen == "never" or (chosen == "auto" and history.work < self._patience)
+
+    def _on_numpy(self, history: _History, arguments: tuple[Any, ...]) -> Any:
+        forced = settings.when_to_compile() == "never"
+        run = Run(most=math.inf if forced else _MOST_IN_ONE_CALL * self._patience)
+        try:
+            given = [
+                each if place in self._static else tree.map(_read_only, each)
+                for place, each in enumerate(arguments)
+            ]
+            with backend.on_numpy(run):
+                result = self._function(*given)
+        except NeedsJaxError:
+            history.work = math.inf
+            raise
+        history.work += run.work
+        return tree.map(np.asarray, result)
+
+
+def staged(static: tuple[int, ...] = (), patience: float = 1) -> Callable[[Function], Staged]:
+    """The decorator for `Staged`. `static` are the places of the arguments that are no arrays."""
+    return functools.partial(Staged, static=static, patience=patience)
+
+
+def compiled(static: tuple[int, ...] = ()) -> Callable[[Function], Compiled]:
+    """The decorator for `Compiled`."""
+    return functools.partial(Compiled, static=static)
+
+
+def _compiling() -> contextlib.AbstractContextManager[None]:
+    from jdsge.arrays.notice import compiling
+
+    return compiling()
+
+
+def _read_only(leaf: Any) -> np.ndarray:
+    """So that `+=`, which JAX takes for a new array, cannot change the caller's."""
+    if tree.is_jax_array(leaf) and not isinstance(leaf.dtype, np.dtype):
+        raise NeedsJaxError("a random key of another kind")
+    view = np.asarray(leaf).view()
+    view.flags.writeable = False
+    return view
