@@ -14,7 +14,7 @@ from jdsge.dynare.building.loading import open_file
 from jdsge.dynare.commands import estimated
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.likelihood.sampling import sample
-from jdsge.estimate.search.minimum import Effort
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.files import read_mat
 
 _DRAWS, _WARMUP = 200, 100
@@ -49,7 +49,7 @@ def smets_wouters(file: Path) -> str:
         first = timed(lambda _: problem.evaluate(point[None]), 0).first
     with warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
-        mode = problem.maximise(Effort(progress=False))
+        mode = problem.maximise(SearchOptions(progress=False))
         found = time.perf_counter()
         posterior = sample(problem, mode, _DRAWS, _WARMUP, 2, 0, False)
     sampling, ess = time.perf_counter() - found, np.asarray(posterior.summary.values)[:, -1]

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -73,3 +74,22 @@ def test_no_modules_import_each_other(imports):
         graphlib.TopologicalSorter(imports).prepare()
     except graphlib.CycleError as error:
         pytest.fail(" imports ".join(reversed(error.args[1])))
+
+
+def others_private_members(path: Path) -> set[str]:
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    private = [
+        node
+        for node in nodes
+        if isinstance(node, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", node.attr)
+    ]
+    own = {node.attr for node in private if ast.unparse(node.value) == "self"}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
+    of_named_tuples = {"_replace", "_fields", "_asdict"}
+    return {node.attr for node in private} - own - of_named_tuples
+
+
+def test_private_members_are_read_only_in_the_file_that_defines_them():
+    found = {name: others_private_members(path) for name, path in MODULES.items()}
+    assert not {name: members for name, members in found.items() if members}

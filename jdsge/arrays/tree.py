@@ -17,7 +17,7 @@ _SEQUENCES = tuple, list
 _DATA_FIELDS: dict[type, list[str]] = {}
 
 
-def node(static: Sequence[str]) -> Callable[[Class], Class]:
+def node(static: Sequence[str] = ()) -> Callable[[Class], Class]:
     """Make a dataclass a pytree, here and in JAX. All its fields hold arrays but the `static` ones."""
 
     def register(kind: Class) -> Class:

@@ -31,6 +31,7 @@ def carry_out(
     one_thread_from_the_start()
     options.start_engine(plot=plot, one_off=False)
     from jdsge.dynare.commands.running import steps
+    from jdsge.dynare.commands.step import as_text
     from jdsge.loading import is_dynare
 
     if not is_dynare(file):
@@ -45,7 +46,7 @@ def carry_out(
                     for text in step.warnings:
                         print(f"Warning: {text}", file=sys.stderr)
                 else:
-                    print(step._text(output.text), end="\n\n", flush=True)
+                    print(as_text(step, output.text), end="\n\n", flush=True)
     except Error as error:
         if as_json and done:
             output.emit_json(

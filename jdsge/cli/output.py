@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Protocol
 
-from jdsge.report.table import Tabular
+from jdsge.report.table import Tabular, tables_of
 
 
 class Drawable(Protocol):
@@ -21,7 +21,7 @@ def emit_json(document: Mapping[str, object]) -> None:
 def text(result: object) -> str:
     """A result in full, where its `repr` would cut long tables short."""
     if isinstance(result, Tabular):
-        return "\n\n".join(table.text() for table in result._tables())
+        return "\n\n".join(table.text() for table in tables_of(result))
     return repr(result)
 
 

@@ -17,7 +17,7 @@ from jdsge.files import PathLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled, plain
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +114,7 @@ class Fit(Tabular):
                 "A saved fit has no data, so its objective cannot be worked out again."
             )
         points = whole_number("points", points, 3, 10_000)
-        return profile(problem, self._estimates, self.std_errors, points)
+        return profile(problem, estimates_of(self), self.std_errors, points)
 
     def plot(self, path: PathLike | None = None, *, kind: str | None = None) -> "Figure":
         """Draw the "moments" (data beside model, the default if there are any) or the "profile"."""
@@ -127,7 +127,7 @@ class Fit(Tabular):
         if kind == "profile" or self.moments is None:
             title += ": the objective, with the other parameters held"
             curves = self.profile(_PROFILE_POINTS_DRAWN)
-            return fits.profiles(curves, self._estimates, self.objective, title, path)
+            return fits.profiles(curves, estimates_of(self), self.objective, title, path)
         if self.estimator == "Response matching":
             return fits.responses(self.moments, title, path)
         if filters := " and ".join(dict.fromkeys(model for _, model in self.filters.values())):
@@ -140,7 +140,7 @@ class Fit(Tabular):
         import pandas as pd
 
         rows = [row[1:] for row in self._rows()]
-        names = pd.Index(list(self._estimates), name="parameter")
+        names = pd.Index(list(estimates_of(self)), name="parameter")
         return pd.DataFrame(rows, names, ["estimate", "std_error", "low", "high"])
 
     def to_dict(self) -> dict[str, Any]:
@@ -187,23 +187,11 @@ class Fit(Tabular):
         """Read a saved fit. Given its model too, it has its `solution` again."""
         return Fit(**storage.load(path), _origin=Origin(model))
 
-    @property
-    def _estimates(self) -> dict[str, float]:
-        """`params`, then the measurement errors that were estimated."""
-        errors = {f"sd_error_{name}": size for name, size in self.measurement_error.items()}
-        return {name: (self.params | errors)[name] for name in self.covariance}
-
-    @staticmethod
-    def _square(matrix: np.ndarray, names: Sequence[str]) -> Labelled:
-        return Labelled(
-            matrix, (Axis("parameter", tuple(names)),) * 2, "Covariance of the estimates"
-        )
-
     def _rows(self) -> list[list[Any]]:
         errors = self.std_errors
         return [
             [name, value, errors[name], *self.bounds[name]]
-            for name, value in self._estimates.items()
+            for name, value in estimates_of(self).items()
         ]
 
     def _tables(self) -> list[Table]:
@@ -232,7 +220,7 @@ class Fit(Tabular):
                 for name, row in zip(self.moments, self.moments.values, strict=True)
             ]
             tables.append(Table("Moments", [header], rows, 1, _describe_filters(self.filters)))
-        return tables + (self.minima._tables() if self.minima is not None else [])
+        return tables + (tables_of(self.minima) if self.minima is not None else [])
 
     def _statistics(self) -> list[str]:
         lines = []
@@ -255,6 +243,20 @@ class Fit(Tabular):
             if value is not None and not math.isnan(value)
         }
         return lines + [f"{name}: {value:.4f}" for name, value in known.items()]
+
+
+def estimates_of(fit: Fit) -> dict[str, float]:
+    """`params`, then the measurement errors that were estimated."""
+    errors = {f"sd_error_{name}": size for name, size in fit.measurement_error.items()}
+    return {name: (fit.params | errors)[name] for name in fit.covariance}
+
+
+def origin_of(fit: Fit) -> Origin:
+    return fit._origin
+
+
+def labelled_covariance(matrix: np.ndarray, names: Sequence[str]) -> Labelled:
+    return Labelled(matrix, (Axis("parameter", tuple(names)),) * 2, "Covariance of the estimates")
 
 
 def _stored() -> list[str]:

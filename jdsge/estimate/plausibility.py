@@ -9,7 +9,7 @@ from jdsge.language import trees
 from jdsge.language.parser import Statistics
 from jdsge.language.sample import Sample
 from jdsge.language.trees import Statistic
-from jdsge.model.model import Model
+from jdsge.model.model import Model, baseline_of
 from jdsge.statespace.space import StateSpace
 
 # Ratios of the data's spread to the model's:
@@ -58,7 +58,7 @@ def moment_warnings(
 
 
 def in_logs(model: Model, name: str) -> bool:
-    return bool(model._structure.log[model.variables.index(name)])
+    return bool(baseline_of(model).structure.log[model.variables.index(name)])
 
 
 def _cause_of_scale(name: str, column: np.ndarray, logs: bool, ratio: float) -> str:

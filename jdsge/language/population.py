@@ -22,7 +22,7 @@ from jdsge.language.trees import (
     Variable,
 )
 from jdsge.statespace.covariances import covariances
-from jdsge.statespace.filters import Difference
+from jdsge.statespace.filters import Difference, filter_signals, gain_at_zero
 from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
 
@@ -40,7 +40,7 @@ def signals_of(series: Sequence[Series], space: StateSpace, variables: Sequence[
         isinstance(each, Filtered) and each.filter == first.filter for each in series
     ):
         inner = [each.series for each in series if isinstance(each, Filtered)]
-        return first.filter._on_model(signals_of(inner, space, variables), space)
+        return filter_signals(first.filter, signals_of(inner, space, variables), space)
     if len(series) > 1:
         return Signals.stack([signals_of([each], space, variables) for each in series])
     match first:
@@ -140,7 +140,7 @@ def _trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any,
         return level, slope
     if isinstance(series.filter, Difference):
         return (None, None) if slope is None else (series.filter.lag * slope, 0.0)
-    gain = series.filter._gain_at_zero
+    gain = gain_at_zero(series.filter)
     if abs(gain) < 1e-12:
         return 0.0, 0.0
     return None if level is None else gain * level, None if slope is None else gain * slope

@@ -16,6 +16,7 @@ from jdsge.language import trees
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import Combination, Cumulated, Series, Shifted, Statistic, Variable
 from jdsge.report.labelled import Labelled
+from jdsge.statespace.filters import filter_sample
 
 if TYPE_CHECKING:
     from jdsge.data.timeline import Timeline
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 class Sample:
     """Series without gaps on one calendar of `periods` rows. Each may start late or end early."""
 
-    columns: dict[str, Any]
+    columns: dict[str, Array]
     starts: tuple[tuple[str, int], ...]
     periods: int
 
@@ -180,7 +181,8 @@ def stretch(series: Series, sample: Sample, done: dict[Series, Stretch] | None =
         elif isinstance(series, Cumulated):
             found = Stretch(xp.cumsum(values), start)
         else:
-            found = Stretch(series.filter._filter_sample(values), start + series.filter._lost[0])
+            filtered, (lost, _) = filter_sample(series.filter, values)
+            found = Stretch(filtered, start + lost)
     done[series] = found
     return found
 

@@ -1,14 +1,14 @@
 """Christiano's (2002) form: any leads and lags, ARMA shocks, and information by equation."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from jdsge.arrays import xp
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.staging import for_users, staged
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError
 from jdsge.linear.matrices import Shapes, block
 from jdsge.linear.result import Form, LinearSolution, Options, solution
@@ -18,12 +18,12 @@ from jdsge.solvers.system import CUTOFF, System, Timing
 
 
 def christiano(
-    alphas: Sequence[Any],
-    betas: Sequence[Any],
-    rho: Any,
-    tau: Any = None,
+    alphas: Sequence[ArrayLike],
+    betas: Sequence[ArrayLike],
+    rho: ArrayLike,
+    tau: ArrayLike | None = None,
     *,
-    impact: Any = None,
+    impact: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> LinearSolution:
     """For each of n1 equations, under its own information, with the variables z, then theta:
@@ -82,7 +82,7 @@ def christiano(
     timing = Timing((*range(n), *range(n + m, n + m + ahead))[:led], tuple(range(n + m)))
     unseen = tuple((int(j), int(j), int(i)) for j, i in np.argwhere(tau.T == 0))
 
-    def matrices(P: Any, Q: Any) -> dict[str, Any]:
+    def matrices(P: Array, Q: Array) -> dict[str, Array]:
         full = Q[:n]
         if partial_impact:  # the response to theta itself, and not only to what shocks move of it
             cutoff = options.get("cutoff", CUTOFF)
@@ -103,7 +103,7 @@ def _impacts(system: System, timing: Timing, cutoff: float) -> Array:
     return solve_system(system, timing, "doubling", cutoff).Q
 
 
-def arma(ar: Any = (), ma: Any = ()) -> tuple[Any, Any]:
+def arma(ar: ArrayLike = (), ma: ArrayLike = ()) -> tuple[Array, Array]:
     """`rho` and `impact` whose first state follows u_t = sum_i ar_i u_{t-i} + e_t + sum_j ma_j e_{t-j}."""
     ar, ma = xp.ravel(numbers("ar", ar)), xp.ravel(numbers("ma", ma))
     size = max(len(ar), len(ma) + 1)

@@ -1,10 +1,11 @@
 """The forms of Uhlig, Klein, Blanchard and Kahn, and Sims. Each is stacked for the core solver."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, whole_number
 from jdsge.linear.matrices import Shapes, block
 from jdsge.linear.result import Form, LinearSolution, Options, solution
@@ -12,7 +13,13 @@ from jdsge.solvers.system import System, Timing
 
 
 def _with_forcing(
-    lead: Any, now: Any, lag: Any, lead_z: Any, now_z: Any, N: Any, forward: range
+    lead: Array,
+    now: Array,
+    lag: Array,
+    lead_z: Array | None,
+    now_z: Array,
+    N: Array,
+    forward: range,
 ) -> tuple[System, Timing]:
     """Append z_t = N z_{t-1} + e_t to equations whose states come first. `lead` is on `forward`."""
     n, states, k = len(now), lag.shape[1], len(N)
@@ -26,7 +33,13 @@ def _with_forcing(
 
 
 def uhlig(
-    F: Any, G: Any, H: Any, L: Any, M: Any, N: Any, **options: Unpack[Options]
+    F: ArrayLike,
+    G: ArrayLike,
+    H: ArrayLike,
+    L: ArrayLike,
+    M: ArrayLike,
+    N: ArrayLike,
+    **options: Unpack[Options],
 ) -> LinearSolution:
     """Uhlig's (1999) brute-force form, with the variables x, then z:
 
@@ -43,18 +56,18 @@ def uhlig(
 
 
 def uhlig_structured(
-    A: Any,
-    B: Any,
-    C: Any,
-    D: Any,
-    F: Any,
-    G: Any,
-    H: Any,
-    J: Any,
-    K: Any,
-    L: Any,
-    M: Any,
-    N: Any,
+    A: ArrayLike,
+    B: ArrayLike,
+    C: ArrayLike,
+    D: ArrayLike,
+    F: ArrayLike,
+    G: ArrayLike,
+    H: ArrayLike,
+    J: ArrayLike,
+    K: ArrayLike,
+    L: ArrayLike,
+    M: ArrayLike,
+    N: ArrayLike,
     **options: Unpack[Options],
 ) -> LinearSolution:
     """Uhlig's (1999) form with m states x, n other variables y and forcing z, in that order:
@@ -83,7 +96,7 @@ def uhlig_structured(
         range(m + n),
     )
 
-    def matrices(P: Any, Q: Any) -> dict[str, Any]:
+    def matrices(P: Array, Q: Array) -> dict[str, Array]:
         return {"P": P[:m, :m], "Q": Q[:m], "R": P[m : m + n, :m], "S": Q[m : m + n]}
 
     form = Form("uhlig_structured", timing, (("x", m), ("y", n), ("z", k)), forcing=k)
@@ -91,7 +104,12 @@ def uhlig_structured(
 
 
 def klein(
-    A: Any, B: Any, D: Any, states: int, Pi: Any = None, **options: Unpack[Options]
+    A: ArrayLike,
+    B: ArrayLike,
+    D: ArrayLike,
+    states: int,
+    Pi: ArrayLike | None = None,
+    **options: Unpack[Options],
 ) -> LinearSolution:
     """Klein's (2000) form, where B may be singular, with the variables x, y and z:
 
@@ -107,7 +125,7 @@ def klein(
     now = block([[B[:, :m], -A[:, m:]]], (n,), (m, n - m))
     system, timing = _with_forcing(B[:, m:], now, -A[:, :m], None, -D, Pi, range(m, n))
 
-    def matrices(P: Any, Q: Any) -> dict[str, Any]:
+    def matrices(P: Array, Q: Array) -> dict[str, Array]:
         return {"P": P[:m, :m], "L": Q[:m], "F": P[m:n, :m], "N": Q[m:n]}
 
     form = Form("klein", timing, (("x", m), ("y", n - m), ("z", k)), ahead=m, forcing=k)
@@ -115,7 +133,7 @@ def klein(
 
 
 def blanchard_kahn(
-    A: Any, D: Any, states: int, Pi: Any = None, **options: Unpack[Options]
+    A: ArrayLike, D: ArrayLike, states: int, Pi: ArrayLike | None = None, **options: Unpack[Options]
 ) -> LinearSolution:
     """Blanchard and Kahn's (1980) form, [x_{t+1}; E_t y_{t+1}] = A [x_t; y_t] + D z_t.
 
@@ -125,13 +143,13 @@ def blanchard_kahn(
 
 
 def expectational(
-    G0: Any,
-    G1: Any,
-    Ce: Any,
-    Cf: Any,
+    G0: ArrayLike,
+    G1: ArrayLike,
+    Ce: ArrayLike,
+    Cf: ArrayLike,
     *,
     sunspots: Sequence[int] = (),
-    loadings: Any = None,
+    loadings: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> LinearSolution:
     """The form with forecast errors eta, as in Sims (2002), with the variables w, then eta:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jdsge.arrays import xp
+from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.results.labels import numbers
 
@@ -13,7 +14,7 @@ from jdsge.results.labels import numbers
 class Shapes(dict[str, int]):
     """Sizes by letter. The first matrix that has a letter fixes it for the rest."""
 
-    def check(self, name: str, given: Any, letters: str) -> Any:
+    def check(self, name: str, given: Any, letters: str) -> Array:
         """`given` as a matrix. A number is 1 by 1, and a vector is a row or a column, whichever fits."""
         matrix = numbers(name, given)
         if matrix.ndim < 2:
@@ -29,12 +30,12 @@ class Shapes(dict[str, int]):
             )
         return matrix
 
-    def check_all(self, letters: str, **given: Any) -> list[Any]:
+    def check_all(self, letters: str, **given: Any) -> list[Array]:
         pairs = zip(given.items(), letters.split(), strict=True)
         return [self.check(name, matrix, shape) for (name, matrix), shape in pairs]
 
 
-def block(rows: Sequence[Sequence[Any]], heights: Sequence[int], widths: Sequence[int]) -> Any:
+def block(rows: Sequence[Any], heights: Sequence[int], widths: Sequence[int]) -> Array:
     """A block matrix, where None is a block of zeros. It stays in NumPy unless a block is traced."""
     filled = [
         [

@@ -10,7 +10,7 @@ from jdsge.arrays import derivatives, xp
 from jdsge.arrays.control import gate, on_host
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.staging import Staged
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, positive_number, unknown_name, whole_number
 from jdsge.linear.matrices import Shapes
 from jdsge.linear.result import Form, LinearSolution, Options, solution
@@ -23,12 +23,14 @@ from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 _solve_on_host = Staged(solve_on_host, static=(1, 2, 3))
 
 _MOST_CHOSEN = 60  # the derivative of a chosen solution solves for m^2 unknowns at once
+_UNPAIRED = 1e-9  # the sum of the chosen roots' imaginary parts
+_ACCURATE = 1e-8  # a residual of the balanced equation
 
 
 def quadratic(
-    Psi: Any,
-    Gamma: Any,
-    Theta: Any,
+    Psi: ArrayLike,
+    Gamma: ArrayLike,
+    Theta: ArrayLike,
     *,
     roots: Sequence[int] | None = None,
     **options: Unpack[Options],
@@ -56,7 +58,13 @@ def quadratic(
 
 
 def qz_step(
-    A: Any, B: Any, C: Any, D: Any, *, method: str = "qz", cutoff: float = CUTOFF
+    A: ArrayLike,
+    B: ArrayLike,
+    C: ArrayLike,
+    D: ArrayLike,
+    *,
+    method: str = "qz",
+    cutoff: float = CUTOFF,
 ) -> tuple[Array, Array, Array]:
     """P, Q and the status for A E_t x_{t+1} + B x_t + C x_{t-1} + D e_t = 0, by "qz" or "eigen".
 
@@ -94,7 +102,7 @@ class _Chosen:
 
         def choose(roots: np.ndarray) -> np.ndarray:
             chosen = np.isin(np.arange(len(roots)), pencil.by_size(roots)[list(self.places)])
-            if abs(roots[chosen].imag.sum()) > 1e-9:
+            if abs(roots[chosen].imag.sum()) > _UNPAIRED:
                 raise ValueError("a conjugate pair is split")
             return chosen
 
@@ -107,7 +115,7 @@ class _Chosen:
             dense.largest((scaled.A @ X + scaled.B) @ X + scaled.C) / (1 + dense.largest(X)) ** 2
         )
         status = xp.where(
-            (status == Status.OK) & ~(error < 1e-8), np.int32(Status.INACCURATE), status
+            (status == Status.OK) & ~(error < _ACCURATE), np.int32(Status.INACCURATE), status
         )
 
         A, B, C, D = gate(status == Status.OK, system)

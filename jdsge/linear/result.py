@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Self, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.control import blank, side_by_side
 from jdsge.arrays.staging import staged
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name
 from jdsge.linear.matrices import Shapes
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels
-from jdsge.results.dynamics import Dynamics
+from jdsge.results.dynamics import Dynamics, solved
 from jdsge.results.labels import Labels
+from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots, nearest_unit_circle, show_root
 from jdsge.results.running import part, per_solution
 from jdsge.solvers import dense
@@ -43,7 +44,7 @@ _ADVICE = {
 class Options(TypedDict, total=False):
     """The keywords that every form takes."""
 
-    Sigma: Any  # the innovations' covariance; by default the identity
+    Sigma: ArrayLike  # the innovations' covariance; by default the identity
     variables: Sequence[str]  # names, in the order that each form states
     shocks: Sequence[str]
     method: str  # as in Model.solve
@@ -67,7 +68,7 @@ class Form(NamedTuple):
         return sum(size for _, size in self.groups)
 
 
-@tree.node(static=["_labels", "_form"])
+@tree.node(static=["_form"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class LinearSolution(Dynamics):
     """The paper's matrices as attributes, with a `Solution`'s responses, moments and simulations.
@@ -75,7 +76,7 @@ class LinearSolution(Dynamics):
     Where the paper has its own P or Q, those are meant. `policy` always gives the whole rule.
     """
 
-    _matrices: dict[str, Any]
+    _matrices: dict[str, Array]
     _system: System
     _form: Form
 
@@ -84,15 +85,15 @@ class LinearSolution(Dynamics):
             raise AttributeError(name)
         if name not in self._matrices:
             raise unknown_name("matrix", name, self._matrices)
-        return self._checked._matrices[name]
+        return solved(self)._matrices[name]
 
     @property
     def P(self) -> Array:
-        return self._checked._matrices["P"] if "P" in self._matrices else super().P
+        return solved(self)._matrices["P"] if "P" in self._matrices else super().P
 
     @property
     def Q(self) -> Array:
-        return self._checked._matrices.get("Q", self._space.Q)
+        return solved(self)._matrices["Q"] if "Q" in self._matrices else super().Q
 
     @property
     def roots(self) -> Labelled:
@@ -113,7 +114,11 @@ class LinearSolution(Dynamics):
         )
 
     def foresee(
-        self, forcing: Any, periods: int | None = None, *, state: Mapping[str, Any] | None = None
+        self,
+        forcing: ArrayLike,
+        periods: int | None = None,
+        *,
+        state: Mapping[str, ArrayLike] | None = None,
     ) -> Labelled:
         """The path when the forcing variables' own, (periods, k), is known from the start.
 
@@ -126,9 +131,9 @@ class LinearSolution(Dynamics):
         known = Shapes(k=k).check("The forcing path", forcing, "Tk")
         periods = len(known) if periods is None else labels.horizon(periods)
         known = known[np.minimum(np.arange(max(periods, len(known) + 1)), len(known) - 1)]
-        given = known, labels.starting_state(self._labels, state)
+        given = known, labels.starting_state(self._law.labels, state)
         values = per_solution(
-            _foreseen, (self._form,), self._checked._status, (self._system,), given
+            _foreseen, (self._form,), self._checked.status, (self._system,), given
         )
         axes = Axis("period", tuple(range(periods)), named=False), self._axis(None)
         return Labelled(
@@ -139,7 +144,7 @@ class LinearSolution(Dynamics):
     def _roots(self) -> np.ndarray:
         from jdsge.solvers import pencil
 
-        if not self._is_single:
+        if not self._law.is_single:
             raise InputError(
                 "Roots and explanations are for one solution, outside jit, vmap and grad."
             )
@@ -149,16 +154,17 @@ class LinearSolution(Dynamics):
         return pencil.roots(pencil.reduce(system, self._form.timing))
 
     @property
-    def _stationary(self) -> Self:
+    def _stationary(self) -> LawOfMotion:
         """A cutoff or a choice of roots can admit a solution that explodes, and so has no moments."""
+        law = self._checked
         if self._form.cutoff <= CUTOFF:
-            return self
-        explodes = _explodes(self._space.T)
-        if self._is_single and explodes:
+            return law
+        explodes = _explodes(law.space.T)
+        if law.is_single and explodes:
             raise InputError(
                 "This solution has a root outside the unit circle, so it has no moments."
             )
-        return dataclasses.replace(self, _status=xp.where(explodes, Status.EXPLOSIVE, self._status))
+        return dataclasses.replace(law, status=xp.where(explodes, Status.EXPLOSIVE, law.status))
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._form.sunspots or self._form.cutoff == np.inf:
@@ -166,7 +172,7 @@ class LinearSolution(Dynamics):
                 "With sunspots or chosen roots, the response to news is not pinned down."
             )
         return per_solution(
-            _announced, (self._form,), self._status, (self._system,), (innovations, start)
+            _announced, (self._form,), self._law.status, (self._system,), (innovations, start)
         )
 
 
@@ -215,7 +221,7 @@ def solution(
     system: System,
     form: Form,
     options: Options,
-    matrices: Callable[[Any, Any], dict[str, Any]],
+    matrices: Callable[[Array, Array], dict[str, Array]],
     solver: Callable[[System], Rule] | None = None,
 ) -> LinearSolution:
     """Solve a stacked system. `matrices` takes the paper's from its P and Q."""
@@ -234,9 +240,8 @@ def solution(
         system, Sigma, form, solver or resolve_method(options.get("method", "auto"))
     )
     P, Q = rule[:2] if is_traced(rule) else tree.to_numpy(rule[:2])
-    return LinearSolution(
-        rule.status, space, np.zeros(form.shown), names, matrices(P, Q), system, form
-    )
+    law = LawOfMotion(rule.status, space, np.zeros(form.shown), names)
+    return LinearSolution(_law=law, _matrices=matrices(P, Q), _system=system, _form=form)
 
 
 def _names(

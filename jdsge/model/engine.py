@@ -29,6 +29,11 @@ class Point(NamedTuple):
     parameters: Array
     status: Array  # OK, NO_STEADY_STATE or BAD_PARAMETERS
 
+    @property
+    def found(self) -> bool:
+        """Whether one concrete point is a steady state."""
+        return bool(np.asarray(self.status) == Status.OK)
+
 
 class Solved(NamedTuple):
     status: Array
@@ -40,14 +45,14 @@ class Solved(NamedTuple):
 class Inspection(NamedTuple):
     """The steady-state conditions at one point, for the host to look at."""
 
-    steady: Any
-    parameters: Any
+    steady: Array
+    parameters: Array
     local: Local
-    satisfied: Any
-    not_positive: Any
-    dated: Any  # the equations' Jacobian in their terms
-    jacobian: Any  # in the scaling of `local`
-    drift: Any  # likewise, its derivative in the unknowns' growth: the sum of shift * coefficient
+    satisfied: Array
+    not_positive: Array
+    dated: Array  # the equations' Jacobian in their terms
+    jacobian: Array  # in the scaling of `local`
+    drift: Array  # likewise, its derivative in the unknowns' growth: the sum of shift * coefficient
 
 
 class Engine:
@@ -77,7 +82,7 @@ class Engine:
     def find(self, setting: Setting, start: Start) -> Outcome:
         """Search for the unknowns, if there are any."""
         if not len(start.unknowns):
-            return Outcome(start.unknowns, np.True_, np.True_, np.False_)
+            return Outcome(start.unknowns, np.array(True), np.array(True), np.array(False))
         return self.search(stop_gradient(setting) if is_traced(setting) else setting, start)
 
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:

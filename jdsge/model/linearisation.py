@@ -3,12 +3,12 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.control import blank
+from jdsge.arrays.types import Array
 from jdsge.errors import SolveError
 from jdsge.files import PathLike, write_text
 from jdsge.model.engine import Engine, Point
@@ -34,17 +34,17 @@ class Linearisation:
     """
 
     _engine: Engine
-    _values: Any
+    _values: Array
 
     @staticmethod
-    def at(engine: Engine, point: Point, pinned: np.ndarray) -> "Linearisation":
+    def at(engine: Engine, point: Point, pinned: Array) -> "Linearisation":
         values = engine.coefficients(point.steady, point.parameters)
         if is_traced(point):
             return Linearisation(engine, blank(point.status == Status.OK, values))
         if (status := Status(int(point.status))) != Status.OK:
             from jdsge.model.diagnosis import explain
 
-            raise SolveError(explain(engine, status, point, pinned))
+            raise SolveError(explain(engine, status, point, np.asarray(pinned)))
         return Linearisation(engine, np.asarray(values))
 
     @property

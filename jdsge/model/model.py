@@ -1,27 +1,24 @@
 """`Model`: equations, names and default parameters."""
 
 import copy
-import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from jdsge.arrays.backend import is_traced
+from jdsge.arrays.types import ArrayLike
 from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
-from jdsge.model.engine import Engine
+from jdsge.model.baseline import Baseline
 from jdsge.model.linearisation import Linearisation
-from jdsge.model.parameters import Setting, by_name, check_shocks, known_values, override
-from jdsge.model.solution import Solution
-from jdsge.model.steady.anchor import Anchor, find_anchor
-from jdsge.model.steady.continuum import warn_of_continuum
+from jdsge.model.parameters import by_name
+from jdsge.model.solution import Solution, point_of, solve_at
 from jdsge.model.structure import Structure
 from jdsge.model.views import Formulas
 from jdsge.solvers.solve import resolve_method
-from jdsge.solvers.status import Status
 
-Params = Mapping[str, Any] | None
+Params = Mapping[str, ArrayLike] | None
 
 
 class Model:
@@ -47,8 +44,8 @@ class Model:
     def __init__(
         self,
         equations: Callable[..., Any],
-        variables: Mapping[str, Any],
-        shocks: Mapping[str, Any] | None = None,
+        variables: Mapping[str, ArrayLike],
+        shocks: Mapping[str, ArrayLike] | None = None,
         parameters: Params = None,
         *,
         log: Iterable[str] | bool = (),
@@ -61,23 +58,8 @@ class Model:
         from jdsge.model.definition import define  # it imports JAX, which a .mod file does without
 
         declared = variables, shocks, parameters, log, steady_state, derived
-        self._adopt(define(equations, *declared, targets, correlations, str(name)))
-
-    @classmethod
-    def _from_structure(cls, structure: Structure) -> Self:
-        model = cls.__new__(cls)
-        model._adopt(structure)
-        return model
-
-    def _adopt(self, structure: Structure, setting: Setting | None = None) -> None:
-        self._structure, self._engine, self._name = structure, Engine(structure), structure.name
-        values, pinned = structure.defaults.copy(), np.zeros(len(structure.parameters), bool)
-        if setting is not None:
-            values[: len(setting.values)], pinned[: len(setting.values)] = setting
-        check_shocks(structure, values)
-        self._setting = Setting(values, pinned)
-        self._original: Model | None = None
-        self._forget_defaults()
+        structure = define(equations, *declared, targets, correlations, str(name))
+        self._baseline, self._name = Baseline.of(structure), structure.name
 
     @property
     def name(self) -> str:
@@ -86,12 +68,12 @@ class Model:
     @property
     def variables(self) -> tuple[str, ...]:
         """The variables' names. A vector k has the elements k.0, k.1, ..."""
-        return self._engine.labels.variables
+        return self._baseline.engine.labels.variables
 
     @property
     def shocks(self) -> tuple[str, ...]:
         """The shocks' names."""
-        return self._engine.labels.shocks
+        return self._baseline.engine.labels.shocks
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -100,9 +82,9 @@ class Model:
         A targeted parameter has the value that meets its target. Derived ones are left out, so that
         passing this dict to `solve` does not pin them.
         """
-        structure, layout = self._structure, self._structure.parameters
-        values = self._anchor.start.values if structure.targeted else self._setting.values
-        follows = set(structure.derived) - set(np.flatnonzero(self._setting.pinned))
+        structure, values = self._baseline.structure, self._baseline.values
+        follows = set(structure.derived) - set(np.flatnonzero(self._baseline.setting.pinned))
+        layout = structure.parameters
         kept = (name for name in layout.shapes if follows.isdisjoint(layout.places(name)))
         found = {name: np.array(layout.take(name, values)) for name in kept}
         return {name: value if value.ndim else float(value) for name, value in found.items()}
@@ -113,33 +95,33 @@ class Model:
         `method` is "doubling" (what "auto" means), "qz" or "eigen". An economic failure raises
         nothing: it sets the solution's `status`.
         """
-        method, params = resolve_method(method), by_name(params)
-        setting, start = self._override(params), self._anchor.start
-        solution = Solution._at(self._engine, setting, start, method)
-        if (copied := self._copied(params)) is not None:
+        method, params, baseline = resolve_method(method), by_name(params), self._baseline
+        setting, start = baseline.updated(params), baseline.anchor.start
+        solution = solve_at(baseline.engine, setting, start, method)
+        if (copied := baseline.copied(params)) is not None:
             if not is_traced(solution):  # there is no warning if pinning them has changed nothing
                 following = setting._replace(pinned=setting.pinned & ~copied)
-                point = Solution._at(self._engine, following, start, method)._point
-                if np.asarray(point.status) == Status.OK:
+                point = point_of(solve_at(baseline.engine, following, start, method))
+                if point.found:
                     copied &= ~pinning.agree(setting.values, np.asarray(point.parameters))
-            pinning.warn(self._structure, copied)
+            pinning.warn(baseline.structure, copied)
         return solution
 
     def linearise(self, params: Params = None) -> Linearisation:
         """The linearised equations. They need a steady state, but no stable solution."""
-        params, start, engine = by_name(params), self._anchor.start, self._engine
-        setting = self._override(params)
-        pinning.warn(self._structure, self._copied(params))
+        params, baseline = by_name(params), self._baseline
+        engine, setting, start = baseline.engine, baseline.updated(params), baseline.anchor.start
+        pinning.warn(baseline.structure, baseline.copied(params))
         point = engine.locate(setting, engine.find(setting, start), start.held)
         return Linearisation.at(engine, point, setting.pinned)
 
-    def with_parameters(self, params: Mapping[str, Any]) -> Self:
+    def with_parameters(self, params: Mapping[str, ArrayLike]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""
-        params = by_name(params)
-        if is_traced(setting := self._override(params)):
+        params, baseline = by_name(params), self._baseline
+        if is_traced(setting := baseline.updated(params)):
             raise InputError("Defaults cannot be traced. Pass changing values to model.solve.")
-        pinning.warn(self._structure, self._copied(params, lasting=True))
-        return self._with_setting(setting)
+        pinning.warn(baseline.structure, baseline.copied(params, lasting=True))
+        return self._with(baseline.moved_to(setting))
 
     def with_sunspots(self, variables: str | Iterable[str]) -> Self:
         """A copy of an indeterminate model, in which these variables' forecast errors are free.
@@ -148,70 +130,43 @@ class Model:
         shock `sunspot_v` plus `load_v_e` times each shock e. The loadings and `sd_sunspot_v` are
         parameters, zero by default.
         """
-        return self._restructured(sunspots.with_sunspots(self._structure, variables))
+        return self._restructured(sunspots.with_sunspots(self._baseline.structure, variables))
 
     def with_early_decision(
         self, variable: str, *, equation: str, before: str | Iterable[str]
     ) -> Self:
         """A copy in which `variable` is set, by `equation`, without seeing the shocks `before`."""
-        early = information.with_early_decision(self._structure, variable, equation, before)
+        early = information.with_early_decision(
+            self._baseline.structure, variable, equation, before
+        )
         return self._restructured(early)
 
     def __repr__(self) -> str:
         parts = {"variable": self.variables, "shock": self.shocks}
-        parts["parameter"] = tuple(self._structure.parameters.shapes)
+        parts["parameter"] = tuple(self._baseline.structure.parameters.shapes)
         lines = (f"  {count(len(names), kind)}: {listing(names)}" for kind, names in parts.items())
         return "\n".join([f"Model {self.name}", *lines])
 
-    def _with_setting(self, setting: Setting) -> Self:
+    def _with(self, baseline: Baseline) -> Self:
         other = copy.copy(self)
-        other._setting, other._original = setting, self._original or self
-        other._forget_defaults()
+        other._baseline = baseline
         return other
-
-    def _forget_defaults(self) -> None:
-        for cached in ("_anchor", "_resolved"):
-            vars(self).pop(cached, None)
 
     def _restructured(self, structure: Structure) -> Self:
-        other = copy.copy(self)
-        other._adopt(structure, self._setting)
-        return other
+        return self._with(Baseline.of(structure, self._baseline))
 
-    def _override(self, params: Mapping[str, Any]) -> Setting:
-        setting = override(self._structure, self._setting, params)
-        if params:
-            self._note_changes(tuple(params.keys()))
-        return setting
 
-    def _copied(self, params: Mapping[str, Any], lasting: bool = False) -> np.ndarray | None:
-        """The parameters that `params` seems to pin by accident, if any. See `pinning`."""
-        structure = self._structure
-        if len(params) < 2 or not (structure.targeted or structure.derived):
-            return None
-        given, values = known_values(structure, params)
-        follows = pinning.followers(structure, self._setting.pinned)
-        if not (given & follows).any():
-            return None
-        return pinning.copied(follows, given, pinning.agree(values, self._resolved), lasting)
+AnyModel = TypeVar("AnyModel", bound=Model)
 
-    def _note_changes(self, names: tuple[str, ...]) -> None:
-        """A hook for subclasses: the caller has given values for these parameters."""
 
-    @functools.cached_property
-    def _resolved(self) -> np.ndarray:
-        """Every parameter's value at the defaults, derived and targeted ones too."""
-        values = self._anchor.start.values if self._structure.targeted else self._setting.values
-        if not self._structure.derived:
-            return np.asarray(values)
-        return self._engine.resolve.now(values, self._setting.pinned)[0]
+def baseline_of(model: Model) -> Baseline:
+    """The way in for inner layers, which so also check what the user gave them."""
+    if not isinstance(model, Model):
+        raise InputError(f"A jdsge.Model is needed, not {type(model).__name__}. See jdsge.load.")
+    return model._baseline
 
-    @functools.cached_property
-    def _anchor(self) -> Anchor:
-        """The steady state at the defaults. A copy walks there from its original's."""
-        known = self._original._anchor if self._original else None
-        nearby = known.start if known and known.found else None
-        anchor = find_anchor(self._engine, self._setting, nearby)
-        if anchor.start.held.any():
-            warn_of_continuum(self._engine, self._setting, anchor.start.unknowns)
-        return anchor
+
+def model_of(kind: type[AnyModel], baseline: Baseline, name: str | None = None) -> AnyModel:
+    model = kind.__new__(kind)
+    model._baseline, model._name = baseline, name or baseline.structure.name
+    return model

@@ -7,7 +7,7 @@ import numpy as np
 
 from jdsge.arrays import xp
 from jdsge.arrays.backend import is_traced
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
 from jdsge.report.labelled import Labelled
@@ -16,11 +16,11 @@ from jdsge.solvers.dense import cholesky
 
 
 class Setting(NamedTuple):
-    values: Any  # one per parameter
-    pinned: Any  # which of them the user gave, in place of a formula or a target
+    values: Array  # one per parameter
+    pinned: Array  # which of them the user gave, in place of a formula or a target
 
 
-def by_name(params: Any) -> Mapping[str, Any]:
+def by_name(params: Any) -> Mapping[str, ArrayLike]:
     """The parameters that a user gives, as a mapping."""
     found = {} if params is None else params if isinstance(params, Labelled) else as_mapping(params)
     if found is None:
@@ -28,7 +28,7 @@ def by_name(params: Any) -> Mapping[str, Any]:
     return found if isinstance(found, Mapping) else dict(found.items())
 
 
-def override(structure: Structure, base: Setting, params: Mapping[str, Any]) -> Setting:
+def override(structure: Structure, base: Setting, params: Mapping[str, ArrayLike]) -> Setting:
     """`base` with some parameters replaced. Values that are not traced are checked at once."""
     if not params:
         return base
@@ -54,7 +54,9 @@ def override(structure: Structure, base: Setting, params: Mapping[str, Any]) -> 
     return Setting(values, pinned)
 
 
-def known_values(structure: Structure, params: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def known_values(
+    structure: Structure, params: Mapping[str, ArrayLike]
+) -> tuple[np.ndarray, np.ndarray]:
     """Which parameters `params` gives, once `override` has checked it; and NaN or their values."""
     given = np.zeros(len(structure.parameters), bool)
     values = np.full(len(given), np.nan)
@@ -62,7 +64,7 @@ def known_values(structure: Structure, params: Mapping[str, Any]) -> tuple[np.nd
         places = find_parameter(structure, name)[0]
         given[places.start : places.stop] = True
         if not is_traced(value):
-            values[places.start : places.stop] = np.ravel(value)
+            values[places.start : places.stop] = np.asarray(value).ravel()
     return given, values
 
 
@@ -79,7 +81,7 @@ def find_parameter(structure: Structure, name: str) -> tuple[range, tuple[int, .
     raise unknown_name("parameter", name, layout.shapes)
 
 
-def check_shocks(structure: Structure, values: np.ndarray) -> None:
+def check_shocks(structure: Structure, values: Array) -> None:
     labels = structure.parameters.labels
     for place in structure.sizes:
         if values[place] < 0:

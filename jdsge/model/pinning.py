@@ -8,21 +8,22 @@ import warnings
 
 import numpy as np
 
+from jdsge.arrays.types import Array
 from jdsge.errors import Warning, listing
 from jdsge.model.structure import Structure
 
 _SAME = 1e-9  # relative: the steady-state search gives a targeted value to about this
 
 
-def agree(values: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return abs(values - others) <= _SAME * abs(others)
+def agree(values: Array, others: Array) -> np.ndarray:
+    return np.abs(values - others) <= _SAME * np.abs(others)
 
 
-def followers(structure: Structure, pinned: np.ndarray) -> np.ndarray:
+def followers(structure: Structure, pinned: Array) -> np.ndarray:
     """Which parameters still follow a target or a formula."""
     found = np.zeros(len(pinned), bool)
     found[[*structure.targeted, *structure.derived]] = True
-    return found & ~pinned
+    return found & ~np.asarray(pinned)
 
 
 def copied(

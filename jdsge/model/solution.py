@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
@@ -17,37 +16,27 @@ from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.steady.newton import Start
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import Dynamics
+from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots
 from jdsge.results.running import part, per_solution
 from jdsge.solvers.status import Status
 from jdsge.statespace.space import announced
 
 
-@tree.node(static=["_labels", "_engine"])
+@tree.node(static=["_engine"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution(Dynamics):
     """What `Model.solve` returns. It is a pytree, and works under `jit`, `vmap` and `grad`."""
 
     _point: Point
-    _pinned: Any
+    _pinned: Array  # (parameters,)
     _engine: Engine
-
-    @staticmethod
-    def _at(engine: Engine, setting: Setting, start: Start, method: str) -> "Solution":
-        outcome = engine.find(setting, start)
-        status, space, mean, point = engine.solve(setting, outcome, start.held, method)
-        # A continuum at the defaults has been warned of already.
-        if not is_traced((outcome, setting, start)) and not (
-            start.held.any() or np.asarray(outcome.isolated)
-        ):
-            warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
-        return Solution(status, space, mean, engine.labels, point, setting.pinned, engine)
 
     @property
     def parameters(self) -> Labelled:
         """All the parameters, derived and targeted ones included."""
         structure, values = self._engine.structure, self._point.parameters
-        if structure.targeted and not (self._is_single and self._has_steady_state):
+        if structure.targeted and not (self._law.is_single and self._point.found):
             solved_for = np.isin(np.arange(len(structure.parameters)), structure.targeted)
             values = _met(values, self._point.status, self._pinned, solved_for)
         return Labelled(values, (Axis("parameter", structure.parameters.labels),), "Parameters")
@@ -56,9 +45,9 @@ class Solution(Dynamics):
     def steady_state(self) -> Labelled:
         """The steady state in levels. Outside a trace, it needs no stable solution."""
         values = self._point.steady
-        if not self._is_single:
+        if not self._law.is_single:
             values = for_users(xp.where(xp.expand_dims(self.ok, -1), values, np.nan))
-        elif not self._has_steady_state:
+        elif not self._point.found:
             raise SolveError(self.explain())
         if self._engine.structure.hidden:
             values = part(values, np.s_[..., : len(self.variables)])
@@ -72,9 +61,9 @@ class Solution(Dynamics):
         """
         from jdsge.model.diagnosis.roots import Linear
 
-        if not self._is_single:
+        if not self._law.is_single:
             raise InputError("Roots are for one solution, outside jit, vmap and grad.")
-        if not self._has_steady_state:
+        if not self._point.found:
             raise SolveError(self.explain())
         return labelled_roots(Linear(self._engine, self._point).roots)
 
@@ -84,9 +73,9 @@ class Solution(Dynamics):
 
         if is_traced(self):
             raise InputError("explain() needs numbers: call it outside jit, vmap and grad.")
-        if self._is_single:
+        if self._law.is_single:
             return explain(self._engine, self.status, self._point, np.asarray(self._pinned))
-        statuses = np.asarray(self._status)
+        statuses = np.asarray(self._law.status)
         counts = Counter(Status(code).name for code in statuses.ravel()).most_common()
         summary = (
             f"{statuses.size} solutions: " + ", ".join(f"{n} {name}" for name, n in counts) + "."
@@ -97,10 +86,6 @@ class Solution(Dynamics):
         one = tree.map(lambda leaf: np.asarray(leaf)[first], self)
         return f"{summary} The first failure is at {list(first)}.\n\n{one.explain()}"
 
-    @property
-    def _has_steady_state(self) -> bool:
-        return bool(np.asarray(self._point.status) == Status.OK)
-
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._engine.structure.sunspots:
             raise InputError(
@@ -108,8 +93,28 @@ class Solution(Dynamics):
                 "forecast errors are tied only to shocks that come as a surprise."
             )
         return per_solution(
-            _announced, (self._engine,), self._status, (self._point,), (innovations, start)
+            _announced, (self._engine,), self._law.status, (self._point,), (innovations, start)
         )
+
+
+def solve_at(engine: Engine, setting: Setting, start: Start, method: str) -> Solution:
+    outcome = engine.find(setting, start)
+    status, space, mean, point = engine.solve(setting, outcome, start.held, method)
+    # A continuum at the defaults has been warned of already.
+    if not is_traced((outcome, setting, start)) and not (
+        start.held.any() or np.asarray(outcome.isolated)
+    ):
+        warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
+    law = LawOfMotion(status, space, mean, engine.labels)
+    return Solution(_law=law, _point=point, _pinned=setting.pinned, _engine=engine)
+
+
+def point_of(solution: Solution) -> Point:
+    return solution._point
+
+
+def engine_of(solution: Solution) -> Engine:
+    return solution._engine
 
 
 @staged()

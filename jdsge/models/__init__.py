@@ -1,7 +1,6 @@
 """Built-in models, one file each, and their data. Each file has a `model`, most have `equations`."""
 
 import ast
-import copy
 import functools
 import importlib
 from pathlib import Path
@@ -30,7 +29,8 @@ def _descriptions() -> dict[str, str]:
 
 @functools.cache
 def _built_in(name: str) -> "Model":
+    from jdsge.model.model import baseline_of, model_of  # listing the models needs none
+
     _source(name)
-    model = copy.copy(importlib.import_module(f"{__name__}.{name}").model)
-    model._name = name
-    return model
+    model = importlib.import_module(f"{__name__}.{name}").model
+    return model_of(type(model), baseline_of(model), name)

@@ -117,9 +117,6 @@ class Labelled(Tabular):
     def _plotted(self) -> Plotted:
         return Plotted(np.asarray(self.values), self.axes, self.title, self.kind)
 
-    def _with_values(self, values: Any) -> "Labelled":
-        return dataclasses.replace(self, values=values)
-
     def _arranged(self) -> tuple[list[Axis], list[Axis], np.ndarray]:
         """The axes of the rows and of the columns, and the values as a matrix."""
         values = np.asarray(self.values)

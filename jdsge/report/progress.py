@@ -24,7 +24,7 @@ class Progress:
         self._unsaid = ""
 
     def __enter__(self) -> Self:
-        self.update(0, "compiling")
+        self.update(0, "starting")
         return self
 
     def update(self, done: int, note: str = "") -> None:

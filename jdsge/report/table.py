@@ -165,3 +165,7 @@ class Tabular(abc.ABC):
     def to_latex(self, path: PathLike | None = None) -> str:
         """The tables as LaTeX, which is also saved if a path is given."""
         return write_text("\n".join(table.latex() for table in self._tables()), path)
+
+
+def tables_of(result: Tabular) -> list[Table]:
+    return list(result._tables())

@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import for_users
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, SolveError, positive_number, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels, likelihood, moments, paths, resolving, variances
-from jdsge.results.labels import Labels, Selection
+from jdsge.results.labels import Selection
+from jdsge.results.law import LawOfMotion
 from jdsge.results.moments import Moments
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.running import part, per_solution
@@ -34,7 +35,7 @@ Horizons = float | Iterable[float] | None
 _MOST_PERIODS = 100_000_000
 
 
-@tree.node(static=["_labels"])
+@tree.node()
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Dynamics:
     """The law of motion x_t = P s_{t-1} + Q e_t, in deviations from the steady state. A pytree.
@@ -45,59 +46,67 @@ class Dynamics:
     Wherever a method takes `variables`, they may be series such as "diff(y)" or "y + cumsum(g)".
     """
 
-    _status: Any
-    _space: StateSpace
-    _mean: Any  # the steady state in the deviations' units: its log, for a variable in logs
-    _labels: Labels
+    _law: LawOfMotion
 
     @property
     def status(self) -> Any:
         """A `Status`; inside a trace or a batch, an array of their codes."""
-        return Status(int(np.asarray(self._status))) if self._is_single else self._status
+        return (
+            Status(int(np.asarray(self._law.status))) if self._law.is_single else self._law.status
+        )
 
     @property
     def ok(self) -> Any:
         """Whether the solution is unique, stable and accurate."""
-        return np.bool_(self.status == Status.OK) if self._is_single else self._status == Status.OK
+        return (
+            np.bool_(self.status == Status.OK)
+            if self._law.is_single
+            else self._law.status == Status.OK
+        )
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The rows of P and Q."""
-        return self._labels.variables
+        return self._law.labels.variables
 
     @property
     def states(self) -> tuple[str, ...]:
         """The columns of P, such as "k[-1]"."""
-        return self._labels.states
+        return self._law.labels.states
 
     @property
     def shocks(self) -> tuple[str, ...]:
         """The columns of Q."""
-        return self._labels.shocks
+        return self._law.labels.shocks
 
     @property
     def P(self) -> Array:
         """The response of each variable to each state."""
-        space = self._checked._space
+        space = self._checked.space
         return for_users(xp.divide(space.P, xp.expand_dims(space.units, -2)))
 
     @property
     def Q(self) -> Array:
         """The response of each variable to a unit innovation in each shock."""
-        return self._checked._space.Q
+        return self._checked.space.Q
 
     @property
     def policy(self) -> Labelled:
         """P and Q by name: `policy["c", "k[-1]"]`, `policy["c", "e"]`."""
         axes = self._axis(None), Axis("state or shock", self.states + self.shocks)
-        return Labelled(self._run(_policy), axes, "Policy")
+        return Labelled(self._checked.run(_policy), axes, "Policy")
 
     def explain(self) -> str:
         """What the solve found, in words."""
-        return f"The solve ended with status {Status(int(self._status)).name}."
+        return f"The solve ended with status {Status(int(self._law.status)).name}."
 
     def irf(
-        self, periods: int = 40, size: Any = None, *, variables: Names = None, shocks: Names = None
+        self,
+        periods: int = 40,
+        size: ArrayLike | None = None,
+        *,
+        variables: Names = None,
+        shocks: Names = None,
     ) -> Labelled:
         """Impulse responses, impact first: `irf()["y", "e"]`.
 
@@ -105,11 +114,10 @@ class Dynamics:
         in their order (Cholesky). A `size` gives an innovation of that size to each shock alone.
         """
         periods = labels.horizon(periods)
-        selection = labels.select(self._labels, variables, None)
+        selection = labels.select(self._law.labels, variables, None)
         chosen = labels.positions("shock", shocks, self.shocks)
-        if size is not None and (size := labels.numbers("size", size)).ndim:
-            raise InputError(f"size must be one number, not an array of shape {size.shape}.")
-        values = self._run(_irf, self.variables, selection, periods, chosen, shared=(size,))
+        size = None if size is None else labels.one_number("size", size)
+        values = self._checked.run(_irf, self.variables, selection, periods, chosen, shared=(size,))
         names = tuple(self.shocks[place] for place in chosen)
         sizes = tuple(self._describe_size(size, place) for place in chosen)
         axes = _steps("horizon", range(periods)), selection.axis, Axis("shock", names, sizes)
@@ -119,8 +127,8 @@ class Dynamics:
         self,
         periods: int = 40,
         *,
-        state: Mapping[str, Any] | None = None,
-        shocks: Mapping[str, Any] | None = None,
+        state: Mapping[str, ArrayLike] | None = None,
+        shocks: Mapping[str, ArrayLike] | None = None,
         announced: bool = False,
     ) -> Labelled:
         """The path from a displaced `state`, under given paths of the innovations.
@@ -138,20 +146,22 @@ class Dynamics:
     def moments(self, filter: FilterLike = None, lags: int = 5, variables: Names = None) -> Moments:
         """Standard deviations, correlations and autocorrelations, after an optional filter."""
         lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
-        selection = labels.select(self._labels, variables, filter)
+        selection = labels.select(self._law.labels, variables, filter)
         names = selection.axis.labels
-        tables = self._stationary._resolve(moments.tables, names, self.variables, selection, lags)
+        tables = self._stationary.resolve(moments.tables, names, self.variables, selection, lags)
         if filter and not is_traced(tables[0]):
             resolving.warn(
                 resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])), stacklevel=2
             )
-        return Moments(tables, self._space, self._status, self.variables, selection, lags, filter)
+        return Moments(
+            tables, self._law.space, self._law.status, self.variables, selection, lags, filter
+        )
 
     def evaluate(self, expressions: str | Iterable[str], filter: FilterLike = None) -> Labelled:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
         filter = as_filter(filter)
         statistics = parse_statistics(expressions, filter)
-        values = self._stationary._resolve(
+        values = self._stationary.resolve(
             population.evaluate_and_doubt, statistics.texts, self.variables, statistics, means=True
         )
         return Labelled(
@@ -173,9 +183,9 @@ class Dynamics:
         unit root it is the limit, which may be infinite.
         """
         filter = as_filter(filter)
-        selection = labels.select(self._labels, variables, filter)
+        selection = labels.select(self._law.labels, variables, filter)
         grid = labels.frequencies(frequencies)
-        values = self._stationary._resolve(
+        values = self._stationary.resolve(
             _spectrum, selection.axis.labels, self.variables, selection, grid, cross
         )
         axes = _steps("frequency", grid), *(selection.axis,) * (1 + cross)
@@ -191,7 +201,7 @@ class Dynamics:
         unconditional, the default. Correlated shocks are made orthogonal in their order.
         """
         filter = as_filter(filter)
-        selection = labels.select(self._labels, variables, filter)
+        selection = labels.select(self._law.labels, variables, filter)
         axes = Axis("variable", selection.axis.labels), Axis("shock", self.shocks)
         whole = "variance" if horizons is None else "forecast-error variance"
         title = f"Shares of the {whole}, {filter or 'unfiltered'}"
@@ -199,7 +209,7 @@ class Dynamics:
 
     def conditional_variance(self, horizons: Horizons, variables: Names = None) -> Labelled:
         """The variance of the error of a forecast made `horizons` periods ahead."""
-        selection = labels.select(self._labels, variables, None)
+        selection = labels.select(self._law.labels, variables, None)
         title = "Variance of the forecast error"
         return self._by_horizon(variances.total, horizons, selection, (selection.axis,), title)
 
@@ -207,8 +217,8 @@ class Dynamics:
         self,
         periods: int = 40,
         *,
-        state: Mapping[str, Any] | None = None,
-        shocks: Mapping[str, Any] | None = None,
+        state: Mapping[str, ArrayLike] | None = None,
+        shocks: Mapping[str, ArrayLike] | None = None,
         coverage: float = 0.9,
         levels: bool = False,
     ) -> Labelled:
@@ -220,9 +230,9 @@ class Dynamics:
         periods = labels.horizon(periods)
         coverage = _probability(coverage)
         expected = self._expected_path(periods, state, shocks, announced=bool(shocks))
-        settings = self._labels, coverage, levels
+        settings = self._law.labels, coverage, levels
         values = per_solution(
-            paths.forecast, settings, self._status, (self._space, self._mean, expected)
+            paths.forecast, settings, self._law.status, (self._law.space, self._law.mean, expected)
         )
         axes = (
             _steps("period", range(1, periods + 1)),
@@ -239,8 +249,13 @@ class Dynamics:
         It starts at the steady state, `burn_in` periods before the first one shown.
         """
         periods = whole_number("periods", periods, 1, _MOST_PERIODS)
-        settings = self._labels, periods, whole_number("burn_in", burn_in, 0, _MOST_PERIODS), levels
-        values = self._run(paths.simulate, *settings, means=True, shared=(as_key(key),))
+        settings = (
+            self._law.labels,
+            periods,
+            whole_number("burn_in", burn_in, 0, _MOST_PERIODS),
+            levels,
+        )
+        values = self._checked.run(paths.simulate, *settings, means=True, shared=(as_key(key),))
         axes = _steps("period", range(periods)), self._axis(levels)
         return Labelled(values, axes, "Simulation", "paths")
 
@@ -268,8 +283,10 @@ class Dynamics:
             whole_number("samples", samples, 2, _MOST_PERIODS),
             whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON),
         )
-        settings = self._labels, statistics, *sizes, _probability(coverage)
-        values = self._run(paths.simulated_moments, *settings, means=True, shared=(as_key(key),))
+        settings = self._law.labels, statistics, *sizes, _probability(coverage)
+        values = self._checked.run(
+            paths.simulated_moments, *settings, means=True, shared=(as_key(key),)
+        )
         title = f"Moments in {samples} samples of {periods} periods, {filter or 'unfiltered'}"
         return Labelled(
             values, (Axis("moment", statistics.texts), Axis("summary", paths.SUMMARIES)), title
@@ -287,64 +304,36 @@ class Dynamics:
                 of each state and observable in the first period.
             demean: Take both the data's means and the model's to be zero.
         """
-        return likelihood.loglik(self._stationary._checked, data, options)
+        return likelihood.loglik(self._stationary, data, options)
 
     def smooth(self, data: Any, **options: Unpack[KalmanOptions]) -> Smoothed:
         """Variables and shocks as all the data reveal them. The options are those of `loglik`."""
-        return smooth(self._stationary._checked, data, options)
+        return smooth(self._stationary, data, options)
 
     def __repr__(self) -> str:
-        if not self._is_single:
-            return f"<{type(self).__name__} of {self._labels.name}, traced or batched>"
+        if not self._law.is_single:
+            return f"<{type(self).__name__} of {self._law.labels.name}, traced or batched>"
         return repr(self.policy) if self.ok else self.explain()
 
     @property
-    def _is_single(self) -> bool:
-        """Whether this is one concrete solution, outside any trace or batch."""
-        return not is_traced((self._status, self._space)) and np.ndim(self._status) == 0
+    def _checked(self) -> LawOfMotion:
+        return solved(self)._law
 
     @property
-    def _stationary(self) -> Self:
-        """The solution, as the source of results that need roots no larger than one."""
-        return self
-
-    @property
-    def _checked(self) -> Self:
-        if self._is_single and np.asarray(self._status) != Status.OK:
-            raise SolveError(self.explain())
-        return self
-
-    def _run(self, function: Any, *settings: Any, means: bool = False, shared: tuple = ()) -> Any:
-        """function(space, [means,] *shared, *settings), staged, once the status is checked."""
-        each = (self._space, self._mean) if means else (self._space,)
-        return per_solution(function, settings, self._checked._status, each, shared)
-
-    def _resolve(
-        self,
-        function: Any,
-        names: Sequence[str],
-        *settings: Any,
-        means: bool = False,
-        depth: int = 1,
-    ) -> Any:
-        """`_run` for population moments, with a warning for the `names` that are unresolved."""
-        each = (self._space, self._mean) if means else (self._space,)
-        result, unresolved = resolving.resolve(function, settings, self._checked._status, *each)
-        if unresolved is not None:
-            resolving.warn(resolving.UNRESOLVED, names, unresolved, stacklevel=2 + depth)
-        return result
+    def _stationary(self) -> LawOfMotion:
+        """`_checked`, as the source of results that need roots no larger than one."""
+        return self._checked
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         raise InputError("This solution has no rule for announced shocks.")
 
     def _expected_path(self, periods: int, state: Any, shocks: Any, announced: bool) -> Array:
         given = (
-            labels.innovations(self._labels, shocks, periods),
-            labels.starting_state(self._labels, state),
+            labels.innovations(self._law.labels, shocks, periods),
+            labels.starting_state(self._law.labels, state),
         )
-        values = (
-            self._checked._announced_path(*given) if announced else self._run(path, shared=given)
-        )
+        law = self._checked
+        values = self._announced_path(*given) if announced else law.run(path, shared=given)
         return part(values, np.s_[..., :periods, :])
 
     def _by_horizon(
@@ -364,9 +353,9 @@ class Dynamics:
         )
         if not steps:
             raise InputError("Give at least one horizon.")
-        source = self._stationary if math.inf in steps else self
+        source = self._stationary if math.inf in steps else self._checked
         names = selection.axis.labels
-        values = source._resolve(function, names, self.variables, selection, steps, depth=2)
+        values = source.resolve(function, names, self.variables, selection, steps, depth=2)
         if many:
             return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
         where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"
@@ -375,15 +364,30 @@ class Dynamics:
         )
 
     def _axis(self, levels: bool | None) -> Axis:
-        units = ("level",) * len(self.variables) if levels else self._labels.units
+        units = ("level",) * len(self.variables) if levels else self._law.labels.units
         return Axis("variable", self.variables, units)
 
     def _describe_size(self, size: Any, shock: int) -> str:
         if size is not None:
             return "given size" if is_traced(size) else f"size {float(size):.4g}"
-        if not self._is_single:
+        if not self._law.is_single:
             return "1 sd"
-        return f"1 sd = {np.asarray(self._space.factor)[shock, shock]:.4g}"
+        return f"1 sd = {np.asarray(self._law.space.factor)[shock, shock]:.4g}"
+
+
+AnyDynamics = TypeVar("AnyDynamics", bound=Dynamics)
+
+
+def law_of(solution: Dynamics) -> LawOfMotion:
+    """The way in for inner layers."""
+    return solution._law
+
+
+def solved(solution: AnyDynamics) -> AnyDynamics:
+    """The same, unless it is one concrete solve that failed. That raises its explanation."""
+    if solution._law.is_single and np.asarray(solution._law.status) != Status.OK:
+        raise SolveError(solution.explain())
+    return solution
 
 
 def _steps(name: str, steps: Iterable[Any]) -> Axis:

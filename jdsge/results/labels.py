@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.arrays import tree, xp
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, listing, unknown_name, whole_number
 from jdsge.language import trees
 from jdsge.language.parser import as_texts, parse_series
@@ -82,6 +82,12 @@ def numbers(what: str, value: Any) -> Any:
     return array.astype(float)
 
 
+def one_number(what: str, value: ArrayLike) -> Array:
+    if (number := numbers(what, value)).ndim:
+        raise InputError(f"{what} must be one number, not an array of shape {number.shape}.")
+    return number
+
+
 def as_mapping(given: Any) -> Mapping[Any, Any] | None:
     """A dict, a pandas Series or a labelled vector as a mapping, and None for anything else."""
     if isinstance(given, Mapping):
@@ -102,7 +108,7 @@ def named(argument: str, given: Any) -> Mapping[Any, Any]:
     return found
 
 
-def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
+def starting_state(labels: Labels, state: Mapping[str, ArrayLike] | None) -> Array:
     """s_{-1} from deviations by name. "k" is short for "k[-1]"."""
     start = xp.zeros(len(labels.states))
     for name, value in named("state", state).items():
@@ -120,7 +126,7 @@ def starting_state(labels: Labels, state: Mapping[str, Any] | None) -> Array:
     return start
 
 
-def innovations(labels: Labels, shocks: Mapping[str, Any] | None, periods: int) -> Array:
+def innovations(labels: Labels, shocks: Mapping[str, ArrayLike] | None, periods: int) -> Array:
     """(periods, shocks) from a path for each named shock. It is longer if a path is."""
     paths = []
     for name, value in ({} if shocks is None else shocks).items():

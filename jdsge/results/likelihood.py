@@ -1,7 +1,7 @@
 """The likelihood of named data."""
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.staging import staged
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
-from jdsge.results.labels import Labels
+from jdsge.results.law import LawOfMotion
 from jdsge.results.observations import SINGULAR, KalmanOptions, Observations
-from jdsge.results.running import per_solution
 from jdsge.statespace.kalman import diffuse, doubling, starts, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief, Observed
@@ -22,21 +21,6 @@ from jdsge.statespace.space import StateSpace
 from jdsge.statespace.unit_roots import unit_projector
 
 _SETTLING = 8  # complete periods after which the filter's covariance seldom falls much further
-
-
-class Solved(Protocol):
-    """What the filter needs of a `Dynamics`."""
-
-    @property
-    def _status(self) -> Any: ...
-    @property
-    def _space(self) -> StateSpace: ...
-    @property
-    def _mean(self) -> Any: ...
-    @property
-    def _labels(self) -> Labels: ...
-    @property
-    def _is_single(self) -> bool: ...
 
 
 class Filtering(NamedTuple):
@@ -150,15 +134,13 @@ def _from_diffuse(run: Filtering, data: Array, counted: np.ndarray) -> tuple[ste
     return so_far._replace(belief=regression.collapse(so_far.belief)), log_density
 
 
-def loglik(solution: Solved, data: Any, options: KalmanOptions) -> Any:
-    given = Observations.of(solution._labels, data, options)
-    value = per_solution(
-        evaluate, (), solution._status, (solution._space, solution._mean), (given,)
-    )
-    if not solution._is_single or is_traced(value):
+def loglik(law: LawOfMotion, data: Any, options: KalmanOptions) -> Any:
+    given = Observations.of(law.labels, data, options)
+    value = law.run(evaluate, means=True, shared=(given,))
+    if not law.is_single or is_traced(value):
         return value
     if np.isnan(value := np.asarray(value)[()]):
-        raise why_undefined(solution, given)
+        raise why_undefined(law, given)
     return value
 
 
@@ -168,9 +150,9 @@ def _faults(space: StateSpace, mean: Array, given: Observations) -> tuple[Array,
     return ~run.independent, run.drifting
 
 
-def why_undefined(solution: Solved, given: Observations) -> InputError:
+def why_undefined(law: LawOfMotion, given: Observations) -> InputError:
     names = np.array(given.plan.names)
-    dependent, drifting = map(np.asarray, _faults(solution._space, solution._mean, given))
+    dependent, drifting = map(np.asarray, _faults(law.space, law.mean, given))
     if dependent.any():
         return InputError(
             f"Stochastic singularity: in this model {names[dependent][0]} is constant, or an exact "

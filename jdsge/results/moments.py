@@ -1,7 +1,6 @@
 """Second moments of a solution's variables."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from jdsge.arrays.types import Array
 from jdsge.language.population import signals_of
 from jdsge.language.trees import correlation, standard_deviation
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results.labels import Selection
 from jdsge.results.resolving import resolve
 from jdsge.statespace.covariances import covariances
@@ -28,9 +27,9 @@ class Moments(Tabular):
     removes the root. So has a constant one NaN correlations.
     """
 
-    _arrays: tuple[Any, ...]  # std, cov, corr, autocorr
+    _arrays: tuple[Array, ...]  # std, cov, corr, autocorr
     _space: StateSpace
-    _status: Any
+    _status: Array
     _variables: tuple[str, ...]
     _selection: Selection
     lags: int
@@ -79,7 +78,7 @@ class Moments(Tabular):
         return resolve(_lead_lag_tables, settings, self._status, self._space)[0]
 
     def _labelled(
-        self, values: Any, names: int, title: str, lags: range | None = None, kind: str = "table"
+        self, values: Array, names: int, title: str, lags: range | None = None, kind: str = "table"
     ) -> Labelled:
         axis = self._selection.axis
         axes: tuple[Axis, ...] = (axis,) if names == 1 else (_without_units(axis),) * 2
@@ -89,7 +88,7 @@ class Moments(Tabular):
 
     def _tables(self) -> list[Table]:
         shown = (self.std, self.corr, self.autocorr)[: 3 if self.lags else 2]
-        return [table for each in shown for table in each._tables()]
+        return [table for each in shown for table in tables_of(each)]
 
 
 def _without_units(axis: Axis) -> Axis:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
+from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
@@ -41,9 +42,9 @@ class Plan(NamedTuple):
 @tree.node(static=["plan"])
 @dataclasses.dataclass(frozen=True)
 class Observations:
-    values: Any  # (periods, observables)
-    noise: Any
-    covariance: Any  # the given one, or the first period's variance
+    values: Array  # (periods, observables)
+    noise: Array
+    covariance: Array  # the given one, or the first period's variance
     plan: Plan
 
     @staticmethod
@@ -109,7 +110,7 @@ def observables(labels: Labels, data: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Any:
+def _noise(names: tuple[str, ...], given: Mapping[str, Any]) -> Array:
     for name in given.keys() - set(names):
         raise InputError(f"In measurement_error: {unknown_name('data column', name, names)}")
     sizes = [numbers(f"The measurement error of {name}", given.get(name, 0.0)) for name in names]

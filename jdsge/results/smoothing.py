@@ -13,10 +13,11 @@ from jdsge.arrays.types import Array
 from jdsge.errors import positive_number
 from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels, likelihood, paths
 from jdsge.results.labels import Labels
-from jdsge.results.likelihood import Filtering, Solved
+from jdsge.results.law import LawOfMotion
+from jdsge.results.likelihood import Filtering
 from jdsge.results.observations import KalmanOptions, Observations
 from jdsge.results.running import per_solution
 from jdsge.statespace.kalman import diffuse, steps
@@ -28,15 +29,13 @@ from jdsge.statespace.space import StateSpace, orbit, path, responses
 _REDUNDANT = 1e-10  # an eigenvalue of the states' correlations
 
 
-@tree.node(static=["_labels", "_periods"])
+@tree.node(static=["_periods"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Smoothed(Tabular):
     """Expectations given all the data."""
 
-    _arrays: dict[str, Any]
-    _space: StateSpace
-    _status: Any
-    _labels: Labels
+    _arrays: dict[str, Array]
+    _law: LawOfMotion
     _periods: tuple[Any, ...]
 
     @property
@@ -50,7 +49,7 @@ class Smoothed(Tabular):
         """The innovations, in their own units: `shocks["e"]`."""
         return Labelled(
             self._arrays["shocks"],
-            (self._steps, Axis("shock", self._labels.shocks)),
+            (self._steps, Axis("shock", self._law.labels.shocks)),
             "Smoothed shocks",
             "paths",
         )
@@ -61,30 +60,30 @@ class Smoothed(Tabular):
         values = per_solution(
             _decompose,
             (),
-            self._status,
-            (self._space, self._arrays["shocks"], self._arrays["deviations"]),
+            self._law.status,
+            (self._law.space, self._arrays["shocks"], self._arrays["deviations"]),
         )
-        variables = Axis("variable", self._labels.variables, self._labels.units)
-        axes = self._steps, variables, Axis("shock", (*self._labels.shocks, "initial state"))
+        variables = Axis("variable", self._law.labels.variables, self._law.labels.units)
+        axes = self._steps, variables, Axis("shock", (*self._law.labels.shocks, "initial state"))
         return Labelled(values, axes, "Historical decomposition", "contributions")
 
     def forecast(self, periods: int = 12, *, coverage: float = 0.9) -> Labelled:
         """From the end of the data, in its units. The bands allow for not knowing the last state."""
         settings = (
-            self._labels,
+            self._law.labels,
             labels.horizon(periods),
             positive_number("coverage", coverage, 0.999999),
         )
-        each = self._space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
-        values = per_solution(_forecast, settings, self._status, each)
+        each = self._law.space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
+        values = per_solution(_forecast, settings, self._law.status, each)
         ahead = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
         axes = ahead, self._in_data_units, Axis("band", paths.BANDS)
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
 
     @property
     def _in_data_units(self) -> Axis:
-        units = tuple("log" if unit == labels.LOG else "level" for unit in self._labels.units)
-        return Axis("variable", self._labels.variables, units)
+        units = tuple("log" if unit == labels.LOG else "level" for unit in self._law.labels.units)
+        return Axis("variable", self._law.labels.variables, units)
 
     @property
     def _steps(self) -> Axis:
@@ -95,22 +94,22 @@ class Smoothed(Tabular):
         return {"variables": self.variables.to_dict(), "shocks": self.shocks.to_dict()}
 
     def _tables(self) -> list[Table]:
-        return self.shocks._tables()
+        return tables_of(self.shocks)
 
 
-def smooth(solution: Solved, data: Any, options: KalmanOptions) -> Smoothed:
-    given = Observations.of(solution._labels, data, options)
-    arrays = per_solution(
-        _smooth, (), solution._status, (solution._space, solution._mean), (given,)
-    )
-    if (
-        solution._is_single
-        and not is_traced(arrays)
-        and np.isnan(np.asarray(arrays["variables"])).any()
-    ):
-        raise likelihood.why_undefined(solution, given)
+def smooth(law: LawOfMotion, data: Any, options: KalmanOptions) -> Smoothed:
+    given = Observations.of(law.labels, data, options)
+    arrays = law.run(_smooth, means=True, shared=(given,))
+    if law.is_single and not is_traced(arrays) and np.isnan(np.asarray(arrays["variables"])).any():
+        raise likelihood.why_undefined(law, given)
     periods = sample.periods_of(data, given.plan.names)
-    return Smoothed(arrays, solution._space, solution._status, solution._labels, periods)
+    return Smoothed(arrays, law, periods)
+
+
+def with_mean(smoothed: Smoothed, mean: np.ndarray) -> Smoothed:
+    """The same deviations, and forecasts, around another mean of each variable."""
+    moved = {"mean": mean, "variables": np.asarray(smoothed._arrays["deviations"]) + mean}
+    return dataclasses.replace(smoothed, _arrays=smoothed._arrays | moved)
 
 
 def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Array]:

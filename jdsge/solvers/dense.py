@@ -11,6 +11,9 @@ SINGULAR_PIVOT = 1e-13  # of a matrix whose rows and columns are scaled to about
 _MOST_WITHOUT_LAPACK = 16
 _SIGN_STEPS = 60
 _SIGN_TOLERANCE = 1e-9  # of the last step, whose square is the error left
+_SIGN_SCALED = 1e-2  # of a step: scaling speeds up longer ones, and would slow shorter ones
+_NO_VARIANCE = 1e-15  # of a shock's own, once the earlier shocks' part is taken out
+_INDEFINITE = 1e-10  # a correlation that the factor leaves unexplained
 
 
 def largest(matrix: Array) -> Array:
@@ -81,7 +84,7 @@ def matrix_sign(matrix: Array) -> Array:
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         sign, change, steps = state
         inverse, pivots = solve(sign, identity)
-        scale = xp.where(change > 1e-2, xp.exp(-xp.mean(xp.log(pivots))), 1.0)
+        scale = xp.where(change > _SIGN_SCALED, xp.exp(-xp.mean(xp.log(pivots))), 1.0)
         new = (scale * sign + inverse / scale) / 2
         return new, largest(new - sign) / largest(new), steps + 1
 
@@ -97,7 +100,7 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
     rows, variances = xp.arange(len(matrix)), stop_gradient(xp.diagonal(matrix))
 
     def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
-        usable = rest[j, j] > 1e-15 * variances[j]
+        usable = rest[j, j] > _NO_VARIANCE * variances[j]
         column = xp.where(usable & (rows >= j), rest[j], 0.0)
         column = column / xp.sqrt(xp.where(usable, rest[j, j], 1.0))
         return rest - xp.outer(column, column), column
@@ -105,4 +108,4 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
     if not len(matrix):
         return matrix, xp.array(True)
     rest, columns = scan(eliminate, matrix, rows)
-    return columns.T, xp.all(xp.abs(rest) <= 1e-10 * xp.sqrt(xp.outer(variances, variances)))
+    return columns.T, xp.all(xp.abs(rest) <= _INDEFINITE * xp.sqrt(xp.outer(variances, variances)))

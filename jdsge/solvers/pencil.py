@@ -13,6 +13,7 @@ from jdsge.solvers.system import System, Timing
 
 _RANK_TOLERANCE = 1e-10
 _DEFECTIVE = 1e-7  # eigenvectors this close to dependent belong to a Jordan block
+_INFINITE = 1e-14  # one over the modulus of a root that only rounding keeps finite
 _NUDGE = 1e-9
 ANY_POINT = 0.83 * np.exp(2.1j)  # of the complex plane: no model has a root just here
 
@@ -68,7 +69,7 @@ def by_size(roots: np.ndarray) -> np.ndarray:
 
 
 def _ratio(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
-    finite = abs(beta) > 1e-14 * abs(alpha)
+    finite = abs(beta) > _INFINITE * abs(alpha)
     return np.where(finite, alpha / np.where(finite, beta, 1), np.inf).astype(complex)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def _solve_system(system: System, timing: Timing, method: str, cutoff: float) ->
 @_solve_system.rule
 def _solve_system_jvp(
     timing: Timing, method: str, cutoff: float, primals: tuple[System], tangents: tuple[System]
-) -> tuple[Rule, Any]:
+) -> tuple[Rule, Rule]:
     (system,), (change,) = primals, tangents
     rule = solve_system(system, timing, method, cutoff)
     dP, dQ = derivative.tangent(gate(rule.status == Status.OK, system), timing, rule, change)
@@ -114,7 +114,9 @@ def _with_adjoint() -> Callable[..., Rule]:
     return solve
 
 
-def _host_forward(system: System, timing: Timing, method: str, cutoff: float) -> tuple[Rule, Any]:
+def _host_forward(
+    system: System, timing: Timing, method: str, cutoff: float
+) -> tuple[Rule, tuple[System, Rule]]:
     rule = solve_on_host(system, timing, method, cutoff)
     return rule, (system, rule)
 

@@ -107,7 +107,7 @@ def _grid(signals: Signals, points: int) -> tuple[np.ndarray, np.ndarray, Array]
     bands = [
         band
         for band in itertools.pairwise(edges)
-        if any(transfer.passes(part, np.mean(band)) for part in distinct)
+        if any(transfer.passes(part, np.array(np.mean(band))) for part in distinct)
     ] or [(0.0, np.pi)]
     middles, repeated = np.repeat(np.mean(bands, axis=1), points), np.tile(w, len(bands))
     gains = np.array([transfer.gain(p, repeated) * transfer.passes(p, middles) for p in distinct])

@@ -61,13 +61,6 @@ class Filter(abc.ABC):
             return series * 0.0 + np.asarray(filtered)
         return filtered
 
-    def _filter_sample(self, series: Array) -> Array:
-        """`_on_sample`, for a series that is long enough."""
-        needed = sum(self._lost) + self._shortest
-        if len(series) < needed:
-            raise InputError(f"{self} needs at least {needed} periods, but got {len(series)}.")
-        return self._on_sample(series)
-
     @property
     def _shortest(self) -> int:
         return 3
@@ -91,10 +84,26 @@ class Filter(abc.ABC):
         """Filter a model's series, as in an infinite sample."""
 
 
+def filter_sample(filter: Filter, series: Array) -> tuple[Array, tuple[int, int]]:
+    """One filtered series, and how many periods it lost at its start and at its end."""
+    needed = sum(filter._lost) + filter._shortest
+    if len(series) < needed:
+        raise InputError(f"{filter} needs at least {needed} periods, but got {len(series)}.")
+    return filter._on_sample(series), filter._lost
+
+
+def filter_signals(filter: Filter, signals: Signals, space: StateSpace) -> Signals:
+    return filter._on_model(signals, space)
+
+
+def gain_at_zero(filter: Filter) -> float:
+    return filter._gain_at_zero
+
+
 @staged(static=(0,))
 def _apply(filter: Filter, values: Array) -> Array:
     def one(series: Array) -> Array:
-        return xp.pad(filter._filter_sample(series), filter._lost, constant_values=np.nan)
+        return xp.pad(*filter_sample(filter, series), constant_values=np.nan)
 
     columns = values.reshape(len(values), math.prod(values.shape[1:]))
     return side_by_side(one, columns.T).T.reshape(values.shape)
@@ -124,7 +133,7 @@ class _Spectral(Filter):
         return True
 
     @abc.abstractmethod
-    def smooth_response(self, frequencies: Any) -> Any: ...
+    def smooth_response(self, frequencies: Array) -> Array: ...
 
     def _on_model(self, signals: Signals, space: StateSpace) -> Signals:
         return signals.through(filters=(self,))
@@ -148,7 +157,7 @@ class _HP(_Spectral):
     def order_at_zero(self) -> float:
         return 4
 
-    def smooth_response(self, frequencies: Any) -> Any:
+    def smooth_response(self, frequencies: Array) -> Array:
         penalty = 16 * self.smoothing * library(frequencies).sin(frequencies / 2) ** 4
         return penalty / (1 + penalty)
 
@@ -168,7 +177,7 @@ class _OneSidedHP(_HP):
     def order_at_zero(self) -> float:
         return 2
 
-    def smooth_response(self, frequencies: Any) -> Any:
+    def smooth_response(self, frequencies: Array) -> Array:
         """|r|^2 (1 - z)^2 / ((1 - r z)(1 - conj(r) z)), for the HP gain's stable poles r."""
         root = min(np.roots([1, -2 - 1j / math.sqrt(self.smoothing), 1]), key=abs)
         z = library(frequencies).exp(-1j * frequencies)
@@ -207,7 +216,7 @@ class _Bandpass(_Spectral):
     def order_at_zero(self) -> float:
         return 0 if self.high == math.inf else math.inf
 
-    def smooth_response(self, frequencies: Any) -> Any:
+    def smooth_response(self, frequencies: Array) -> Array:
         return library(frequencies).ones_like(frequencies)
 
     def _on_sample(self, series: Array) -> Array:
@@ -254,7 +263,7 @@ class Response(_Spectral):
     def _gain_at_zero(self) -> float:
         return float(self.table(_NEAR_ZERO)[0].real)
 
-    def smooth_response(self, frequencies: Any) -> Any:
+    def smooth_response(self, frequencies: Array) -> Array:
         return self.table(frequencies)
 
     def _sample(self, function: Callable[[Any], Any], frequencies: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Signals that need no frequency response, as a few innovations plus one old state."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class MovingAverage(NamedTuple):
     terms: Array  # the size of the terms that H sums
 
     @staticmethod
-    def of(space: StateSpace, signals: Signals, weights: Any, lags: int) -> "MovingAverage":
+    def of(space: StateSpace, signals: Signals, weights: Array, lags: int) -> "MovingAverage":
         """For a space with `one_row_per_part`, and weights (parts, n) on its lags."""
         length = weights.shape[1]
         loadings = orbit(space.T.T, space.P.T, length)[0][::-1]
@@ -52,7 +52,7 @@ def windows(M: Array, lags: int) -> Array:
     return M[places].swapaxes(1, 2).reshape(lags + 1, M.shape[1], length * M.shape[2])
 
 
-def _responses(space: StateSpace, signals: Signals, weights: Any, periods: int) -> Array:
+def _responses(space: StateSpace, signals: Signals, weights: Array, periods: int) -> Array:
     T, R, P, Q = space.matrices
     states = orbit(T, R, periods - 1)[0]
     length = weights.shape[1]

@@ -1,7 +1,6 @@
 """What roots on and near the unit circle add to covariances in the time domain."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def covariances(
     space: StateSpace,
     split: Split,
     signals: Signals,
-    weights: Any,
+    weights: Array,
     average: MovingAverage,
     requests: Sequence[Request],
 ) -> Covariances:
@@ -134,7 +133,7 @@ def _on_circle(
     X: Array,
     quick: Array,
     signals: Signals,
-    weights: Any,
+    weights: Array,
 ) -> tuple[Array, Array]:
     """Both sides of the terms on the circle, which for finite signals have only a slope.
 

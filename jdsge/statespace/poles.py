@@ -1,7 +1,7 @@
 """Where a transfer function can have peaks and poles, and how it behaves at a root on the circle."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def loading(terms: Array) -> Array:
     return xp.any(terms[:, :, 0] > 2 * terms[:, :, len(_POINTS) - 1], axis=1)
 
 
-def extrapolation(steps: Any) -> Any:
+def extrapolation(steps: Array) -> Array:
     """Weights (len(steps), points) that continue a side of an `Approach` to so many steps, below 1."""
     gaps = _POINTS[:, None] - _POINTS[None, :] + np.eye(len(_POINTS))
     distances = steps[:, None] - _POINTS[None, :]

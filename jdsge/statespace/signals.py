@@ -1,6 +1,8 @@
 """Series built from a model's variables by lags, sums, differences and filters."""
 
 import dataclasses
+import functools
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -33,7 +35,7 @@ class Spectral(Protocol):
     def resolved(self) -> bool:
         """Whether the response is known well enough to be integrated."""
 
-    def smooth_response(self, frequencies: Any) -> Any:
+    def smooth_response(self, frequencies: Array) -> Array:
         """The response before the band is cut out of it, at frequencies from 0 to pi.
 
         They may be traced.
@@ -106,7 +108,7 @@ class Signals:
 
     count: int
     parts: tuple[Part, ...]
-    taps: Any  # (parts, length); NumPy's array unless it depends on the model, as Hamilton's does
+    taps: Array  # (parts, length); NumPy's array unless it depends on the model, as Hamilton's does
 
     @staticmethod
     def of(variables: Sequence[int]) -> "Signals":
@@ -147,16 +149,16 @@ class Signals:
         )
         return Signals(self.count, parts, self.taps)
 
-    def times(self, polynomial: Any) -> "Signals":
+    def times(self, polynomial: Array) -> "Signals":
         """Multiply by a polynomial in L: one for all signals, or a row for each."""
         own = library(self.taps, polynomial)
         rows = own.broadcast_to(polynomial, (self.count, np.shape(polynomial)[-1]))[self.owners]
         length = self.taps.shape[1]
-        product = sum(
+        terms = (
             own.pad(self.taps[:, lag : lag + 1] * rows, ((0, 0), (lag, length - 1 - lag)))
             for lag in range(length)
         )
-        return Signals(self.count, self.parts, product)
+        return Signals(self.count, self.parts, functools.reduce(operator.add, terms))
 
     @property
     def owners(self) -> np.ndarray:
@@ -187,7 +189,7 @@ class Signals:
             return rows
         return xp.increased(xp.zeros((self.count, *rows.shape[1:]), rows.dtype), self.owners, rows)
 
-    def lag_weights(self, earliest: int) -> Any:
+    def lag_weights(self, earliest: int) -> Array:
         """Each part's weights on lags from `earliest` on, delays and differences included."""
         length = self.taps.shape[1]
         reach = max(p.delay + max(p.order, 0) for p in self.parts) - earliest + length
@@ -200,6 +202,6 @@ class Signals:
         return library(self.taps).einsum("pl,plr->pr", self.taps, operator)
 
 
-def library(*arrays: Any) -> Any:
+def library(*arrays: Array) -> Any:
     """NumPy while everything is constant, so that no work is left for the compiler."""
     return np if all(isinstance(array, np.ndarray) for array in arrays) else xp

@@ -1,7 +1,6 @@
 """Signals' transfer functions at any frequencies, and their products."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def operators(signals: Signals) -> tuple[list[Part], np.ndarray]:
     return distinct, np.array([distinct.index(part) for part in plain])
 
 
-def gain(part: Part, w: Any) -> Any:
+def gain(part: Part, w: Array) -> Array:
     """A part's frequency response, without its polynomial and before bands are cut out."""
     own = library(w)
     found = own.exp(-1j * w * (part.delay + part.order / 2)) * (2j * own.sin(w / 2)) ** part.order
@@ -39,12 +38,12 @@ def gain(part: Part, w: Any) -> Any:
     return found
 
 
-def passes(part: Part, w: Any) -> Any:
+def passes(part: Part, w: Array) -> Array:
     low, high = part.band
     return (low - _EDGE <= folded(w)) & (folded(w) <= high + _EDGE)
 
 
-def polynomials(signals: Signals, w: Any) -> Any:
+def polynomials(signals: Signals, w: Array) -> Array:
     """Each part's polynomial at z = exp(-i w): (parts, frequencies), or (parts, 1) if constant."""
     length = signals.taps.shape[1]
     if length == 1:
@@ -59,7 +58,7 @@ def gains(signals: Signals, w: Array, banded_at: Array) -> Array:
     return found[places] * polynomials(signals, w)
 
 
-def of_variables(space: StateSpace, signals: Signals) -> tuple[StateSpace, Any]:
+def of_variables(space: StateSpace, signals: Signals) -> tuple[StateSpace, slice | np.ndarray]:
     """The space with one row for each distinct variable, and an index from those to the parts."""
     variables, places = np.unique(signals.variables, return_inverse=True)
     in_order = np.array_equal(places, np.arange(len(variables)))
@@ -113,8 +112,8 @@ def power(Z: Array) -> Array:
 def integrate(
     space: StateSpace,
     Z: Array,
-    w: Any,
-    weights: Any,
+    w: Array,
+    weights: Array,
     requests: Sequence[Request],
     partners: np.ndarray | slice = slice(None),
 ) -> tuple[Array, ...]:
@@ -130,7 +129,7 @@ def integrate(
     return shocks.second_moments(space, Z, pair, axis=1)
 
 
-def _cross_sum(request: Request, left: Array, right: Array, w: Any) -> Array:
+def _cross_sum(request: Request, left: Array, right: Array, w: Array) -> Array:
     """The sum over shocks and points of Re left[a] conj(right[b]) exp(i w k)."""
     lags = xp.arange(request.lags + 1.0)
     if request.pairs is not None:

@@ -19,11 +19,12 @@ from jdsge.graph.capture import Captured, capture
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
 from jdsge.language.population import evaluate
 from jdsge.model.family import Family, labels_of
-from jdsge.model.model import Model
+from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
 from jdsge.results import labels
+from jdsge.results.dynamics import law_of
 
 _BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
 
@@ -44,14 +45,12 @@ class _Outputs:
 
         def values(moved: Array) -> tuple[Array, tuple[Array, Array]]:
             solution = family.solve(xp.updated(point, varied, moved))
+            law = law_of(solution)
             parts: list[Array] = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
-                parts.insert(
-                    0,
-                    evaluate(solution._space, solution._mean, solution.variables, self.statistics),
-                )
+                parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
             found = jnp.concatenate([jnp.zeros(0), *parts])
-            return found, (solution._status, found)
+            return found, (law.status, found)
 
         if not self.varied:
             status, found = values(point[varied])[1]
@@ -98,7 +97,7 @@ def _chunk(
 class Job:
     family: Family
     outputs: _Outputs
-    fixed: np.ndarray  # the values of parameters that are not swept, but whose gradient is wanted
+    fixed: Array  # the values of parameters that are not swept, but whose gradient is wanted
     columns: tuple[str, ...]
     chunk: int
 
@@ -120,7 +119,7 @@ class Job:
         wanted = names if gradients is True else gradients or ()
         varied = list(dict.fromkeys(label for name in wanted for label in labels_of(model, name)))
         others = [label for label in varied if label not in names]
-        structure = model._structure
+        structure = baseline_of(model).structure
         family = Family.of(model, [*names, *others], method)
         computed = structure.derived + structure.targeted
         if follows := [name for name in others if structure.parameters.positions[name] in computed]:
@@ -149,7 +148,7 @@ class Job:
         return Job(
             family=family,
             outputs=plan,
-            fixed=model._setting.values[list(family.places[len(names) :])],
+            fixed=baseline_of(model).setting.values[list(family.places[len(names) :])],
             columns=tuple(columns),
             chunk=chunk,
         )

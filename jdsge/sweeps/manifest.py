@@ -13,7 +13,8 @@ import jdsge
 from jdsge.errors import InputError
 from jdsge.graph.digest import digest
 from jdsge.language.parser import FilterLike
-from jdsge.model.model import Model
+from jdsge.model.baseline import Baseline
+from jdsge.model.model import Model, baseline_of
 from jdsge.report.labelled import plain
 from jdsge.sweeps.job import Job
 
@@ -37,10 +38,11 @@ MEANINGS = {
 def describe(
     model: Model, names: tuple[str, ...], points: np.ndarray, job: Job, filter: FilterLike
 ) -> Manifest:
-    structure = model._structure
-    fixed = zip(structure.parameters.labels, plain(model._setting.values), strict=True)
+    baseline = baseline_of(model)
+    structure = baseline.structure
+    fixed = zip(structure.parameters.labels, plain(baseline.setting.values), strict=True)
     follows = {
-        structure.parameters.labels[p] for p in structure.derived if not model._setting.pinned[p]
+        structure.parameters.labels[p] for p in structure.derived if not baseline.setting.pinned[p]
     }
     return {
         "format": FORMAT,
@@ -57,7 +59,7 @@ def describe(
         "outputs": list(job.columns),
         "filter": str(filter) if filter else None,
         "chunk": job.chunk,
-        "fingerprint": _fingerprint(model, job),
+        "fingerprint": _fingerprint(baseline, job),
     }
 
 
@@ -65,12 +67,12 @@ def hash_of_points(points: np.ndarray) -> str:
     return hashlib.sha256(np.ascontiguousarray(points, "<f8").data).hexdigest()
 
 
-def _fingerprint(model: Model, job: Job) -> str:
+def _fingerprint(baseline: Baseline, job: Job) -> str:
     """Of all that decides a point's results. If some of that cannot be read, it matches no other."""
     # The defaults pick the branch of steady states, and a copy walks there from its original's.
-    defaults = model._setting, (model._original or model)._setting
+    defaults = baseline.setting, (baseline.original or baseline).setting
     found = digest(
-        dataclasses.replace(model._structure, name=""),
+        dataclasses.replace(baseline.structure, name=""),
         defaults,
         job.outputs,
         job.family.method,

@@ -12,7 +12,7 @@ from jdsge.errors import whole_number
 from jdsge.files import PathLike
 from jdsge.language.parser import FilterLike, as_filter
 from jdsge.model import pinning
-from jdsge.model.model import Model
+from jdsge.model.model import Model, baseline_of
 from jdsge.report.progress import Progress
 from jdsge.sweeps import workers
 from jdsge.sweeps.folder import Chunk, Folder
@@ -63,15 +63,17 @@ def sweep(
     else:
         size = whole_number("chunk", chunk, 1, MOST_POINTS)
     job = Job.of(model, names, outputs, filter, gradients, method, min(size, len(table)))
+    statuses, results = np.zeros(len(table), np.int8), np.empty((len(table), len(job.columns)))
     result = Sweep(
         model_name=model.name,
         parameters=names,
         outputs=job.columns,
         _points=table,
-        _status=np.zeros(len(table), np.int8),
-        _values=np.empty((len(table), len(job.columns))),
+        _status=statuses,
+        _values=results,
     )
-    pinning.warn(model._structure, model._copied(_unless_varying(names, table)))
+    baseline = baseline_of(model)
+    pinning.warn(baseline.structure, baseline.copied(_unless_varying(names, table)))
     store = resumption = None
     if folder is not None:
         manifest = describe(model, names, table, job, filter)
@@ -83,8 +85,8 @@ def sweep(
         return slice(number * job.chunk, (number + 1) * job.chunk)
 
     def keep(number: int, found: Chunk) -> int:
-        result._status[rows(number)] = found.status
-        result._values[rows(number)] = found.values
+        statuses[rows(number)] = found.status
+        results[rows(number)] = found.values
         return len(found.status)
 
     trusted = resumption.trusted if resumption else {}
@@ -96,8 +98,8 @@ def sweep(
         def work(numbers: Iterable[int], deliver: Callable[[int, Chunk], None] | None) -> None:
             nonlocal done
             chunks = ((number, table[rows(number)]) for number in numbers)
-            with contextlib.closing(workers.run(job, chunks, client)) as results:
-                for number, (status, values) in results:
+            with contextlib.closing(workers.run(job, chunks, client)) as finished:
+                for number, (status, values) in finished:
                     found = Chunk(table[rows(number)], status, values)
                     if deliver:
                         deliver(number, found)

@@ -99,7 +99,7 @@ def test_hundreds_of_scalar_equations_compile_as_one_loop():
 
     ones = {f"k{n}": 1.0 for n in range(200)}
     model = jdsge.Model(equations, ones, {"e": 1}, {"a": 0.5}, steady_state=lambda p: ones)
-    assert isinstance(model._structure.dynamic, GraphEquations)
+    assert isinstance(model._baseline.structure.dynamic, GraphEquations)
     np.testing.assert_allclose(model.solve().irf(2)["k199", "e"], [200, 100])
 
 

@@ -28,7 +28,7 @@ def test_a_kink_has_dynares_slope_whatever_the_length(length):
         {"e": 1.0},
         steady_state=lambda p: zeros,
     )
-    assert isinstance(model._structure.dynamic, GraphEquations) == (length == 1)
+    assert isinstance(model._baseline.structure.dynamic, GraphEquations) == (length == 1)
     policy = model.solve().policy
     assert [policy[f"{name}.0", "e"] for name in kinks] == [slope for _, slope in kinks.values()]
 
@@ -60,7 +60,7 @@ def test_branches_in_derived_closed_forms_and_targets():
         derived=lambda p: {"d": utility(p.c, p.sigma), "pole": p.c / (p.sigma - 1)},
         steady_state=lambda p: {"u": utility(p.c, p.sigma) * p.pole},
         targets={"c": lambda steady, p: utility(steady.u, p.sigma)},
-    )._structure
+    )._baseline.structure
     values, pinned = np.array([2.0, 1.0, 0.0, 3.0]), np.array([False, False, False, True])
     parameters, closed = jax.jit(jax.jacrev(structure.resolve))(values, pinned)
     np.testing.assert_allclose(parameters[2:], [[0.5, 0, 0, 0], [0, 0, 0, 1]])

@@ -33,13 +33,13 @@ def solow(x, shock, p):
 def test_hansen_from_guesses_that_are_off_by_a_factor_of_ten(log):
     model = hansen(dict.fromkeys(HANSEN, 1.0), log=log, targets=THIRD)
     np.testing.assert_allclose(model.solve().steady_state.values[:6], list(HANSEN.values()), 1e-8)
-    engine, rng = model._engine, np.random.default_rng(0)
-    first = steady_anchor.first_start(engine.conditions, model._setting)
+    engine, rng = model._baseline.engine, np.random.default_rng(0)
+    first = steady_anchor.first_start(engine.conditions, model._baseline.setting)
     for _ in range(50):
         guess = np.array([*HANSEN.values(), 0, 2.5]) * 10 ** rng.uniform(-1, 1, 8)
         _, found = steady_anchor.explore(
             engine.conditions,
-            lambda start: engine.search(model._setting, start),
+            lambda start: engine.search(model._baseline.setting, start),
             first._replace(unknowns=guess),
         )
         np.testing.assert_allclose(found[:6], list(HANSEN.values()), 1e-8)

@@ -1,5 +1,6 @@
 """Labelled results, tables and figures."""
 
+import dataclasses
 import json
 
 import matplotlib as mpl
@@ -30,7 +31,7 @@ def test_indexing_and_exports():
     assert PATHS.to_pandas().loc[1, "=1+1"] == 3
     assert PATHS.only(["<script>", "=1+1"]).values[0].tolist() == [2, 0]
     assert (
-        json.dumps(PATHS._with_values(PATHS.values * np.nan).to_dict()["=1+1"])
+        json.dumps(dataclasses.replace(PATHS, values=PATHS.values * np.nan).to_dict()["=1+1"])
         == "[null, null, null, null]"
     )
     with pytest.raises(jdsge.Error, match="Did you mean '<script>'"):

@@ -37,7 +37,7 @@ def demo(out: _Output) -> None:
     """Estimate a business-cycle model on US data by GMM."""
     print(
         "Fitting the model us_rbc to nine moments of US output, consumption and investment per head,\n"
-        "1959Q1 to 2009Q3 (public domain, from FRED). Most of the wait is compilation, which is cached.",
+        "1959Q1 to 2009Q3 (public domain, from FRED).",
         file=sys.stderr,
     )
     out.start_engine()

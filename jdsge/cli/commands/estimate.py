@@ -134,7 +134,7 @@ def estimate(
     priors = _priors(prior)
     table = observed(model, data, reader, observe, moment)
 
-    effort = _given(starts=starts, max_steps=max_steps)
+    search_options = _given(starts=starts, max_steps=max_steps)
     if by_moments:
         fit = getattr(jdsge, estimator)(
             model,
@@ -146,7 +146,7 @@ def estimate(
             hac_lags=hac_lags,
             prefiltered=prefiltered,
             priors=priors,
-            **effort,
+            **search_options,
             **_given(simulations=simulations, key=seed),
         )
     else:
@@ -157,9 +157,9 @@ def estimate(
             demean=demean,
         )
         if estimator == "ml":
-            fit = jdsge.maximum_likelihood(model, table, bounds, **effort, **kalman)
+            fit = jdsge.maximum_likelihood(model, table, bounds, **search_options, **kalman)
         elif estimator == "mode":
-            fit = jdsge.posterior_mode(model, table, priors, bounds, **effort, **kalman)
+            fit = jdsge.posterior_mode(model, table, priors, bounds, **search_options, **kalman)
         else:
             sampling = _given(draws=draws, key=seed)
             fit = jdsge.sample_posterior(model, table, priors, bounds, **sampling, **kalman)

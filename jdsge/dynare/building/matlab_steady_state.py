@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from jdsge.dynare.building.closed_forms import External, closed_forms
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.scanner import blank_matlab_comments
@@ -14,8 +12,8 @@ from jdsge.dynare.syntax.source import Line, Source, find_file, read_lines
 from jdsge.dynare.syntax.statement import first_word
 from jdsge.errors import InputError, Warning, listing
 from jdsge.graph.graph import Node
-from jdsge.model.model import Model
-from jdsge.solvers.status import Status
+from jdsge.model.model import Model, baseline_of
+from jdsge.model.solution import point_of
 
 _ADVICE = "Give guesses with steady_state={...}"
 _SETS = re.compile(
@@ -89,7 +87,7 @@ def check_found(state: State, model: Model, forms: Mapping[str, Node]) -> None:
         if path
         else str(external[0].refusal())
     )
-    if np.asarray(model.solve()._point.status) != Status.OK or model._anchor.start.held.any():
+    if not point_of(model.solve()).found or baseline_of(model).anchor.start.held.any():
         raise InputError(
             f"{cause}\nWithout it, no single steady state is found from the file's initial values. {_ADVICE}."
         )

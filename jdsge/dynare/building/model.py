@@ -18,8 +18,9 @@ from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
 from jdsge.errors import Error, InputError, Warning, listing
 from jdsge.graph.graph import Node
 from jdsge.graph.tape import Program
+from jdsge.model.baseline import Baseline
 from jdsge.model.graph_equations import GraphEquations
-from jdsge.model.model import Model
+from jdsge.model.model import Model, baseline_of, model_of
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout, Resolve, Structure
 
@@ -38,31 +39,28 @@ class FileModel(Model):
     """
 
     skipped: tuple[str, ...] = ()
-    _computed_from: Mapping[str, frozenset[str]]  # for each parameter that was computed once
 
-    def _note_changes(self, names: tuple[str, ...]) -> None:
-        labels = self._structure.parameters.labels
-        given = (
-            {*names, *(labels[place] for place in np.flatnonzero(self._setting.pinned))}
-            if self._computed_from
-            else set()
+
+def _warn_of_stale(
+    computed_from: Mapping[str, frozenset[str]], baseline: Baseline, changed: tuple[str, ...]
+) -> None:
+    """`computed_from` has the sources of each parameter that the file computed once."""
+    labels = baseline.structure.parameters.labels
+    given = {*changed, *(labels[place] for place in np.flatnonzero(baseline.setting.pinned))}
+    stale = [
+        name
+        for name, sources in computed_from.items()
+        if name not in given and not sources.isdisjoint(changed)
+    ]
+    if stale:
+        sources = sorted(set(changed) & set().union(*(computed_from[name] for name in stale)))
+        warnings.warn(
+            f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
+            "Dynare, it stays as it is when that changes. To make it follow, load the file "
+            "with follow=True (--follow).",
+            Warning,
+            stacklevel=4,
         )
-        stale = [
-            name
-            for name, sources in self._computed_from.items()
-            if name not in given and not sources.isdisjoint(names)
-        ]
-        if stale:
-            sources = sorted(
-                set(names) & set().union(*(self._computed_from[name] for name in stale))
-            )
-            warnings.warn(
-                f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
-                "Dynare, it stays as it is when that changes. To make it follow, load the file "
-                "with follow=True (--follow).",
-                Warning,
-                stacklevel=4,
-            )
 
 
 class _Made(NamedTuple):
@@ -75,11 +73,12 @@ class _Made(NamedTuple):
     conditions: bytes
     chain: int  # how many earlier steady states lead from the guesses to this one
 
-    def link(self, conditions: bytes) -> tuple[Model, int]:
-        """The model whose steady state the next search starts from, and that search's `chain`."""
+    def link(self, conditions: bytes) -> tuple[Baseline, int]:
+        """Whose steady state the next search starts from, and that search's `chain`."""
+        baseline = baseline_of(self.model)
         if conditions == self.conditions:
-            return self.model._original or self.model, self.chain
-        return self.model, self.chain + 1
+            return baseline.original or baseline, self.chain
+        return baseline, self.chain + 1
 
 
 class Builder:
@@ -87,7 +86,7 @@ class Builder:
 
     def __init__(self, state: State, follow: bool, given: Mapping[str, float]) -> None:
         self._state, self._follow, self._guesses = state, follow, given
-        self._built: dict[Hashable, FileModel] = {}
+        self._built: dict[Hashable, Baseline] = {}
         self._translations: dict[Hashable, Translated] = {}
         self._settled: _Made | None = None
 
@@ -144,7 +143,7 @@ class Builder:
         nodes = [values[name] if name in values else forms[name] for name in variables]
         trusted = state.closed_forms is not None and not self._guesses
         guess, closed = guesses.start(state, translated, nodes, calibration.values, trusted=trusted)
-        guess = previous.model._structure.guess if previous else guess
+        guess = baseline_of(previous.model).structure.guess if previous else guess
         needed = self._require_parameters(calibration, translated, derived, closed)
 
         searched = len(closed) < len(guess)
@@ -153,14 +152,18 @@ class Builder:
         signature = shape, repr(closed), slack, guess.tobytes() if searched else None
         if (first := self._built.get(signature)) is None:
             structure = self._structure(calibration, translated, derived, closed, guess, log)
-            model = FileModel._from_structure(dataclasses.replace(structure, slack=slack))
-            self._built[signature], chain = model, previous.chain if previous else 0
+            baseline = Baseline.of(dataclasses.replace(structure, slack=slack))
+            self._built[signature], chain = baseline, previous.chain if previous else 0
         else:
-            model = first._with_setting(first._setting._replace(values=calibration.values))
-            model._original, chain = previous.link(conditions) if previous else (None, 0)
-        model._computed_from = (
-            {} if self._follow else _sources(state, calibration, formulas, needed, derived)
-        )
+            original, chain = previous.link(conditions) if previous else (None, 0)
+            setting = first.setting._replace(values=calibration.values)
+            baseline = Baseline(first.engine, setting, original)
+        if not self._follow and (
+            sources := _sources(state, calibration, formulas, needed, derived)
+        ):
+            on_change = functools.partial(_warn_of_stale, sources)
+            baseline = dataclasses.replace(baseline, on_change=on_change)
+        model = model_of(FileModel, baseline)
         model.skipped = tuple(state.skipped)
         return _Made(
             model=model,

@@ -1,7 +1,5 @@
 """The command estimation."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
@@ -11,15 +9,16 @@ from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import Error, InputError, SolveError, listing
-from jdsge.estimate.fit import Fit
+from jdsge.estimate.fit import Fit, estimates_of
 from jdsge.estimate.likelihood import sampling
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.search.free import log_prior
-from jdsge.estimate.search.minimum import Effort
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results.dynamics import law_of
 from jdsge.results.observations import KalmanOptions
-from jdsge.results.smoothing import Smoothed
+from jdsge.results.smoothing import Smoothed, with_mean
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
 _WARMUP, _SEED = 200, 0
@@ -60,11 +59,11 @@ def estimation(
         )
         point, fit = estimated.exact_start(problem.free, unknowns.start), None
         if searching:
-            fit = step.results["fit"] = problem.maximise(Effort(progress=progress))
+            fit = step.results["fit"] = problem.maximise(SearchOptions(progress=progress))
             step.messages.append(
                 "The mode was found by jdsge's own optimiser, with exact gradients."
             )
-            point, step.ok = np.array(list(fit._estimates.values())), fit.converged
+            point, step.ok = np.array(list(estimates_of(fit).values())), fit.converged
             state.mode = problem.free.as_dict(point)
         else:
             step.results |= _at_given_values(problem, point, data, kalman)
@@ -113,16 +112,14 @@ def _smooth(step: Step, solution: Solution, data: pd.DataFrame, kalman: KalmanOp
     smoothed = solution.smooth(data, **kalman)
     if not kalman["demean"]:
         return smoothed
-    mean, rows = np.array(solution._mean), [solution.variables.index(name) for name in data]
+    mean, rows = np.array(law_of(solution).mean), [solution.variables.index(name) for name in data]
     if off := [name for name, row in zip(data, rows, strict=True) if abs(mean[row]) > _ZERO_MEAN]:
         step.warnings.append(
             f"prefilter TAKES THE MODEL'S MEAN OF {listing(off)} TO BE ZERO, though its steady state "
             "is not. Dynare would refuse."
         )
     mean[rows] = data.mean()
-    arrays = smoothed._arrays
-    moved = {"mean": mean, "variables": arrays["deviations"] + mean[None, :]}
-    return dataclasses.replace(smoothed, _arrays=arrays | moved)
+    return with_mean(smoothed, mean)
 
 
 def _at_given_values(
@@ -163,7 +160,7 @@ def _sample(
     except Error as error:
         step.warnings.append(f"The posterior was not sampled (mh_replic={replications}). {error}")
         return otherwise
-    mode = mode or problem.maximise(Effort(progress=progress))
+    mode = mode or problem.maximise(SearchOptions(progress=progress))
     if not mode.converged and mode.warnings and "interrupted" in mode.warnings[0]:
         raise SolveError(mode.warnings[0])
     draws = int(np.clip(replications // _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS))

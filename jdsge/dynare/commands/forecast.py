@@ -11,6 +11,7 @@ from jdsge.dynare.options import count_option, number_option
 from jdsge.dynare.state import Planned, State, known
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis
+from jdsge.results.dynamics import law_of
 
 _FORECAST_PERIODS = 5
 
@@ -36,7 +37,7 @@ def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> 
         coverage=number_option(options, "conf_sig", 0.9),
     )
     values = np.array(found.values)
-    values[:, :, :3] += np.asarray(solution._mean)[None, :, None]
+    values[:, :, :3] += np.asarray(law_of(solution).mean)[None, :, None]
     axes = found.axes[0], Axis("variable", solution.variables), found.axes[2]
     step.results["forecast"] = dataclasses.replace(found, values=values, axes=axes).only(
         names or solution.variables

@@ -6,16 +6,18 @@ import numpy as np
 
 from jdsge.dynare.state import State, known
 from jdsge.errors import InputError
-from jdsge.model.solution import Solution
+from jdsge.model.solution import Solution, engine_of, point_of
+from jdsge.results.dynamics import solved
 
 
 def history(state: State, solution: Solution) -> dict[str, float]:
     """The states' deviations that histval gives. What it leaves out is zero, in levels."""
     if state.histval is None:
         return {}
-    structure, steady = solution._engine.structure, np.asarray(solution._checked._point.steady)
+    engine, steady = engine_of(solution), np.asarray(point_of(solved(solution)).steady)
+    structure = engine.structure
     originals, start = {log: name for name, log in state.logs.items()}, {}
-    for label, term in zip(solution.states, solution._engine.dating.states, strict=True):
+    for label, term in zip(solution.states, engine.dating.states, strict=True):
         name = structure.name_of(term)
         is_log, name, date = name in originals, originals.get(name, name), term.shift + 1
         level = state.histval.get((name, date), 0.0)

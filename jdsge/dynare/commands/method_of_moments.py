@@ -19,13 +19,13 @@ from jdsge.dynare.syntax.source import find_file
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Call, Chain, Name, Tree
 from jdsge.errors import InputError, Warning
-from jdsge.estimate.fit import Fit
+from jdsge.estimate.fit import Fit, origin_of
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance
-from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.targets import Population
 from jdsge.estimate.search.free import Free
-from jdsge.estimate.search.minimum import Effort
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.files import read_mat
 from jdsge.language.parser import parse_statistics
 
@@ -100,23 +100,22 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
         filters = [(treatment, treatment)] * len(names)
         note = f"Dynare's conventions: {kind} weights, Bartlett kernel with {lags} lags."
         efficient = kind.lower() == "optimal" and fitted is not target
-        evidence = Evidence("GMM estimate", filters=filters, observations=len(series), notes=[note])
-        fit = _fit(problem, evidence, searching, progress)
+        info = SampleInfo("GMM estimate", filters=filters, observations=len(series), notes=[note])
+        fit = _fit(problem, info, searching, progress)
         assert fit.moments is not None
         weighted_at, start, fitted = fitted, fit.params, np.asarray(fit.moments.values)[:, 1]
 
     # Dynare's errors leave the penalty out, and its J statistic counts it.
     S = long_run(weighted_at if efficient else fitted) / len(series)
     point, gap = np.array(list(start.values())), target - fitted
-    assert fit._origin is not None
-    inner, (G,) = ~fit._origin.on_bound, problem.moments(point[None])[1]
+    inner, (G,) = ~origin_of(fit).on_bound, problem.moments(point[None])[1]
     slopes = inference.sensitivity(G[:, inner], weights, np.zeros((inner.sum(),) * 2))
     covariance = np.full((len(point),) * 2, np.nan)
     covariance[np.ix_(inner, inner)] = slopes @ S @ slopes.T
     penalised = len(series) * penalty(start) / scale if penalty else 0.0
     step.results["fit"] = dataclasses.replace(
         fit,
-        covariance=fit.covariance._with_values(covariance),
+        covariance=dataclasses.replace(fit.covariance, values=covariance),
         j_statistic=float(gap @ np.linalg.lstsq(S, gap)[0] + penalised),
         j_df=len(names) - len(start),
         notes=(*fit.notes, f"Objective: {fit.objective:.6g}"),
@@ -127,13 +126,13 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     estimated.keep(state, start)
 
 
-def _fit(problem: Distance, evidence: Evidence, searching: bool, progress: bool | None) -> Fit:
+def _fit(problem: Distance, info: SampleInfo, searching: bool, progress: bool | None) -> Fit:
     if searching:
-        return fit_distance(problem, evidence, Effort(progress=progress))
-    given = dataclasses.replace(evidence, estimator="GMM at the given values (mode_compute=0)")
+        return fit_distance(problem, info, SearchOptions(progress=progress))
+    given = dataclasses.replace(info, estimator="GMM at the given values (mode_compute=0)")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _UNCONVERGED, Warning)
-        fit = fit_distance(problem, given, Effort(max_steps=0, progress=False))
+        fit = fit_distance(problem, given, SearchOptions(max_steps=0, progress=False))
     others = tuple(text for text in fit.warnings if not text.startswith(_UNCONVERGED))
     return dataclasses.replace(fit, warnings=others)
 

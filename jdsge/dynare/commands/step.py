@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+_TOO_LONG = ("irf", "simulation", "smoothed")  # to print
+
 
 @dataclasses.dataclass(eq=False)
 class Step:
@@ -17,15 +19,12 @@ class Step:
     ok: bool = True
 
     def __repr__(self) -> str:
-        return self._text(repr)
+        return as_text(self, repr)
 
-    def _text(self, show: Callable[[object], str]) -> str:
-        head = f"=== {self.command}" + (f" ({self.place})" if self.place else "") + " ==="
-        shown = (
-            show(result)
-            for name, result in self.results.items()
-            if name not in ("irf", "simulation", "smoothed")
-        )
-        return "\n\n".join(
-            [head, *(f"WARNING: {text}" for text in self.warnings), *shown, *self.messages]
-        )
+
+def as_text(step: Step, show: Callable[[object], str]) -> str:
+    head = f"=== {step.command}" + (f" ({step.place})" if step.place else "") + " ==="
+    shown = (show(result) for name, result in step.results.items() if name not in _TOO_LONG)
+    return "\n\n".join(
+        [head, *(f"WARNING: {text}" for text in step.warnings), *shown, *step.messages]
+    )

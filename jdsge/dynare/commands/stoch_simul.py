@@ -12,7 +12,7 @@ from jdsge.dynare.state import State
 from jdsge.errors import InputError, listing
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results.dynamics import Dynamics
+from jdsge.results.dynamics import Dynamics, law_of, solved
 from jdsge.results.labels import MOST_HORIZON
 from jdsge.statespace import filters
 
@@ -31,13 +31,9 @@ def stoch_simul(
             "would give no moments or responses here. These are as with periods=0."
         )
         periods = 0
-    moving = [
-        name
-        for name, row in zip(
-            solution.shocks, np.asarray(solution._checked._space.factor), strict=True
-        )
-        if row.any()
-    ]
+    law = law_of(solved(solution))
+    impulses = zip(solution.shocks, np.asarray(law.space.factor), strict=True)
+    moving = [name for name, row in impulses if row.any()]
     if not options.get("nofunctions"):
         results["steady_state"], results["policy"] = (
             solution.steady_state.only(names),
@@ -49,7 +45,7 @@ def stoch_simul(
             "The simulation has jdsge's own random numbers, so it differs from Dynare's by sampling error."
         )
     if not options.get("nomoments"):
-        mean = Labelled(solution._mean, (Axis("variable", solution.variables),)).only(names)
+        mean = Labelled(law.mean, (Axis("variable", solution.variables),)).only(names)
         tables = (
             _simulated(results["simulation"], mean, filter, lags, drop)
             if periods
@@ -97,7 +93,8 @@ def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
         raise InputError(
             f"A simulation that never forgets histval has at most {MOST_HORIZON:,} periods."
         )
-    return paths._with_values(paths.values + np.pad(fading, ((0, periods - len(fading)), (0, 0))))
+    fading = np.pad(fading, ((0, periods - len(fading)), (0, 0)))
+    return dataclasses.replace(paths, values=np.asarray(paths.values) + fading)
 
 
 def _filter(options: Options) -> filters.Filter | None:
@@ -146,7 +143,7 @@ def _simulated(
     serial = np.array(products).reshape(lags, len(std)).T
     return {
         "moments": _summary(
-            mean._with_values(mean.values + kept.mean(axis=0)), std, f"Moments {how}"
+            dataclasses.replace(mean, values=mean.values + kept.mean(axis=0)), std, f"Moments {how}"
         ),
         "correlations": Labelled(unit.T @ unit / len(unit), (axis, axis), f"Correlations {how}"),
         "autocorrelations": Labelled(
@@ -173,7 +170,9 @@ def _responses(
     irf = solution.irf(periods, variables=names, shocks=shocks)
     if not relative:
         return irf
-    sizes = np.diagonal(solution._space.factor)[[solution.shocks.index(name) for name in shocks]]
+    sizes = np.diagonal(law_of(solution).space.factor)[
+        [solution.shocks.index(name) for name in shocks]
+    ]
     axes = (
         irf.axes[0],
         Axis("variable", tuple(names)),

@@ -13,28 +13,30 @@ from jdsge.arrays.staging import Staged, compiled
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
-from jdsge.estimate.fit import Fit, Origin
+from jdsge.estimate.fit import Fit, Origin, labelled_covariance
 from jdsge.estimate.moments.distance import warn
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, FreeLike, Starts, as_dict, log_prior
 from jdsge.estimate.search.minimise import Outputs, Quadratic
-from jdsge.estimate.search.minimum import Effort, Found, minimum
+from jdsge.estimate.search.minimum import Found, SearchOptions, minimum
 from jdsge.estimate.search.objective import Objective
 from jdsge.estimate.search.priors import Prior
 from jdsge.language import sample
-from jdsge.model.family import Family, checked
-from jdsge.model.model import Model
+from jdsge.model.family import Family
+from jdsge.model.model import Model, baseline_of
 from jdsge.results import likelihood
+from jdsge.results.dynamics import law_of
 from jdsge.results.observations import KalmanOptions, Observations, observables
 
 Params = Mapping[str, Any] | None
 
 _ERROR = "sd_error_"
-_FLAT = 1e-10  # an eigenvalue of the Hessian, scaled to a unit diagonal
-_NOTICEABLE = (
-    10.0  # log points, or this share of an objective so vast that rounding would hide them:
-)
-_NOTICEABLE_SHARE = 1e-4
+# Eigenvalues of the Hessian, scaled to a unit diagonal:
+_FLAT, _FLAT_WITHOUT_PRIORS, _SADDLE = 1e-10, 1e-7, -1e-4
+_LEAST_CURVATURE = 1e-12  # in units of a parameter's size
+_TAKES_PART = 1e-2  # an entry of a flat direction
+_NOTICEABLE = 10.0  # log points
+_NOTICEABLE_SHARE = 1e-4  # of an objective so vast that rounding would hide them
 
 
 @tree.node(static=["priors", "errors"])
@@ -59,8 +61,9 @@ class _Density:
         given = dataclasses.replace(
             self.given, noise=xp.updated(self.given.noise, errors[errors >= 0], sizes)
         )
-        value = likelihood.evaluate(solution._space, solution._mean, given) + prior
-        process = solution._space, solution._mean, given.noise
+        law = law_of(solution)
+        value = likelihood.evaluate(law.space, law.mean, given) + prior
+        process = law.space, law.mean, given.noise
         return xp.where(solution.ok & xp.isfinite(value), value, -np.inf), process
 
 
@@ -105,7 +108,8 @@ class Likelihood:
         start: Params,
         options: KalmanOptions,
     ) -> "Likelihood":
-        labels = checked(model)._engine.labels
+        engine = baseline_of(model).engine
+        labels, own = engine.labels, engine.structure.parameters.positions
         names, start = observables(labels, data), as_dict("start", start)
         errors = as_dict("measurement_error", options.get("measurement_error"))
         columns = sample.data_columns(data, names)
@@ -116,13 +120,10 @@ class Likelihood:
             free,
             start,
             priors,
-            {k: v for k, v in others.items() if k not in model._structure.parameters.positions},
+            {k: v for k, v in others.items() if k not in own},
         )
         places = tuple(
-            names.index(n.removeprefix(_ERROR))
-            if n not in model._structure.parameters.positions
-            else -1
-            for n in chosen.names
+            names.index(n.removeprefix(_ERROR)) if n not in own else -1 for n in chosen.names
         )
         stated = {*errors, *(name.removeprefix(_ERROR) for name in start)}
         guessed = tuple(place for place in places if place >= 0 and names[place] not in stated)
@@ -160,7 +161,7 @@ class Likelihood:
 
         return jax.tree_util.Partial(_minus, self.density)
 
-    def yardstick(self, value: np.ndarray) -> np.ndarray:
+    def objective_scale(self, value: np.ndarray) -> np.ndarray:
         return np.full_like(value, 100.0)  # log points, so the search ends within 1e-5 of the top
 
     def split(self, point: np.ndarray) -> tuple[dict[str, float], dict[str, float]]:
@@ -180,7 +181,7 @@ class Likelihood:
         solution = self.model.solve(self.split(point)[0])
         if not solution.ok:
             return f"The model fails there.\n{solution.explain()}"
-        raise likelihood.why_undefined(solution, self.density.given)
+        raise likelihood.why_undefined(law_of(solution), self.density.given)
 
     def objective(self, *, jacobian: bool) -> Objective:
         def function(u: Array) -> Array:
@@ -191,10 +192,10 @@ class Likelihood:
 
         return Objective(self.free, function)
 
-    def maximise(self, effort: Effort) -> Fit:
+    def maximise(self, search_options: SearchOptions) -> Fit:
         estimator = "Posterior mode" if any(self.free.priors) else "Maximum likelihood estimate"
         problem = scales.off_zero(self)
-        found = minimum(problem, effort, estimator, len(self.model.variables), self.why_not)
+        found = minimum(problem, search_options, estimator, len(self.model.variables), self.why_not)
         return scales.with_free(problem, size=found.scales.size)._fit(estimator, found)
 
     def data_warnings(self, estimate: np.ndarray) -> list[str]:
@@ -224,15 +225,17 @@ class Likelihood:
         # An idle parameter's curvature is rounding error, which scaling would pass off as real.
         hessian = np.where(np.outer(moves, moves), self.curvature(found.point), 0.0)
         hessian = hessian[np.ix_(inner, inner)]
-        unit = np.sqrt(np.maximum(abs(np.diagonal(hessian)), 1e-12 / free.size[inner] ** 2))
+        unit = np.sqrt(
+            np.maximum(abs(np.diagonal(hessian)), _LEAST_CURVATURE / free.size[inner] ** 2)
+        )
         sizes, directions = np.linalg.eigh(np.nan_to_num(hessian) / np.outer(unit, unit))
-        firm = sizes > max(_FLAT, 1e-7 * (not any(free.priors)))
+        firm = sizes > (_FLAT if any(free.priors) else _FLAT_WITHOUT_PRIORS)
         inverse = (directions[:, firm] / sizes[firm]) @ directions[:, firm].T / np.outer(unit, unit)
-        if (loose := np.linalg.norm(directions[:, ~firm], axis=1) > 1e-2).any():
+        if (loose := np.linalg.norm(directions[:, ~firm], axis=1) > _TAKES_PART).any():
             inverse[loose], inverse[:, loose] = np.nan, np.nan
             inverse[loose, loose] = np.inf
             names = listing(np.array(free.names)[inner][loose])
-            saddle = sizes[0] < -1e-4
+            saddle = sizes[0] < _SADDLE
             warnings.append(
                 f"This is no maximum: the density curves upward in {names}."
                 if saddle
@@ -257,7 +260,7 @@ class Likelihood:
             estimator=estimator,
             model_name=self.model.name,
             params=params,
-            covariance=Fit._square(covariance, free.names),
+            covariance=labelled_covariance(covariance, free.names),
             bounds=free.bounds,
             converged=found.converged,
             objective=found.value,
@@ -294,7 +297,7 @@ def maximum_likelihood(
     To estimate the measurement error of a column y, free the parameter `sd_error_y`.
     """
     return Likelihood.of(model, data, free, None, start, options).maximise(
-        Effort(optimizer, starts, max_steps, progress)
+        SearchOptions(optimizer, starts, max_steps, progress)
     )
 
 
@@ -316,7 +319,7 @@ def posterior_mode(
     `free` may add bounds, which cut a prior off without rescaling it, as in Dynare.
     """
     problem = posterior(model, data, priors, free, start, options)
-    return problem.maximise(Effort(optimizer, starts, max_steps, progress))
+    return problem.maximise(SearchOptions(optimizer, starts, max_steps, progress))
 
 
 def log_density(

@@ -12,21 +12,23 @@ from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import Compiled
 from jdsge.arrays.threads import few_threads
 from jdsge.errors import listing, missing_extra, positive_number, whole_number
-from jdsge.estimate.fit import Fit
+from jdsge.estimate.fit import Fit, estimates_of, origin_of
 from jdsge.estimate.likelihood.density import Likelihood, posterior
 from jdsge.estimate.moments.distance import warn
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import FreeLike
-from jdsge.estimate.search.minimum import Effort
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.files import PathLike
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results.dynamics import Names
 from jdsge.results.observations import KalmanOptions
 
 _SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")
 _MOST_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 100, 0.01
+_OFF_THE_BOUND = 1e-2  # of a parameter's size, where chains start if the mode is on it
+_VARIANCES = 1e-14, 4  # the least and the most that whitening assumes, in unbounded coordinates
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +109,7 @@ class Posterior(Tabular):
             assert prior is not None
             marginals[name] = fits.Marginal(
                 draws=np.ravel(self.draws[name]),
-                mode=self.mode._estimates[name],
+                mode=estimates_of(self.mode)[name],
                 low=low,
                 high=high,
                 prior_mean=prior.mean,
@@ -121,7 +123,7 @@ class Posterior(Tabular):
             *(f"WARNING: {text}" for text in self.warnings),
             "lower and upper bound the central 90%.",
         ]
-        return [dataclasses.replace(table, notes=notes) for table in self.summary._tables()]
+        return [dataclasses.replace(table, notes=notes) for table in tables_of(self.summary)]
 
 
 def sample_posterior(
@@ -145,7 +147,13 @@ def sample_posterior(
     problem = posterior(model, data, priors, free, start, options)
     require_numpyro()
     return sample(
-        problem, problem.maximise(Effort(progress=progress)), draws, warmup, chains, key, progress
+        problem,
+        problem.maximise(SearchOptions(progress=progress)),
+        draws,
+        warmup,
+        chains,
+        key,
+        progress,
     )
 
 
@@ -167,7 +175,7 @@ def sample(
 ) -> Posterior:
     from numpyro.infer.hmc import hmc
 
-    searched = mode._origin.problem  # whose bounds may be narrower
+    searched = origin_of(mode).problem  # whose bounds may be narrower
     assert isinstance(searched, Likelihood)
     problem = scales.with_free(problem, size=searched.free.size)
     draws, warmup = whole_number("draws", draws, 4, 10**7), whole_number("warmup", warmup, 0, 10**7)
@@ -203,15 +211,15 @@ def sample(
     values = np.stack(list(density.to_params(centre + kept @ root.T).values()), axis=-1)
     found = _summarise(problem, mode, values, divergences)
     # The search for the mode has issued these already.
-    of_data = searched.data_warnings(np.array(list(mode._estimates.values())))
+    of_data = searched.data_warnings(np.array(list(estimates_of(mode).values())))
     return dataclasses.replace(found, warnings=(*of_data, *found.warnings))
 
 
 def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
     """A centre and a factor under which the unbounded coordinates are about standard normal."""
     free = problem.free
-    point = np.array(list(mode._estimates.values()))
-    margin = 1e-2 * free.size * mode._origin.on_bound
+    point = np.array(list(estimates_of(mode).values()))
+    margin = _OFF_THE_BOUND * free.size * origin_of(mode).on_bound
     centre = np.asarray(
         free.transform.unconstrain(np.clip(point, free.low + margin, free.high - margin))
     )
@@ -222,7 +230,7 @@ def _whitening(problem: Likelihood, mode: Fit) -> tuple[np.ndarray, np.ndarray]:
     sizes, directions = np.linalg.eigh(
         np.where(np.isfinite(covariance), covariance, np.eye(len(centre)))
     )
-    return centre, directions * np.sqrt(np.clip(sizes, 1e-14, 4))
+    return centre, directions * np.sqrt(np.clip(sizes, *_VARIANCES))
 
 
 def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: int) -> Posterior:

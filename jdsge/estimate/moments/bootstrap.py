@@ -14,7 +14,7 @@ from jdsge.estimate.search.minimise import Problem, descend
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 
 _MOST_STEPS = 200
 
@@ -34,7 +34,7 @@ class Bootstrap(Tabular):
     failed: int
 
     def _tables(self) -> list[Table]:
-        return self.summary._tables()
+        return tables_of(self.summary)
 
 
 def bootstrap(

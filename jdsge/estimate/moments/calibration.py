@@ -10,16 +10,16 @@ from jdsge.errors import InputError, SolveError, listing
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty, warn
-from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.targets import Population, describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
-from jdsge.estimate.search.minimum import Effort
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.language import trees
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics
 from jdsge.language.trees import Expression, Operation, Statistic
 from jdsge.model.model import Model
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.report.table import Table, Tabular
+from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels
 
 _REACHED = 1e-5  # of a target
@@ -61,15 +61,13 @@ def calibrate(
     problem = dataclasses.replace(
         problem, target=values, weights=np.diag(sizes**-2), penalty=penalty, least_scale=sizes
     )
-    evidence = Evidence(
-        "Calibration", filters=[("", each) for each in describe_filters(statistics)]
-    )
-    fit = fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
+    info = SampleInfo("Calibration", filters=[("", each) for each in describe_filters(statistics)])
+    fit = fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
     assert fit.moments is not None
     reached = np.asarray(fit.moments.values)[:, 1]
     missed = np.flatnonzero(abs(reached - values) > _REACHED * sizes)
-    if not len(missed) or problem.beliefs:
+    if not len(missed) or problem.penalty_term:
         return fit
     misses = listing(f"{problem.names[m]} is {reached[m]:.6g}, not {values[m]:.6g}" for m in missed)
     spare = " There are more targets than free parameters." if len(values) > len(fit.params) else ""
@@ -97,7 +95,7 @@ class Identification(Tabular):
         notes = inference.describe_confounded(self.groups) or [
             "These moments identify every parameter here."
         ]
-        return [dataclasses.replace(table, notes=notes) for table in self.jacobian._tables()]
+        return [dataclasses.replace(table, notes=notes) for table in tables_of(self.jacobian)]
 
 
 def identify(

@@ -9,7 +9,7 @@ from jdsge.language import sample
 from jdsge.language.parser import FilterLike, as_filter
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels
-from jdsge.results.dynamics import Dynamics, Names
+from jdsge.results.dynamics import Dynamics, Names, law_of
 
 
 def business_cycle_table(
@@ -27,14 +27,17 @@ def business_cycle_table(
     next period with output now. With `data`, each variable that they have also gets a "data" row,
     through the same filter, and by default only those variables are shown.
     """
-    if not isinstance(solution, Dynamics) or not solution._is_single:
+    if not isinstance(solution, Dynamics) or not law_of(solution).is_single:
         raise InputError("The table is for one solution: give model.solve().")
     filter, seen = as_filter(filter), [] if data is None else sample.column_names(data)
     labels.require([output], solution.variables)
     default = [name for name in solution.variables if name in seen] or None
     names = list(
         dict.fromkeys(
-            [output, *labels.select(solution._labels, variables or default, None).axis.labels]
+            [
+                output,
+                *labels.select(law_of(solution).labels, variables or default, None).axis.labels,
+            ]
         )
     )
     moments = solution.moments(filter, lags, names)

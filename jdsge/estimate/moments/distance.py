@@ -55,11 +55,11 @@ def _moments(measure: Measure, family: Family, inputs: Any, points: Array) -> tu
 
 
 @dataclasses.dataclass(frozen=True)
-class _Beliefs:
+class _PenaltyTerm:
     """-2 log prior, plus the user's penalty."""
 
     priors: tuple[Prior | None, ...]
-    penalty: Callable[[Any], Any] | None  # captured, of the point
+    penalty: Callable[[Any], Array] | None  # captured, of the point
 
     def __call__(self, point: Array) -> Array:
         return (self.penalty(point) if self.penalty else 0.0) - 2 * log_prior(self.priors, point)
@@ -85,36 +85,36 @@ def _captured(penalty: Penalty, names: tuple[str, ...]) -> Callable[[Array], Arr
 
 
 @compiled(static=(0,))
-def _believed(beliefs: _Beliefs, points: Array) -> tuple[Array, Array, Array]:
+def _penalty_derivatives(penalty_term: _PenaltyTerm, points: Array) -> tuple[Array, Array, Array]:
     import jax
 
     def one(point: Array) -> tuple[Array, Array, Array]:
-        hessian = jax.hessian(beliefs)(point)
+        hessian = jax.hessian(penalty_term)(point)
         unit = xp.sqrt(xp.where(xp.diagonal(hessian) == 0, 1.0, abs(xp.diagonal(hessian))))
         sizes, directions = xp.eigh(hessian / xp.outer(unit, unit))
         convex = (directions * xp.maximum(sizes, 0)[None, :]) @ directions.T
-        return *jax.value_and_grad(beliefs)(point), convex * xp.outer(unit, unit)
+        return *jax.value_and_grad(penalty_term)(point), convex * xp.outer(unit, unit)
 
     return jax.vmap(one)(points)
 
 
-@tree.node(static=["measure", "beliefs"])
+@tree.node(static=["measure", "penalty_term"])
 @dataclasses.dataclass(frozen=True)
 class _Value:
     """The objective as a pytree, so that new data never recompile."""
 
     family: Family
     inputs: Any
-    target: Any
-    weights: Any
+    target: Array
+    weights: Array
     measure: Measure
-    beliefs: _Beliefs
+    penalty_term: _PenaltyTerm
 
     def __call__(self, point: Array) -> Array:
         moments = self.measure(self.family.solve(point), self.inputs)
         usable = xp.isfinite(moments).all()
         g = self.target - gate(usable, moments)
-        return xp.where(usable, g @ self.weights @ g + self.beliefs(point), np.inf)
+        return xp.where(usable, g @ self.weights @ g + self.penalty_term(point), np.inf)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -145,8 +145,8 @@ class Distance:
         return Family.of(self.model, self.free.names)
 
     @property
-    def beliefs(self) -> _Beliefs:
-        return _Beliefs(self.free.priors, self.penalty)
+    def penalty_term(self) -> _PenaltyTerm:
+        return _PenaltyTerm(self.free.priors, self.penalty)
 
     def moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Model moments (points, moments) and their Jacobians."""
@@ -182,10 +182,10 @@ class Distance:
                 -2 * (Gt @ pull)[..., 0],
                 2 * Gt @ self.weights @ Gt.swapaxes(1, 2),
             ]
-        if self.beliefs:
+        if self.penalty_term:
             parts = [
                 a + np.asarray(b)
-                for a, b in zip(parts, _believed(self.beliefs, points), strict=True)
+                for a, b in zip(parts, _penalty_derivatives(self.penalty_term, points), strict=True)
             ]
         usable &= np.isfinite(parts[0]) & np.isfinite(parts[2]).all(axis=(1, 2))
         parts[0][~usable], parts[1][~usable], parts[2][~usable] = np.inf, 0, 0
@@ -194,9 +194,9 @@ class Distance:
     def outputs(self, point: np.ndarray) -> Outputs:
         (values,), (G,) = self.moments(point[None])
         noticeable = _NOTICEABLE * np.maximum(abs(values), self._scale)
-        if not self.beliefs:
+        if not self.penalty_term:
             return Outputs(values, G, noticeable)
-        value, slope, _ = _believed(self.beliefs, point[None])
+        value, slope, _ = _penalty_derivatives(self.penalty_term, point[None])
         return Outputs(np.append(values, value), np.vstack([G, slope]), np.append(noticeable, 1.0))
 
     def curvature(self, point: np.ndarray) -> np.ndarray:
@@ -204,14 +204,14 @@ class Distance:
 
     def stiffness(self, point: np.ndarray) -> np.ndarray:
         """Half the curvature that priors and the penalty add."""
-        if not self.beliefs:
+        if not self.penalty_term:
             return np.zeros((len(point),) * 2)
-        return np.asarray(_believed(self.beliefs, point[None])[2][0]) / 2
+        return np.asarray(_penalty_derivatives(self.penalty_term, point[None])[2][0]) / 2
 
     @property
     def value(self) -> _Value:
         return _Value(
-            self.family, self.inputs, self.target, self.weights, self.measure, self.beliefs
+            self.family, self.inputs, self.target, self.weights, self.measure, self.penalty_term
         )
 
     @property
@@ -223,17 +223,17 @@ class Distance:
         """What each moment adds to the objective if it is missed by its own scale."""
         return self._scale**2 * np.diagonal(self.weights, axis1=-2, axis2=-1)
 
-    def yardstick(self, value: np.ndarray) -> np.ndarray:
+    def objective_scale(self, value: np.ndarray) -> np.ndarray:
         squares = self._weighted_squares
         squares = squares if squares.any() else np.diagonal(self.weights, axis1=-2, axis2=-1)
         least = np.min(squares, axis=-1, where=squares > 0, initial=squares.max())
         floor = np.maximum(_OF_LEAST * least, _OF_ALL * squares.sum(axis=-1))
-        return abs(value) + floor + bool(self.beliefs)
+        return abs(value) + floor + bool(self.penalty_term)
 
     def balanced(self) -> "Distance":
         """With as many moments as parameters, weights do not move an exact fit, but can hide it."""
         squares = self._weighted_squares
-        if self.beliefs or len(self.names) != len(self.free.names) or not squares.all():
+        if self.penalty_term or len(self.names) != len(self.free.names) or not squares.all():
             return self
         if (squares.max(axis=-1) < _LOPSIDED * squares.min(axis=-1)).all():
             return self

@@ -6,19 +6,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jdsge.errors import listing
-from jdsge.estimate.fit import Fit, Origin
+from jdsge.estimate.fit import Fit, Origin, labelled_covariance
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, warn
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.minimise import TIGHT
-from jdsge.estimate.search.minimum import Effort, Found, minimum
+from jdsge.estimate.search.minimum import Found, SearchOptions, minimum
 from jdsge.report.labelled import Axis, Labelled
 
-_RESOLVED = 1e6 * TIGHT  # of the yardstick: a curvature at which the search finds three digits
+_RESOLVED = (
+    1e6 * TIGHT
+)  # of the objective's scale: a curvature at which the search finds three digits
 
 
 @dataclasses.dataclass(frozen=True)
-class Evidence:
+class SampleInfo:
     """What is known of the targets, beyond their values."""
 
     estimator: str
@@ -31,20 +33,18 @@ class Evidence:
     resample: Callable[..., Distance] | None = None  # see `Origin`
 
 
-def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
-    notes = list(evidence.notes)
-    if evidence.covariance is not None:
-        problem = dataclasses.replace(
-            problem, least_scale=np.sqrt(np.diagonal(evidence.covariance))
-        )
+def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOptions) -> Fit:
+    notes = list(info.notes)
+    if info.covariance is not None:
+        problem = dataclasses.replace(problem, least_scale=np.sqrt(np.diagonal(info.covariance)))
     if (balanced := problem.balanced()) is not problem:
         notes.append(
             "The moments differ vastly in size, so the search weighs their relative misses."
         )
     problem = scales.off_zero(balanced)
-    said = warn(evidence.warnings) + problem.check_before_fitting()
+    said = warn(info.warnings) + problem.check_before_fitting()
     found = minimum(
-        problem, effort, evidence.estimator, len(problem.model.variables), problem.why_not
+        problem, search_options, info.estimator, len(problem.model.variables), problem.why_not
     )
     problem = scales.with_free(problem, size=found.scales.size)
     free, names, bound = problem.free, problem.names, found.on_bound
@@ -63,10 +63,10 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
     )
     covariance, statistic, freedom = np.full((len(bound),) * 2, np.nan), None, None
     errors = np.full(len(names), np.nan)
-    if evidence.covariance is not None:
+    if info.covariance is not None:
         S, errors = (
-            evidence.inflation * evidence.covariance,
-            np.sqrt(np.diagonal(evidence.covariance)),
+            info.inflation * info.covariance,
+            np.sqrt(np.diagonal(info.covariance)),
         )
         covariance[inner] = (sensitivity @ S @ sensitivity.T)[inner]
         for place in (free.names.index(name) for group in groups for name in group):
@@ -77,19 +77,19 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
     moment_axis = Axis("moment", names)
     sides = Axis("side", ("data", "model", "std error"))
     return Fit(
-        estimator=evidence.estimator,
+        estimator=info.estimator,
         model_name=problem.model.name,
         params=dict(zip(free.names, found.point.tolist(), strict=True)),
-        covariance=Fit._square(covariance, free.names),
+        covariance=labelled_covariance(covariance, free.names),
         bounds=free.bounds,
         converged=found.converged,
         objective=found.value,
         steps=found.steps,
-        observations=evidence.observations,
+        observations=info.observations,
         moments=Labelled(
             np.stack([problem.target, values, errors], 1), (moment_axis, sides), "Moments"
         ),
-        filters=dict(zip(names, evidence.filters, strict=False)),
+        filters=dict(zip(names, info.filters, strict=False)),
         sensitivity=Labelled(
             sensitivity,
             (Axis("parameter", free.names), moment_axis),
@@ -98,7 +98,7 @@ def fit_distance(problem: Distance, evidence: Evidence, effort: Effort) -> Fit:
         minima=found.minima,
         warnings=(*said, *warn(found.warnings + unidentified)),
         notes=tuple(notes),
-        _origin=Origin(problem.model, problem, evidence.resample, bound),
+        _origin=Origin(problem.model, problem, info.resample, bound),
         j_statistic=statistic,
         j_df=freedom,
     )
@@ -115,7 +115,7 @@ def _unidentified(problem: Distance, found: Found) -> tuple[list[list[str]], lis
 
     rest = ~found.on_bound & ~np.isin(names, [name for group in groups for name in group])
     curvature = (problem.curvature(found.point) * np.outer(size, size))[np.ix_(rest, rest)]
-    least = _RESOLVED * float(problem.yardstick(np.array(found.value)))
+    least = _RESOLVED * float(problem.objective_scale(np.array(found.value)))
     if found.converged and len(hidden := names[rest][inference.unresolved(curvature, least)]):
         groups.append(hidden.tolist())
         messages.append(

@@ -16,15 +16,17 @@ from jdsge.errors import InputError, count, whole_number
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
-from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
+from jdsge.estimate.moments.inference import Weighting
 from jdsge.estimate.moments.targets import MomentsLike, Population, Simulated, Targets, observed
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, FreeLike, Starts
-from jdsge.estimate.search.minimum import Effort, minimum
+from jdsge.estimate.search.minimum import SearchOptions, minimum
 from jdsge.estimate.search.objective import Objective
 from jdsge.language.parser import FilterLike
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
+from jdsge.results.dynamics import solved
 
 Params = Mapping[str, Any] | None
 
@@ -38,7 +40,7 @@ def gmm(
     moments: Iterable[str],
     free: FreeLike,
     filter: FilterLike = None,
-    weighting: Any = "optimal",
+    weighting: Weighting = "optimal",
     hac_lags: int | None = None,
     optimizer: Any = None,
     *,
@@ -72,10 +74,10 @@ def gmm(
     """
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered)
-    problem, weighing = _population_problem(model, chosen, targets, weighting, hac_lags, penalty)
+    problem, weights = _population_problem(model, chosen, targets, weighting, hac_lags, penalty)
     problem = scales.off_zero(problem)
-    evidence = _evidence("GMM estimate", problem, targets, weighing, weighting, hac_lags)
-    return fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
+    info = _sample_info("GMM estimate", problem, targets, weights, weighting, hac_lags)
+    return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
 
 def gmm_objective(
@@ -84,7 +86,7 @@ def gmm_objective(
     moments: Iterable[str],
     free: FreeLike,
     filter: FilterLike = None,
-    weighting: Any = "optimal",
+    weighting: Weighting = "optimal",
     hac_lags: int | None = None,
     *,
     prefiltered: bool | Iterable[str] = False,
@@ -106,7 +108,7 @@ def smm(
     moments: MomentsLike,
     free: FreeLike,
     filter: FilterLike = None,
-    weighting: Any = "optimal",
+    weighting: Weighting = "optimal",
     hac_lags: int | None = None,
     optimizer: Any = None,
     *,
@@ -129,9 +131,9 @@ def smm(
     A moment may also be any JAX function of a dict of series, or a dict of such by name. The
     moments' covariance then comes from the model, simulated at a first estimate, and not from HAC.
     """
-    chosen, effort = (
+    chosen, options = (
         Free.of(model, free, start, priors),
-        Effort(optimizer, starts, max_steps, progress),
+        SearchOptions(optimizer, starts, max_steps, progress),
     )
     targets = Targets.of(model, data, moments, filter, prefiltered)
     simulations = whole_number("simulations", simulations, 1, 100_000)
@@ -144,39 +146,45 @@ def smm(
         model, chosen, targets.names, measure, normals, targets.values, identity, penalty
     )
     if targets.influence is not None:
-        weighing = _weigh(weighting, targets.influence, hac_lags, targets)
+        weights = _weigh(weighting, targets.influence, hac_lags, targets)
     else:
-        covariance = _simulated_covariance(problem, measure, another_key(key, 1), effort)
+        covariance = _simulated_covariance(problem, measure, another_key(key, 1), options)
         source = f"covariance from {_SAMPLES_FOR_COVARIANCE} simulated samples"
-        weighing = _Weighing.of(weighting, covariance, targets, source)
-    problem = scales.off_zero(dataclasses.replace(problem, weights=weighing.weights))
-    evidence = _evidence("SMM estimate", problem, targets, weighing, weighting, hac_lags)
-    notes = *evidence.notes, f"{count(simulations, 'simulation')} with common random numbers."
+        weights = _Weights.of(weighting, covariance, targets, source)
+    problem = scales.off_zero(dataclasses.replace(problem, weights=weights.matrix))
+    info = _sample_info("SMM estimate", problem, targets, weights, weighting, hac_lags)
+    notes = *info.notes, f"{count(simulations, 'simulation')} with common random numbers."
     return fit_distance(
-        problem, dataclasses.replace(evidence, inflation=1 + 1 / simulations, notes=notes), effort
+        problem,
+        dataclasses.replace(info, inflation=1 + 1 / simulations, notes=notes),
+        options,
     )
 
 
-class _Weighing(NamedTuple):
-    weights: np.ndarray
+class _Weights(NamedTuple):
+    matrix: np.ndarray
     warnings: list[str]
     covariance: np.ndarray
     note: str
 
     @staticmethod
-    def of(weighting: Any, covariance: np.ndarray, targets: Targets, source: str) -> "_Weighing":
+    def of(
+        weighting: Weighting, covariance: np.ndarray, targets: Targets, source: str
+    ) -> "_Weights":
         kind = weighting.capitalize() if isinstance(weighting, str) else "Given"
         weights, warnings = inference.weight_matrix(
             weighting, covariance, targets.names, targets.values
         )
-        return _Weighing(weights, warnings, covariance, f"{kind} weights; {source}.")
+        return _Weights(weights, warnings, covariance, f"{kind} weights; {source}.")
 
 
-def _weigh(weighting: Any, influence: np.ndarray, lags: int | None, targets: Targets) -> _Weighing:
+def _weigh(
+    weighting: Weighting, influence: np.ndarray, lags: int | None, targets: Targets
+) -> _Weights:
     how = " (automatic)" if lags is None else ""
     lags = inference.automatic_lags(influence) if lags is None else lags
     covariance = inference.hac(influence, whole_number("hac_lags", lags, 0, len(influence) - 1))
-    return _Weighing.of(
+    return _Weights.of(
         weighting, covariance, targets, f"Bartlett HAC covariance with {count(lags, 'lag')}{how}"
     )
 
@@ -185,41 +193,39 @@ def _population_problem(
     model: Model,
     free: Free,
     targets: Targets,
-    weighting: Any,
+    weighting: Weighting,
     lags: int | None,
     penalty: Penalty | None,
-) -> tuple[Distance, _Weighing]:
+) -> tuple[Distance, _Weights]:
     if targets.influence is None or targets.of_model.statistics is None:
         raise InputError(
             "GMM matches moment expressions. For a function of the paths, use jdsge.smm."
         )
-    weighing = _weigh(weighting, targets.influence, lags, targets)
+    weights = _weigh(weighting, targets.influence, lags, targets)
     measure = Population(targets.of_model.statistics)
     return Distance(
-        model, free, targets.names, measure, None, targets.values, weighing.weights, penalty
-    ), weighing
+        model, free, targets.names, measure, None, targets.values, weights.matrix, penalty
+    ), weights
 
 
-def _evidence(
+def _sample_info(
     estimator: str,
     problem: Distance,
     targets: Targets,
-    weighing: _Weighing,
-    weighting: Any,
+    weights: _Weights,
+    weighting: Weighting,
     lags: int | None,
-) -> Evidence:
+) -> SampleInfo:
     problem.check_count()
     at_start = problem.moments(problem.free.start[None])[0][0]
-    weighting = (
-        weighting if isinstance(weighting, str) else weighing.weights
-    )  # not the user's array
-    return Evidence(
+    weighting = weighting if isinstance(weighting, str) else weights.matrix  # not the user's array
+    return SampleInfo(
         estimator,
-        weighing.covariance,
+        weights.covariance,
         filters=targets.filters(),
         observations=targets.data.periods,
-        notes=[weighing.note, *targets.notes()],
-        warnings=weighing.warnings + targets.scale_warnings(problem.model, at_start),
+        notes=[weights.note, *targets.notes()],
+        warnings=weights.warnings + targets.scale_warnings(problem.model, at_start),
         resample=functools.partial(_resample, targets, weighting, lags),
     )
 
@@ -233,7 +239,7 @@ def _drawn(source: Simulated, solution: Solution, normals: Array) -> tuple[Array
 
 def _resample(
     targets: Targets,
-    weighting: Any,
+    weighting: Weighting,
     lags: int | None,
     problem: Distance,
     solution: Solution,
@@ -249,19 +255,20 @@ def _resample(
     values, influence = tree.to_numpy(_drawn(source, solution, normals))
     if influence is None:
         return dataclasses.replace(problem, target=values)
-    weights = np.array([_weigh(weighting, each, lags, targets).weights for each in influence])
+    weights = np.array([_weigh(weighting, each, lags, targets).matrix for each in influence])
     return dataclasses.replace(problem, target=values, weights=weights).balanced()
 
 
 def _simulated_covariance(
-    problem: Distance, measure: Simulated, key: Array, effort: Effort
+    problem: Distance, measure: Simulated, key: Array, options: SearchOptions
 ) -> np.ndarray:
     """The moments' covariance across samples from the model, at a first estimate."""
     model, free = problem.model, problem.free
     normals = measure.normals(key, _SAMPLES_FOR_COVARIANCE, len(model.shocks))
 
     def at(point: np.ndarray) -> np.ndarray:
-        values = np.asarray(_drawn(measure, model.solve(free.as_dict(point))._checked, normals)[0])
+        solution = solved(model.solve(free.as_dict(point)))
+        values = np.asarray(_drawn(measure, solution, normals)[0])
         return np.atleast_2d(np.cov(values.T))
 
     problem.check_count()
@@ -271,5 +278,5 @@ def _simulated_covariance(
     weights, _ = inference.weight_matrix("diagonal", at(start), problem.names)
     rough = dataclasses.replace(problem, weights=weights).balanced()
     return at(
-        minimum(rough, effort, "SMM, first step", len(model.variables), problem.why_not).point
+        minimum(rough, options, "SMM, first step", len(model.variables), problem.why_not).point
     )

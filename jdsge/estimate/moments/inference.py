@@ -9,19 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from jdsge.arrays.types import ArrayLike
 from jdsge.errors import InputError, listing, unknown_name
 from jdsge.results.labels import numbers
 
+Weighting = str | ArrayLike  # one of these, or a matrix:
 WEIGHTINGS = ("optimal", "diagonal", "identity")
 _NEAR_SINGULAR = 1e-6  # the smallest eigenvalue of the moments' correlation matrix
 _SINGULAR = 1e-12
 _FLAT = 1e-7
 _ROUNDING = 1e-15  # of a moment
+_TINY = 1e-300  # stands for zero in a divisor
+_ASYMMETRIC, _INDEFINITE = 1e-6, -1e-9  # in a given matrix, scaled to a unit diagonal
+_NO_SLOPE = 1e-9  # of the moments, for a move of a parameter's own size
+_TAKES_PART, _LINKED = 1e-2, 1e-5  # entries of a flat direction, and of the projection on all
 
 
 def automatic_lags(influence: np.ndarray) -> int:
     """Andrews' (1991) bandwidth for the Bartlett kernel, from an AR(1) for each moment."""
-    power = np.maximum(np.sum(influence**2, axis=0), 1e-300)
+    power = np.maximum(np.sum(influence**2, axis=0), _TINY)
     rho = np.clip(np.sum(influence[1:] * influence[:-1], axis=0) / power, -0.97, 0.97)
     long_run = ((1 + rho) / (1 - rho)) ** 2  # of moments scaled to unit variance, squared
     alpha = np.sum(long_run * (2 * rho / (1 - rho**2)) ** 2) / np.sum(long_run)
@@ -38,7 +44,7 @@ def hac(influence: np.ndarray, lags: int) -> np.ndarray:
 
 
 def weight_matrix(
-    weighting: Any, S: np.ndarray | None, names: Sequence[str], values: Any = 0.0
+    weighting: Weighting, S: np.ndarray | None, names: Sequence[str], values: Any = 0.0
 ) -> tuple[np.ndarray, list[str]]:
     """W, and any warning about it. `values` are the moments', which tell an error from rounding."""
     if not isinstance(weighting, str):
@@ -75,8 +81,8 @@ def checked_matrix(what: str, given: Any, count: int) -> np.ndarray:
     unit = np.sqrt(np.where(np.diagonal(matrix) > 0, np.diagonal(matrix), 1.0))
     scaled = matrix / np.outer(unit, unit)
     if (
-        not np.allclose(scaled, scaled.T, atol=1e-6)
-        or np.linalg.eigvalsh(scaled)[0] < -1e-9
+        not np.allclose(scaled, scaled.T, atol=_ASYMMETRIC)
+        or np.linalg.eigvalsh(scaled)[0] < _INDEFINITE
         or not matrix.any()
     ):
         raise InputError(f"{what} must be symmetric and positive semidefinite, and not zero.")
@@ -102,9 +108,9 @@ def j_test(g: np.ndarray, G: np.ndarray, S: np.ndarray) -> tuple[float, int]:
     It measures the part of g that no parameter could remove: with N'G = 0, J = g'N (N'SN)^-1 N'g.
     Under optimal weights that is g'Wg at the minimum.
     """
-    errors = np.sqrt(np.maximum(np.diagonal(S), 1e-300))
+    errors = np.sqrt(np.maximum(np.diagonal(S), _TINY))
     scaled = G / errors[:, None]
-    left, sizes, _ = np.linalg.svd(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300))
+    left, sizes, _ = np.linalg.svd(scaled / np.maximum(np.linalg.norm(scaled, axis=0), _TINY))
     N = left[:, int(np.sum(sizes > _FLAT)) :]
     sizes, directions = np.linalg.eigh(N.T @ (S / np.outer(errors, errors)) @ N)
     parts = (directions.T @ N.T @ (g / errors))[sizes > _SINGULAR]
@@ -116,7 +122,7 @@ def unresolved(curvature: np.ndarray, least: float) -> np.ndarray:
     seen = np.diagonal(curvature) > least
     unit = np.sqrt(np.where(seen, np.diagonal(curvature), np.inf))
     sizes, directions = np.linalg.eigh(curvature / np.outer(unit, unit))
-    return np.linalg.norm(directions[:, sizes <= _SINGULAR], axis=1) > 1e-2
+    return np.linalg.norm(directions[:, sizes <= _SINGULAR], axis=1) > _TAKES_PART
 
 
 def confounded(slopes: np.ndarray, moments: np.ndarray) -> list[list[int]]:
@@ -128,10 +134,10 @@ def confounded(slopes: np.ndarray, moments: np.ndarray) -> list[list[int]]:
     slopes = slopes / np.where(rows > 0, rows, 1.0)[:, None]
     lengths = np.linalg.norm(slopes, axis=0)
     _, sizes, right = np.linalg.svd(
-        np.where(lengths > 1e-9, slopes / np.maximum(lengths, 1e-9), 0.0)
+        np.where(lengths > _NO_SLOPE, slopes / np.maximum(lengths, _NO_SLOPE), 0.0)
     )
     null = right[int(np.sum(sizes > _FLAT)) :]
-    linked = abs(null.T @ null) > 1e-5
+    linked = abs(null.T @ null) > _LINKED
     for _ in range(len(linked).bit_length()):
         linked = linked | (linked @ linked)
     return [

@@ -12,10 +12,11 @@ from jdsge.errors import InputError
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
-from jdsge.estimate.moments.distance_fit import Evidence, fit_distance
+from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
+from jdsge.estimate.moments.inference import Weighting
 from jdsge.estimate.search.free import Free, FreeLike, Starts
-from jdsge.estimate.search.minimum import Effort
-from jdsge.model.model import Model
+from jdsge.estimate.search.minimum import SearchOptions
+from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import Solution
 from jdsge.results import labels
 
@@ -44,7 +45,7 @@ def match_responses(
     *,
     std_errors: Paths | None = None,
     covariance: Any = None,
-    weighting: Any = "diagonal",
+    weighting: Weighting = "diagonal",
     size: float | None = None,
     optimizer: Any = None,
     priors: Mapping[str, Any] | None = None,
@@ -90,8 +91,8 @@ def match_responses(
     weights, warnings = inference.weight_matrix(weighting, covariance, names)
     impulse = None if size is None else labels.numbers("size", size)
     problem = Distance(model, chosen, names, _Responses(points), impulse, target, weights, penalty)
-    evidence = Evidence("Response matching", covariance, notes=notes, warnings=warnings)
-    return fit_distance(problem, evidence, Effort(optimizer, starts, max_steps, progress))
+    info = SampleInfo("Response matching", covariance, notes=notes, warnings=warnings)
+    return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
 
 def _paths(argument: str, given: Paths, model: Model) -> dict[tuple[str, str], np.ndarray]:
@@ -101,7 +102,7 @@ def _paths(argument: str, given: Paths, model: Model) -> dict[tuple[str, str], n
         raise InputError(f'`{argument}` is a dict such as {{("y", "e"): path}}.')
     paths = {}
     for (series, shock), path in given.items():
-        chosen = labels.select(model._engine.labels, series, None).series
+        chosen = labels.select(baseline_of(model).engine.labels, series, None).series
         try:
             paths[series, shock] = values = np.asarray(path, float)
         except (TypeError, ValueError):

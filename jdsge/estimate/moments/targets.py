@@ -25,6 +25,7 @@ from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
 from jdsge.model.views import blame
 from jdsge.results import labels, paths
+from jdsge.results.dynamics import law_of
 
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
@@ -39,7 +40,8 @@ class Population:
     statistics: Statistics
 
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
-        values = evaluate(solution._space, solution._mean, solution.variables, self.statistics)
+        law = law_of(solution)
+        values = evaluate(law.space, law.mean, solution.variables, self.statistics)
         return xp.where(solution.ok, values, np.nan)
 
 
@@ -74,9 +76,8 @@ class Simulated:
 
     def draw(self, solution: Solution, normals: Array) -> Sample:
         names = tuple(name for name, _, _ in self.spans)
-        whole = paths.sample_of(
-            solution._space, solution._mean, normals, solution._labels, names, self.burn_in
-        )
+        law = law_of(solution)
+        whole = paths.sample_of(law.space, law.mean, normals, law.labels, names, self.burn_in)
         columns = {
             name: whole.columns[name][start : start + length] for name, start, length in self.spans
         }

@@ -12,8 +12,8 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.estimate.search.priors import Prior, as_priors
 from jdsge.estimate.search.transform import Transform
-from jdsge.model.family import checked, labels_of
-from jdsge.model.model import Model
+from jdsge.model.family import labels_of
+from jdsge.model.model import Model, baseline_of
 from jdsge.results.labels import numbers
 
 FreeLike = Mapping[str, Any] | Iterable[str]
@@ -43,7 +43,7 @@ class Free:
         others: Mapping[str, float] | None = None,
     ) -> "Free":
         """`others` are standard deviations that are not the model's, with their values."""
-        others, structure = others or {}, checked(model)._structure
+        others, structure = others or {}, baseline_of(model).structure
 
         def spread(given: Mapping[str, Any]) -> dict[str, tuple[Any, int, int]]:
             found = {name: [name] if name in others else labels_of(model, name) for name in given}
@@ -53,11 +53,11 @@ class Free:
                 for element, label in enumerate(labels)
             }
 
-        beliefs = {
+        prior_of = {
             label: each[0] for label, each in spread(as_priors(as_dict("priors", priors))).items()
         }
         bounds = spread(_as_bounds(free))
-        bounds |= {label: ((None, None), 0, 1) for label in beliefs if label not in bounds}
+        bounds |= {label: ((None, None), 0, 1) for label in prior_of if label not in bounds}
         if not bounds:
             raise InputError('No parameter is free. Give, for example, free={"rho": (0, 1)}.')
         starts = spread(as_dict("start", start))
@@ -71,7 +71,7 @@ class Free:
         for name, ((low, high), *place) in bounds.items():
             ends = [(_end(name, low, -math.inf, *place), _end(name, high, math.inf, *place))]
             ends += [natural[name]] if name in natural else []
-            ends += [(beliefs[name].low, beliefs[name].high)] if name in beliefs else []
+            ends += [(prior_of[name].low, prior_of[name].high)] if name in prior_of else []
             low, high = max(end[0] for end in ends), min(end[1] for end in ends)
             value = (
                 _element(f"The start of {name}", *starts[name]) if name in starts else values[name]
@@ -83,7 +83,7 @@ class Free:
             low=lows,
             high=highs,
             start=firsts,
-            priors=tuple(map(beliefs.get, bounds)),
+            priors=tuple(map(prior_of.get, bounds)),
             size=np.maximum(abs(firsts), np.where(lows == 0, 0, 0.1 * np.minimum(highs - lows, 1))),
             from_zero=(given == 0) & (firsts != 0),
             is_spread=np.array([natural.get(name) == (0.0, math.inf) for name in bounds]),
@@ -184,8 +184,9 @@ def _element(what: str, given: Any, element: int, count: int) -> float:
 
 def _current(model: Model, wanted: Iterable[str]) -> dict[str, float]:
     """The model's value of each parameter, solved for if one that is wanted follows the others."""
-    structure = model._structure
-    labels, values = structure.parameters.labels, model._setting.values
+    baseline = baseline_of(model)
+    structure, values = baseline.structure, baseline.setting.values
+    labels = structure.parameters.labels
     if {labels[place] for place in structure.derived + structure.targeted} & set(wanted):
         values = np.asarray(model.solve().parameters.values)
     return dict(zip(labels, values.tolist(), strict=True))

@@ -1,6 +1,6 @@
 """The default optimiser: damped Newton steps inside the bounds, for a whole batch of starts.
 
-The loop runs in NumPy around one compiled function, which keeps compilation short and lets Ctrl-C
+The loop runs in NumPy around one staged function, which keeps compilation short and lets Ctrl-C
 stop it. Least-squares problems bring their Gauss-Newton curvature; for the rest it is BFGS.
 """
 
@@ -15,9 +15,16 @@ from jdsge.estimate.search.free import Free
 from jdsge.report.progress import Progress
 
 _TO_THE_BOUND = 0.9  # the share of the way that one step may go
-_MOST_DAMPING = 1e10
-_MOST_RISE = 1e4  # of the yardstick: what a step of one size may add to the objective
+# Levenberg and Marquardt's damping, as a multiple of each parameter's own curvature:
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-13, 1e10
+_DAMPING_AFTER_FAILURE = 1e-6  # at least
+_SHARED_DAMPING = 1e-3, 1e-9  # of the median and the largest curvature, for a flat parameter
+_FLAT = 1e-12  # a curvature beside the others, below which it is rounding error
+_MOST_RISE = 1e4  # of the objective's scale: what a step of one size may add to the objective
 TIGHT, LOOSE = 1e-14, 1e-7  # where to stop, and what still counts as a minimum
+_AT_ROUNDING = 1e-3 * LOOSE  # a fall so small that rounding in the objective rejects its step
+_NEAR_TIE = 1e-6  # of the objective
+_TINY = 1e-100  # stands for zero in a divisor, with room left for its cube
 
 
 class Quadratic(NamedTuple):
@@ -51,7 +58,7 @@ class Problem(Protocol):
     def value(self) -> Callable[[Array], Array]:
         """The objective as a pure JAX function that is also a pytree."""
 
-    def yardstick(self, value: np.ndarray) -> np.ndarray:
+    def objective_scale(self, value: np.ndarray) -> np.ndarray:
         """What a possible further fall in the objective is measured against."""
 
 
@@ -68,7 +75,9 @@ class Search:
     @property
     def best(self) -> int:
         """The lowest point. One that converged wins a near tie."""
-        return int(np.argmin(self.values - 1e-6 * abs(np.nan_to_num(self.values)) * self.converged))
+        return int(
+            np.argmin(self.values - _NEAR_TIE * abs(np.nan_to_num(self.values)) * self.converged)
+        )
 
     def continue_with(self, row: int, later: "Search") -> None:
         """Take a further search from one start for the outcome of `row`."""
@@ -79,9 +88,9 @@ class Search:
 
 def _sizes(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
     """Units for the steps. They follow a search that travels far from the scale of its start."""
-    free, yardstick = problem.free, np.nan_to_num(problem.yardstick(at.value), posinf=1.0)
+    free, scale = problem.free, np.nan_to_num(problem.objective_scale(at.value), posinf=1.0)
     with np.errstate(all="ignore"):
-        longest = np.sqrt(_MOST_RISE * yardstick[:, None] / abs(_diagonal(at.curvature)))
+        longest = np.sqrt(_MOST_RISE * scale[:, None] / abs(_diagonal(at.curvature)))
     return np.minimum(np.maximum(abs(points), np.fmin(free.size, longest)), free.high - free.low)
 
 
@@ -92,24 +101,24 @@ def _diagonal(matrices: np.ndarray) -> np.ndarray:
 def _within_bounds(free: Free, points: np.ndarray, at: Quadratic, size: np.ndarray) -> np.ndarray:
     """Coleman and Li's curvature, in units of `size`: Newton's step then stops at a bound."""
     room = np.where(at.gradient > 0, points - free.low, free.high - points)
-    push = abs(at.gradient) * size / np.maximum(room / size, 1e-100)
+    push = abs(at.gradient) * size / np.maximum(room / size, _TINY)
     scaled = at.curvature * size[:, :, None] * size[:, None, :]
     return scaled + push[..., None] * np.eye(len(free.names))
 
 
 def fall_left(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
-    """How much further Newton's method expects the objective to fall, against its yardstick."""
+    """How much further Newton's method expects the objective to fall, against its scale."""
     size = _sizes(problem, points, at)
     matrix = _within_bounds(problem.free, points, at, size)
-    unit = np.sqrt(np.maximum(_diagonal(matrix), 1e-300))
-    unit = np.maximum(unit, 1e-12 * np.median(unit, axis=1, keepdims=True))
+    unit = np.sqrt(np.maximum(_diagonal(matrix), _TINY**3))
+    unit = np.maximum(unit, _FLAT * np.median(unit, axis=1, keepdims=True))
     sizes, directions = np.linalg.eigh(matrix / unit[:, :, None] / unit[:, None, :])
     slopes = np.einsum("bij,bi->bj", directions, at.gradient * size / unit)
     with np.errstate(over="ignore", invalid="ignore"):
         return (
-            np.sum(slopes**2 / np.maximum(abs(sizes), 1e-13), axis=1)
+            np.sum(slopes**2 / np.maximum(abs(sizes), _LEAST_DAMPING), axis=1)
             / 2
-            / problem.yardstick(at.value)
+            / problem.objective_scale(at.value)
         )
 
 
@@ -132,20 +141,19 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
     active, quasi = np.isfinite(values), curvature is None
     identity = np.eye(len(free.names))
     curvature = np.zeros((len(points), *identity.shape)) if quasi else curvature
-    damping, stale = np.full(len(points), 1e-3), active & quasi
+    damping, stale = np.full(len(points), _FIRST_DAMPING), active & quasi
 
     while True:
         for row in np.flatnonzero(stale):
             curvature[row] = np.nan_to_num(problem.curvature(points[row]))
             size = _sizes(problem, points, Quadratic(values, gradient, curvature))[row]
             curvature[row] = _positive(curvature[row], size)
-            damping[row] = min(damping[row], 1e-3)
+            damping[row] = min(damping[row], _FIRST_DAMPING)
         exact = stale | (not quasi)
         at = Quadratic(values, gradient, curvature)
         left = fall_left(problem, points, at)
         settled = active & ((left < TIGHT) | (damping > _MOST_DAMPING))
-        # Near the minimum, rounding in the objective rejects steps that would gain nothing.
-        settled |= active & (left < 1e-3 * LOOSE) & (damping > 1)
+        settled |= active & (left < _AT_ROUNDING) & (damping > 1)
         finished = settled & (exact | (search.converged & (left < LOOSE)))
         search.converged[active] = ((left < LOOSE) & (exact | search.converged))[active]
         active, stale = active & ~finished, settled & ~finished  # BFGS must be confirmed exactly
@@ -157,15 +165,8 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
 
         size = _sizes(problem, points, at)
         matrix, own = _within_bounds(free, points, at, size), _diagonal(curvature) * size**2
-        brake = (
-            damping[:, None]
-            * (
-                own
-                + 1e-3 * np.median(own, axis=1, keepdims=True)
-                + 1e-9 * own.max(axis=1, keepdims=True)
-            )
-            + 1e-200
-        )
+        shared = _SHARED_DAMPING[0] * np.median(own, axis=1) + _SHARED_DAMPING[1] * own.max(axis=1)
+        brake = damping[:, None] * (own + shared[:, None]) + _TINY**2
         step = np.linalg.solve(matrix + brake[:, :, None] * identity, -(gradient * size)[..., None])
         room = _TO_THE_BOUND * (free.low - points), _TO_THE_BOUND * (free.high - points)
         step = np.clip(step[..., 0] * size, *room) * active[:, None]
@@ -181,8 +182,9 @@ def _descend(problem: Problem, search: Search, max_steps: int, progress: Progres
                 curvature[row] += _bfgs(step[row], trial.gradient[row] - gradient[row], bend[row])
         else:
             curvature[better] = trial.curvature[better]
-        eased = np.maximum(damping * np.maximum(0.1, 1 - (2 * quality - 1) ** 3), 1e-13)
-        damping = np.where(better, eased, np.where(active, np.maximum(5 * damping, 1e-6), damping))
+        eased = np.maximum(damping * np.maximum(0.1, 1 - (2 * quality - 1) ** 3), _LEAST_DAMPING)
+        raised = np.maximum(5 * damping, _DAMPING_AFTER_FAILURE)
+        damping = np.where(better, eased, np.where(active, raised, damping))
         gradient[better] = trial.gradient[better]
         points[better], values[better] = (points + step)[better], trial.value[better]
         progress.update(search.steps, f"objective {values.min():.8g}")
@@ -203,4 +205,4 @@ def _positive(hessian: np.ndarray, size: np.ndarray) -> np.ndarray:
     """The Hessian with its negative curvatures reversed, so that steps go downhill."""
     units = np.outer(size, size)
     sizes, directions = np.linalg.eigh(hessian * units)
-    return (directions * np.maximum(abs(sizes), 1e-12 * abs(sizes).max())) @ directions.T / units
+    return (directions * np.maximum(abs(sizes), _FLAT * abs(sizes).max())) @ directions.T / units

@@ -19,7 +19,7 @@ _SAME_POINT = 1e-2  # of a parameter's size
 _MOST_RESUMPTIONS = 3
 
 
-class Effort(NamedTuple):
+class SearchOptions(NamedTuple):
     """The options that every estimator takes for its search."""
 
     optimizer: Any = None
@@ -40,29 +40,35 @@ class Found(NamedTuple):
 
 
 def minimum(
-    problem: Problem, effort: Effort, what: str, size: int, why_not: Callable[[np.ndarray], str]
+    problem: Problem,
+    options: SearchOptions,
+    what: str,
+    size: int,
+    why_not: Callable[[np.ndarray], str],
 ) -> Found:
     """The best point from all the starts. `why_not` explains a point that has no value."""
-    usual = 1000 if effort.optimizer is None else 10_000
+    usual = 1000 if options.optimizer is None else 10_000
     max_steps = (
-        usual if effort.max_steps is None else whole_number("max_steps", effort.max_steps, 0, 10**9)
+        usual
+        if options.max_steps is None
+        else whole_number("max_steps", options.max_steps, 0, 10**9)
     )
-    with few_threads(size), Progress(what, show=effort.progress) as progress:
+    with few_threads(size), Progress(what, show=options.progress) as progress:
 
         def run(starts: np.ndarray, steps: int, measured: Scales) -> Search:
             sized = scales.with_free(problem, size=measured.size)
-            if effort.optimizer is None:
+            if options.optimizer is None:
                 return descend(sized, starts, steps, progress)
             from jdsge.estimate.search.optax_search import follow  # it imports JAX
 
-            return follow(sized, starts, effort.optimizer, steps, progress)
+            return follow(sized, starts, options.optimizer, steps, progress)
 
         start = problem.free.start
         start, measured = (
             scales.first_point(problem) if max_steps else (start, scales.measure(problem, start))
         )
         free = dataclasses.replace(problem.free, start=start, size=measured.size)
-        starts = free.starts(effort.starts)
+        starts = free.starts(options.starts)
         search = run(starts, max_steps, measured)
         if not np.isfinite(search.values).any():
             raise SolveError(

@@ -26,7 +26,7 @@ _NEAR = 0.05  # further from a bound than this is never on it
 _STRIDE, _MOST_PROBES = 100.0, 24
 _DECADES = 10.0 ** np.arange(-16, 17)
 _FAR = 50.0  # times a start
-_ROUNDING = 1e-3 * LOOSE  # of the objective's yardstick
+_ROUNDING = 1e-3 * LOOSE  # of the objective's scale
 
 
 class Scales(NamedTuple):
@@ -140,7 +140,7 @@ def _best_factor(
             return best
         if value < lowest - rounding:
             first, best, lowest = first or factor, factor, value
-            rounding = _ROUNDING * float(problem.yardstick(np.array(value)))
+            rounding = _ROUNDING * float(problem.objective_scale(np.array(value)))
     return first
 
 
@@ -159,7 +159,7 @@ def way_down(
     for step in np.diag(_INSIDE * scales.reach)[stuck]:
         for moved in (point + step, point + _INSIDE * step):
             gain = value - problem.evaluate(moved[None]).value[0]
-            if gain > LOOSE * problem.yardstick(np.array(value)):
+            if gain > LOOSE * problem.objective_scale(np.array(value)):
                 return moved
     return None
 
@@ -173,4 +173,4 @@ def on_bound(problem: Problem, point: np.ndarray, scales: Scales) -> np.ndarray:
     (value,), (gradient,), _ = problem.evaluate(point[None])
     step = np.where(near, free.nearer_bound(point) - point, 0.0)
     rise = step * (gradient + step * np.diagonal(problem.curvature(point)) / 2)
-    return near & ~(rise > _ROUNDING * problem.yardstick(np.array(value)))
+    return near & ~(rise > _ROUNDING * problem.objective_scale(np.array(value)))

@@ -15,6 +15,7 @@ from jdsge.statespace.unit_roots import UNIT_RADIUS
 
 _MOST_ROOTS = 6
 _NEGLIGIBLE = 1e-7
+_SINGULAR = 1e-10  # a singular value of the balanced system
 
 
 def describe(model: Linear, status: Status, setting: Setting) -> list[str]:
@@ -227,7 +228,7 @@ def _dependent(model: Linear) -> list[str]:
     left, sizes, right = np.linalg.svd(
         pencil.characteristic(model.system, model.timing, pencil.ANY_POINT)
     )
-    spare = max(int(np.sum(sizes < 1e-10)), 1)
+    spare = max(int(np.sum(sizes < _SINGULAR)), 1)
     weights = np.linalg.norm(left[: len(model.equations), -spare:], axis=1)
     equations = [name for name, w in zip(model.equations, weights, strict=True) if w > _NEGLIGIBLE]
     loose = heaviest(model.variables, np.linalg.norm(right[-spare:], axis=0), most=12)

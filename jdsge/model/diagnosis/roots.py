@@ -18,6 +18,9 @@ from jdsge.solvers.system import System
 _MOST_NAMES = 3
 _LEAST_SHARE = 0.1
 _STEP = 1e-6
+_NO_SHARE = 1e-9  # of a root's terms: rounding error
+_REPEATED = 1e-8  # the balanced system's slope in a root that has no derivative
+_LEAST_EFFECT, _LEAST_OF_LARGEST = 1e-4, 0.01  # on a root's modulus, to be worth naming
 _MOST_WORK = 1e8  # parameters times the cube of the variables
 
 
@@ -51,9 +54,9 @@ class Linear:
         terms = left[:, None] * slope * right[None, :]
         # Variables and equations that only follow the others have no slope, and so no share.
         by_equation = abs(terms.sum(axis=1))[: len(self.equations)]
-        if by_equation.sum() < 1e-9 * abs(terms).sum():
+        if by_equation.sum() < _NO_SHARE * abs(terms).sum():
             by_equation = abs(left[: len(self.equations)])
-        by_variable = abs(terms.sum(axis=0)) + 1e-9 * abs(right)
+        by_variable = abs(terms.sum(axis=0)) + _NO_SHARE * abs(right)
         return heaviest(self.variables, by_variable), heaviest(self.equations, by_equation)
 
     def levers(self, root: complex, setting: Setting) -> list[tuple[str, float]]:
@@ -62,7 +65,7 @@ class Linear:
         if len(setting.values) * len(self.variables) ** 3 > _MOST_WORK or abs(root) < ZERO:
             return []
         left, slope, right = self._mode(root)
-        if abs(speed := left @ slope @ right) < 1e-8:  # a repeated root has no derivative
+        if abs(speed := left @ slope @ right) < _REPEATED:
             return []
         unknowns = engine.conditions.unknowns(self.point.steady, self.point.parameters)
         start = anchor.anchored(engine.conditions, unknowns, setting.values)
@@ -83,7 +86,7 @@ class Linear:
         return [
             (structure.parameters.labels[place], effect / size)
             for place, effect, size in found[:_MOST_NAMES]
-            if abs(effect) > max(1e-4, 0.01 * abs(found[0][1]))
+            if abs(effect) > max(_LEAST_EFFECT, _LEAST_OF_LARGEST * abs(found[0][1]))
         ]
 
     def _mode(self, root: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

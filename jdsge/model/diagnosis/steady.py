@@ -19,6 +19,10 @@ from jdsge.model.structure import Structure
 
 _MOST_ROWS = 8
 _TRIES = 20
+_VANISHED = 1e-6  # of its guess: a variable on its way to zero
+_ROUNDING = 1e-9  # relative, or in the scaled Jacobian
+_RANK = 1e-10  # of the largest singular value
+_EXPLAINED = 1e-6  # of the residuals, what a drift may leave
 
 
 def bad_parameters(structure: Structure, parameters: np.ndarray) -> list[str]:
@@ -47,7 +51,7 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
         return trends
     if not here.failing.size and (lines := _not_positive(here)):
         return lines
-    anchor = find_anchor(engine, setting)
+    anchor = find_anchor(engine, setting, brief=True)
     there = _Place(engine, anchor.start.unknowns, setting)
     if anchor.found and not there.failing.size:
         return _not_positive(there) or [
@@ -57,7 +61,7 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
             "model.with_parameters(...), and solve again.",
         ]
     if not here.failing.size:
-        small = np.flatnonzero(abs(here.steady) < 1e-6 * abs(engine.structure.guess))
+        small = np.flatnonzero(abs(here.steady) < _VANISHED * abs(engine.structure.guess))
         return [
             "No steady state: the equations hold only in a limit, such as that of zero capital. The "
             f"search stopped at {_values(here, small if len(small) else range(engine.structure.shown))}.",
@@ -69,7 +73,7 @@ def no_steady_state(engine: Engine, point: Point, setting: Setting) -> list[str]
 class _Place:
     """The steady-state conditions at one value of the unknowns, in NumPy."""
 
-    def __init__(self, engine: Engine, unknowns: np.ndarray, setting: Setting) -> None:
+    def __init__(self, engine: Engine, unknowns: Array, setting: Setting) -> None:
         self.engine, self.structure, self.setting = engine, engine.structure, setting
         self.unknowns = unknowns
         self.view = view = engine.inspect.now(unknowns, setting)
@@ -181,7 +185,7 @@ def _trends(engine: Engine, setting: Setting) -> list[str]:
             continue
         (before, old), (after, new) = sorted(read, key=lambda each: each[0].shift)
         level, residual = at_guess.steady[after.position], at_guess.local.residuals[row]
-        proportional = np.isclose(residual, (old + new) * level, rtol=1e-9, atol=0)
+        proportional = np.isclose(residual, (old + new) * level, rtol=_ROUNDING, atol=0)
         if (
             structure.log[after.position]
             and after.shift > before.shift
@@ -202,10 +206,10 @@ def _drift(here: _Place) -> list[str]:
         direction = direction.T @ direction[:, place]
         columns = np.column_stack([here.jacobian, here.drift @ direction / direction[place]])
         gap = here.local.residuals * here.weights
-        step = np.linalg.lstsq(columns, -gap, rcond=1e-10)[0]
-        if np.linalg.norm(columns @ step + gap) < 1e-6 * np.linalg.norm(gap):
+        step = np.linalg.lstsq(columns, -gap, rcond=_RANK)[0]
+        if np.linalg.norm(columns @ step + gap) < _EXPLAINED * np.linalg.norm(gap):
             name = here.structure.variables.labels[here.structure.free[place]]
-            moving = np.flatnonzero(abs(columns[:, -1]) > 1e-9)
+            moving = np.flatnonzero(abs(columns[:, -1]) > _ROUNDING)
             rows = [here.rows[row] for row in here.failing if row in moving]
             return [*_drifts(rows, name, f"{step[-1] * here.units[place]:.6g}"), *here.residuals()]
     return []
@@ -230,7 +234,7 @@ def _wrong_closed_forms(here: _Place) -> list[str]:
         return []
     resolve = functools.partial(_without_closed_forms, structure)
     engine = Engine(dataclasses.replace(structure, known=(), resolve=resolve, guess=here.steady))
-    anchor = find_anchor(engine, here.setting)
+    anchor = find_anchor(engine, here.setting, brief=True)
     if not anchor.found:
         return []
     solved, labels = anchor.start.unknowns, structure.variables.labels

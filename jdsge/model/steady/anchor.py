@@ -4,22 +4,25 @@ This runs once per model, on the host, and may take many starts.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from jdsge.arrays.types import Array
 from jdsge.model.engine import Engine, Inspection
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.conditions import Conditions
 from jdsge.model.steady.newton import Outcome, Start
 
-_STEPS_FROM_A_GUESS = 200
+_STEPS_FROM_A_GUESS, _STEPS_IN_BRIEF = 200, 100
 _STEPS_PER_STAGE = 25
 _MOST_RESTARTS = 200
 _FLIPPED = 1e-9  # of a guess: a value of the other sign that is smaller counts as zero
 _MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root leaves free may end
 _SINGULAR = 1e-11  # a singular value of the scaled Jacobian
+_LEAST_PULL = 1e-9  # of the scaled drift, so that its place in the null space decides without one
 _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
 
 
@@ -28,8 +31,13 @@ class Anchor(NamedTuple):
     found: bool
 
 
-def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -> Anchor:
-    """Look hard for a steady state at concrete values. It works inside a trace too."""
+def find_anchor(
+    engine: Engine, setting: Setting, nearby: Start | None = None, *, brief: bool = False
+) -> Anchor:
+    """Look hard for a steady state at concrete values. It works inside a trace too.
+
+    A `brief` search tries only the guesses themselves, so that a diagnosis keeps nobody waiting.
+    """
     conditions = engine.conditions
     first = first_start(conditions, setting)
     if not len(first.unknowns):
@@ -39,8 +47,8 @@ def find_anchor(engine: Engine, setting: Setting, nearby: Start | None = None) -
     if nearby is not None and (walked := run(nearby)).converged:
         found = first, np.asarray(walked.unknowns)
     # A guess that makes an equation NaN is a mistake to report, not a rough guess.
-    elif run(first._replace(steps=np.int64(0))).defined:
-        found = explore(conditions, run, first)
+    elif run(first._replace(steps=np.array(0))).defined:
+        found = explore(conditions, run, first, brief=brief)
     if found is None:
         return Anchor(first, False)
     start, unknowns = found
@@ -65,20 +73,24 @@ def first_start(conditions: Conditions, setting: Setting) -> Start:
     return Start(
         unknowns=conditions.guess,
         values=setting.values,
-        on_branch=np.False_,
+        on_branch=np.array(False),
         multiplicative=in_logs,
         held=none,
         fixed=none,
-        steps=np.int64(_STEPS_FROM_A_GUESS),
+        steps=np.array(_STEPS_FROM_A_GUESS),
     )
 
 
 def explore(
-    conditions: Conditions, search: Callable[[Start], Outcome], first: Start
+    conditions: Conditions, search: Callable[[Start], Outcome], first: Start, *, brief: bool = False
 ) -> tuple[Start, np.ndarray] | None:
     """A steady state and the start that found it. One with the guesses' signs is preferred."""
     second_best = None
-    for number, start in enumerate(_starts(conditions, first)):
+    if brief:
+        starts = _from_the_guesses(first._replace(steps=np.array(_STEPS_IN_BRIEF)))
+    else:
+        starts = itertools.chain(_from_the_guesses(first), _restarts(first))
+    for number, start in enumerate(starts):
         outcome = search(start)
         unknowns = np.asarray(outcome.unknowns)
         if not outcome.converged:
@@ -92,11 +104,16 @@ def explore(
     return second_best
 
 
-def _starts(conditions: Conditions, first: Start) -> Iterator[Start]:
+def _from_the_guesses(first: Start) -> Iterator[Start]:
+    """With steps in logs for the variables in logs, for all that can take them, and for none."""
     nonzero = first.unknowns != 0
     for mask in (first.multiplicative, nonzero, np.zeros_like(nonzero)):
         yield first._replace(multiplicative=mask)
-    rng = np.random.default_rng(0)
+
+
+def _restarts(first: Start) -> Iterator[Start]:
+    """From ever further around the guesses."""
+    nonzero, rng = first.unknowns != 0, np.random.default_rng(0)
     restarts = int(np.clip(_RESTART_BUDGET / len(nonzero) ** 3, 4, _MOST_RESTARTS))
     for number in range(restarts):
         spread = 0.5 + 4 * number / restarts
@@ -108,17 +125,17 @@ def _starts(conditions: Conditions, first: Start) -> Iterator[Start]:
         )
 
 
-def anchored(conditions: Conditions, unknowns: np.ndarray, parameters: np.ndarray) -> Start:
+def anchored(conditions: Conditions, unknowns: np.ndarray, parameters: Array) -> Start:
     """The start of later searches, from a steady state and all the parameters there."""
     none = np.zeros(len(unknowns), bool)
     return Start(
         unknowns=unknowns,
         values=parameters,
-        on_branch=np.True_,
+        on_branch=np.array(True),
         multiplicative=conditions.log & (unknowns > 0),
         held=none,
         fixed=none,
-        steps=np.int64(_STEPS_PER_STAGE),
+        steps=np.array(_STEPS_PER_STAGE),
     )
 
 
@@ -134,7 +151,7 @@ def left_free(view: Inspection) -> np.ndarray:
     if not (nullity := int(np.sum(sizes < _SINGULAR))):
         return held
     null = right[-nullity:].T
-    pull = np.linalg.norm(left[:, len(sizes) - nullity :].T @ drift, axis=0) + 1e-9
+    pull = np.linalg.norm(left[:, len(sizes) - nullity :].T @ drift, axis=0) + _LEAST_PULL
     for _ in range(nullity):
         place = np.argmax(np.linalg.norm(null, axis=1) * pull)
         held[place] = True

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jdsge.arrays.types import Array
 from jdsge.errors import Warning, listing
 from jdsge.model.engine import Engine
 from jdsge.model.parameters import Setting
@@ -40,12 +41,12 @@ class Continuum(NamedTuple):
         return f"{text} No response depends on which is taken."
 
 
-def warn_of_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> None:
+def warn_of_continuum(engine: Engine, setting: Setting, unknowns: Array) -> None:
     if (found := find_continuum(engine, setting, unknowns)) and found.changed:
         warnings.warn(str(found), Warning, stacklevel=4)
 
 
-def find_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> Continuum | None:
+def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continuum | None:
     """If a steady state is one of a continuum, compare the dynamics with a neighbour's."""
     structure, places = engine.structure, engine.conditions.places
     if not len(unknowns):
@@ -58,7 +59,9 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: np.ndarray) -> Co
     start = first_start(engine.conditions, setting)
     start = start._replace(unknowns=unknowns + held * step, fixed=held)
     neighbour = engine.search.now(setting, start)
-    own = Outcome(unknowns, converged=np.True_, defined=np.True_, rejected=np.False_)
+    own = Outcome(
+        unknowns, converged=np.array(True), defined=np.array(True), rejected=np.array(False)
+    )
     here, there = (engine.solve.now(setting, each, held, "doubling") for each in (own, neighbour))
     if here.status != Status.OK or not neighbour.converged:
         return None

@@ -1,6 +1,6 @@
 """Newton's method for a steady state."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,23 +28,23 @@ _STRAIGHT, _BENT = 1e-9, 1e-3  # relative changes in the Jacobian over one step
 class Start(NamedTuple):
     """Where a search begins, and how hard it tries."""
 
-    unknowns: Any
-    values: Any  # parameters at which `unknowns` is a steady state, if it is `on_branch`
-    on_branch: Any
-    multiplicative: Any  # the unknowns that move in logs, and so keep their sign
-    held: Any  # those that stay put if a unit root lets them
-    fixed: Any  # those that stay put in any case
-    steps: Any  # of each run of Newton's method
+    unknowns: Array
+    values: Array  # parameters at which `unknowns` is a steady state, if it is `on_branch`
+    on_branch: Array
+    multiplicative: Array  # the unknowns that move in logs, and so keep their sign
+    held: Array  # those that stay put if a unit root lets them
+    fixed: Array  # those that stay put in any case
+    steps: Array  # of each run of Newton's method
 
 
 class Outcome(NamedTuple):
-    unknowns: Any
-    converged: Any
-    defined: Any  # the residuals are finite
+    unknowns: Array
+    converged: Array
+    defined: Array  # the residuals are finite
     # However small its residuals, this is no answer: a corner such as zero capital, a point on the
     # way to infinity, or one on another branch.
-    rejected: Any
-    isolated: Any = np.True_  # it is not one of a continuum
+    rejected: Array
+    isolated: Array = np.array(True)  # it is not one of a continuum
 
 
 class Descent(NamedTuple):
