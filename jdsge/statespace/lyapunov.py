@@ -10,6 +10,7 @@ from jdsge.statespace.rounding import denoise, product
 from jdsge.statespace.unit_roots import SQUARINGS
 
 MOST_GROWTH = 100  # of T's powers: squaring loses about its cube, times the machine's precision
+_MOST_LASTING_GROWTH = 10  # where the powers also last, so that each loss compounds for longer
 _NEGLIGIBLE = 1e-18  # a power of T below this adds nothing
 _MOST_SQUARINGS = 48
 
@@ -26,7 +27,8 @@ def safe_to_square(T: Array, R: Array, P: Array) -> tuple[Array, Array, Array]:
         basis = triangular_basis(T)
         return basis.T @ T @ basis, basis.T @ R, P @ basis
 
-    return only_if(powers_vanish(T, SQUARINGS)[1] > MOST_GROWTH, turned, (T, R, P))
+    vanish, growth = powers_vanish(T, SQUARINGS)
+    return only_if(growth > xp.where(vanish, MOST_GROWTH, _MOST_LASTING_GROWTH), turned, (T, R, P))
 
 
 def stationary_root(T: Array, R: Array) -> Array:
