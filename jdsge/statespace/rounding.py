@@ -18,15 +18,15 @@ def peak(value: Array, axis: int | tuple[int, ...]) -> Array:
     return xp.max(magnitude(value), axis=axis, initial=0.0)
 
 
-def denoise(value: Array, terms: Array) -> Array:
+def denoise(value: Array, terms: Array, share: float = ROUNDING) -> Array:
     """Zero where `terms` of that size have cancelled. Derivatives stay: they need not cancel."""
-    kept = xp.where(magnitude(value) <= ROUNDING * terms, 0, stop_gradient(value))
+    kept = xp.where(magnitude(value) <= share * terms, 0, stop_gradient(value))
     return with_value(kept, value)
 
 
-def product(a: Array, b: Array) -> Array:
+def product(a: Array, b: Array, share: float = ROUNDING) -> Array:
     """a @ b, with exact zeros where it cancels."""
-    return denoise(a @ b, magnitude(a) @ magnitude(b))
+    return denoise(a @ b, magnitude(a) @ magnitude(b), share)
 
 
 def slope_only(formula: Array) -> Array:

@@ -171,7 +171,10 @@ def test_derivatives_match_finite_differences(method):
 
 @pytest.mark.parametrize("method", ["qz", "eigen"])
 def test_the_explicit_adjoint_equals_the_transposed_tangent(method):
-    assert isinstance(solve_on_host, jax.custom_vjp)
+    example = with_rule(next(iter(RULES.values())))[0]
+    assert "custom_vjp" in str(
+        jax.make_jaxpr(lambda s: solve_on_host(s, FULL, method, CUTOFF))(example)
+    )
 
     @jax.jit
     def both(system):

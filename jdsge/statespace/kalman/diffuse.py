@@ -19,6 +19,7 @@ from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.statespace.kalman.steps import Belief, Observed, Step, invert_identity
 from jdsge.statespace.lyapunov import compress
+from jdsge.statespace.rounding import denoise, magnitude, product
 from jdsge.statespace.space import orbit
 
 _CANCELLED = 1e-8  # of a sum's terms
@@ -62,12 +63,7 @@ def _basis(matrix: Array, most: Array) -> Basis:
 
 
 def _less(a: Array, b: Array) -> Array:
-    return xp.where(xp.abs(a - b) <= _CANCELLED * (xp.abs(a) + xp.abs(b)), 0.0, a - b)
-
-
-def _product(a: Array, b: Array) -> Array:
-    cancels = xp.abs(a @ b) <= _CANCELLED * (xp.abs(a) @ xp.abs(b))
-    return with_value(xp.where(cancels, 0.0, a @ b), a @ b)
+    return denoise(a - b, magnitude(a) + magnitude(b), _CANCELLED)
 
 
 class Flat(NamedTuple):
@@ -101,8 +97,8 @@ class Revealed(NamedTuple):
     @staticmethod
     def of(model: Observed, flat: Flat, seen: Array) -> "Revealed":
         def advance(directions: Array, seen: Array) -> tuple[Array, Array]:
-            shown = xp.where(seen[:, None], _product(model.P, directions), 0.0)
-            return _product(model.T, directions), shown
+            shown = xp.where(seen[:, None], product(model.P, directions, _CANCELLED), 0.0)
+            return product(model.T, directions, _CANCELLED), shown
 
         size = len(flat.used)
         effects = scan(advance, flat.directions, seen)[1].reshape(-1, size)
