@@ -9,7 +9,7 @@ from jdsge.arrays.types import Array
 from jdsge.solvers import dense
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF
-from jdsge.statespace.roots import powers_vanish, reach, spectral_radius
+from jdsge.statespace.roots import feedback, powers_vanish, reach, spectral_radius
 from jdsge.statespace.rounding import ROUNDING, denoise, magnitude
 
 UNIT_RADIUS = 2 - CUTOFF  # a stable root of at least this modulus is a unit root
@@ -68,7 +68,9 @@ def unit_projector(T: Array) -> Array:
             torn = (radius == _CUT) & (cuts == 0) & ~(dense.largest(projector) < _TORN)
             return projector, xp.where(torn, _WIDE_CUT, gap), xp.where(torn, 0, cuts + 1)
 
-        first = T, xp.array(_CUT), xp.array(0)
+        # Roots that crowd the cut from both sides cannot be told apart at all.
+        _, pivots = dense.solve(feedback(T) - _CUT * xp.eye(len(T)), T[:, :1])
+        first = T, xp.where(pivots.min() < dense.SINGULAR_PIVOT, _WIDE_CUT, _CUT), xp.array(0)
         return _without_noise(while_loop(lambda state: state[2] < 2, cut, first)[0], T)
 
     return only_if(may_have_unit_roots(T), project, xp.zeros_like(T))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import jdsge
+from jdsge.arrays.staging import Staged
 from jdsge.statespace.unit_roots import unit_projector
 
 LOG_2PI = np.log(2 * np.pi)
@@ -321,8 +322,22 @@ def test_a_double_unit_root_that_rounding_splits_is_kept_whole():
     expected = float(textbook(np.diag([0.9, 0, 0]), R, Z, noise, changes).sum())
     found = loglik(T, R, Z, noise, data, initial="diffuse", presample=2)
     assert found == pytest.approx(expected, abs=1e-4)
-    split = np.vstack([-np.poly([0.98, 1, 1])[1:], np.eye(2, 3)])
-    assert np.trace(jax.jit(unit_projector)(split)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("roots", "count"),
+    [
+        ((0.98, 1, 1), 2),
+        ((0.99, 1 - 1.3e-6, 1 + 0.9e-6), 2),
+        ((0.9, 1 - 1.3e-6, 1 + 0.9e-6), 2),
+        ((0.99, 1 - 2e-6, 1 + 0.5e-6), 2),
+        ((0.5, 0.999, 1), 1),
+        ((0.5, 1 - 1e-4, 1 - 1e-4), 0),
+    ],
+)
+def test_roots_that_rounding_cannot_tell_apart_stay_together(roots, count):
+    T = np.vstack([-np.poly(roots)[1:], np.eye(2, 3)])
+    assert np.trace(Staged(unit_projector)(T)) == pytest.approx(count, abs=1e-8)
 
 
 @pytest.mark.slow
