@@ -8,7 +8,7 @@ import contextvars
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,6 +31,7 @@ class Run:
 
     most: float = math.inf
     work: int = 0
+    taken: set[Hashable] = dataclasses.field(default_factory=set)  # branches of `only_if`
 
     def spend(self, work: int) -> None:
         self.work += work
@@ -38,8 +39,19 @@ class Run:
             raise NeedsJaxError
 
 
+class Lean:
+    """A trace that nothing differentiates or batches. Its methods replace their namesakes."""
+
+
 TRACING = "tracing"
-STATE: contextvars.ContextVar[Run | str | None] = contextvars.ContextVar("backend", default=None)
+STATE: contextvars.ContextVar[Run | Lean | str | None] = contextvars.ContextVar(
+    "backend", default=None
+)
+
+
+def place_of(branch: Callable[..., Any]) -> Hashable:
+    """The same for every closure from one place in the source."""
+    return (branch.func if isinstance(branch, functools.partial) else branch).__code__
 
 
 @contextlib.contextmanager
@@ -74,7 +86,11 @@ def current_run() -> Run | None:
 
 def uses_jax(arguments: Any) -> bool:
     state = STATE.get()
-    return state is TRACING or (state is None and tree.has_tracer(arguments))
+    return tree.has_tracer(arguments) if state is None else type(state) is not Run
+
+
+def is_lean() -> bool:
+    return isinstance(STATE.get(), Lean)
 
 
 def require_jax() -> None:
@@ -106,6 +122,8 @@ def either(on_numpy_arrays: Function, name: str = "") -> Callable[..., Any]:
         if type(state) is Run:
             state.work += 1
             return on_numpy_arrays(*arguments, **options)
+        if isinstance(state, Lean):
+            return (getattr(state, name, None) or _namesake(name))(*arguments, **options)
         if state is TRACING or tree.has_tracer((arguments, options)):
             return _namesake(name)(*arguments, **options)
         with on_numpy():

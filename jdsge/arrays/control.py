@@ -83,7 +83,11 @@ def cond(
 @either
 def only_if(flag: Any, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
     """`compute()` where `flag` holds. A batch in which it never holds skips the work."""
-    return compute() if flag else otherwise
+    if not flag:
+        return otherwise
+    if run := backend.current_run():
+        run.taken.add(backend.place_of(compute))
+    return compute()
 
 
 @either

@@ -24,6 +24,8 @@ def stop_gradient(values: Tree) -> Tree:
 
 def may_be_differentiated(values: Any) -> bool:
     """False proves that work which only serves derivatives can be left out."""
+    if backend.is_lean():
+        return False
     return backend.uses_jax(values) or dual.one_of(*tree.leaves(values)) is not None
 
 
@@ -111,6 +113,8 @@ class Ruled:
     def __call__(self, *arguments: Any) -> Any:
         cut = len(arguments) - self._static
         arrays, static = arguments[:cut], arguments[cut:]
+        if backend.is_lean():
+            return self._function(*arguments)
         if backend.current_run() is None:
             if backend.uses_jax(arrays):
                 return self._on_jax(static, *arrays)

@@ -33,7 +33,9 @@ def for_users(values: tree.Tree) -> tree.Tree:
 class _History:
     """Of a function, with one signature."""
 
-    work: float = 0  # on NumPy so far
+    work: float = 0  # on NumPy, since the start or since `lean` was made
+    taken: set[Hashable] = dataclasses.field(default_factory=set)  # the branches of those runs
+    lean: "Compiled | None" = None
     compiled: bool = False
     executable: Function | None = None
 
@@ -48,7 +50,7 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         backend.require_jax()
-        if STATE.get() is TRACING:
+        if STATE.get() is not None:
             return self._jitted(*arguments)
         return self._on_jax(self._look_up(arguments)[0], arguments)
 
@@ -88,7 +90,8 @@ class Compiled:
 class Staged(Compiled):
     """A function of arrays that runs at once on NumPy, until that has cost what compiling would.
 
-    `patience` is that cost, in rough seconds. Traced arguments always go to JAX.
+    `patience` is that cost, in rough seconds. It is then compiled `lean`, and the calls that need
+    more go on with NumPy, until they too have used up the patience. Traced arguments go to JAX.
     """
 
     def __init__(
@@ -101,24 +104,39 @@ class Staged(Compiled):
         if (state := STATE.get()) is not None:
             return (self._jitted if state is TRACING else self._function)(*arguments)
         history, traced = self._look_up(arguments)
-        if not traced and self._suits_numpy(history):
+        if not traced:
             with contextlib.suppress(NeedsJaxError):
-                return for_users(self._on_numpy(history, arguments))
+                return self._without_whole(history, arguments, now=False)
         return self._on_jax(history, arguments)
 
     def now(self, *arguments: Any) -> Any:
-        if self._suits_numpy(history := self._look_up(arguments)[0]):
-            with contextlib.suppress(NeedsJaxError):
-                return self._on_numpy(history, arguments)
+        with contextlib.suppress(NeedsJaxError):
+            return self._without_whole(self._look_up(arguments)[0], arguments, now=True)
         return super().now(*arguments)
 
-    def _suits_numpy(self, history: _History) -> bool:
-        chosen = settings.when_to_compile()
-        return chosen == "never" or (chosen == "auto" and history.work < self._patience)
+    def _without_whole(self, history: _History, arguments: tuple[Any, ...], *, now: bool) -> Any:
+        """On NumPy or lean, or else it raises `NeedsJaxError`."""
+        if (chosen := settings.when_to_compile()) == "always":
+            raise NeedsJaxError
+        if chosen == "auto" and history.work >= self._patience:
+            if history.lean or history.work == math.inf:
+                raise NeedsJaxError
+            from jdsge.arrays.lean import without_others
+
+            history.lean = Compiled(without_others(self._function, history.taken), self._static)
+            history.work = 0
+        if chosen == "auto" and history.lean:
+            result, missed = (history.lean.now if now else history.lean)(*arguments)
+            if tree.has_tracer(missed):  # the caller is being traced
+                raise NeedsJaxError
+            if not np.asarray(missed):
+                return result
+        result = self._on_numpy(history, arguments)
+        return result if now else for_users(result)
 
     def _on_numpy(self, history: _History, arguments: tuple[Any, ...]) -> Any:
         forced = settings.when_to_compile() == "never"
-        run = Run(most=math.inf if forced else _MOST_IN_ONE_CALL * self._patience)
+        run = Run(math.inf if forced else _MOST_IN_ONE_CALL * self._patience, taken=history.taken)
         try:
             given = [
                 each if place in self._static else tree.map(_read_only, each)

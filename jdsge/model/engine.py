@@ -72,7 +72,8 @@ class Engine:
         self.resolve = Staged(lambda values, pinned: structure.resolve(values, pinned))
         self.residuals = Staged(self.conditions.residuals)
         self.locate = Staged(self._locate)
-        self.solve = Staged(self._solve, static=(3,))
+        self.solve = Staged(self._solve, static=(2,))
+        self.solve_found = Staged(self._solve_found, static=(3,))
         self.inspect = Staged(self._inspect)
         self.coefficients = Staged(lambda steady, values: linearise(structure, steady, values))
 
@@ -121,7 +122,11 @@ class Engine:
         status = _first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
         return Point(*conditions.point(unknowns, setting), status)
 
-    def _solve(self, setting: Setting, outcome: Outcome, held: Array, method: str) -> Solved:
+    def _solve(self, setting: Setting, start: Start, method: str) -> tuple[Solved, Outcome]:
+        outcome = self.find(setting, start)
+        return self._solve_found(setting, outcome, start.held, method), outcome
+
+    def _solve_found(self, setting: Setting, outcome: Outcome, held: Array, method: str) -> Solved:
         structure, timing = self.structure, self.dating.timing
         steady, parameters, located = self._locate(setting, outcome, held)
         factor = shock_factor(structure, parameters)[0]

@@ -98,12 +98,9 @@ class Solution(Dynamics):
 
 
 def solve_at(engine: Engine, setting: Setting, start: Start, method: str) -> Solution:
-    outcome = engine.find(setting, start)
-    status, space, mean, point = engine.solve(setting, outcome, start.held, method)
+    (status, space, mean, point), outcome = engine.solve(setting, start, method)
     # A continuum at the defaults has been warned of already.
-    if not is_traced((outcome, setting, start)) and not (
-        start.held.any() or np.asarray(outcome.isolated)
-    ):
+    if not is_traced(outcome.isolated) and not (start.held.any() or np.asarray(outcome.isolated)):
         warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
     law = LawOfMotion(status, space, mean, engine.labels)
     return Solution(_law=law, _point=point, _pinned=setting.pinned, _engine=engine)

@@ -62,7 +62,9 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continu
     own = Outcome(
         unknowns, converged=np.array(True), defined=np.array(True), rejected=np.array(False)
     )
-    here, there = (engine.solve.now(setting, each, held, "doubling") for each in (own, neighbour))
+    here, there = (
+        engine.solve_found.now(setting, each, held, "doubling") for each in (own, neighbour)
+    )
     if here.status != Status.OK or not neighbour.converged:
         return None
 
