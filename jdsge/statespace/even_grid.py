@@ -46,8 +46,8 @@ def covariances(
     rows, places = transfer.of_variables(gate(calm, space), signals)
     G, terms = _transfer(rows, quadrature.frequencies(points))
     G = xp.tile(G[places], len(w) // points)
-    Z = transfer.of_signals(signals, gains, G, terms[places, :, None])[0]
-    power = transfer.power(stop_gradient(Z)) * weights[None, None, :]
+    Z = transfer.as_real(transfer.of_signals(signals, gains, G, terms[places, :, None])[0])
+    power = xp.sum(stop_gradient(Z) ** 2, axis=2) * weights[None, None, :]
     variances = power.sum(axis=2)
     # What is left of the slowest root. One trace alone can cancel between conjugates.
     left = xp.maximum(abs(xp.trace(far)), xp.sqrt(abs(xp.sum(far * far.T))))
@@ -87,16 +87,33 @@ def _transfer(space: StateSpace, w: np.ndarray) -> tuple[Array, Array]:
     if R.shape[1] > len(P):  # the orbit of the narrower matrix is cheaper
         G, terms = _transfer(space._replace(T=T.T, R=P.T, P=R.T, Q=Q.T), w)
         return G.swapaxes(0, 1), terms.T
-    states, power = orbit(T, R, len(w))
+    few_states = 2 * len(T) <= len(P)  # then it is cheaper to transform the states
+    parts, largest = _responses(T, R, xp.eye(len(T)) if few_states else P, w)
+    twisted = transfer.turned(parts[0], parts[1], w[0] * np.arange(len(w)))
+    sums = xp.fft(xp.complex_from(*twisted))
+    real, imaginary = transfer.turned(sums.real, sums.imag, w)
+    if few_states:
+        real, imaginary = (xp.einsum("vs,skw->vkw", P, part) for part in (real, imaginary))
+    terms = transfer.least_terms(space) + magnitude(P) @ largest.T
+    return xp.complex_from(Q[:, :, None] + real, imaginary), terms
+
+
+def _responses(T: Array, R: Array, P: Array, w: np.ndarray) -> tuple[Array, Array]:
+    """P (I - c T^n)^-1 T^j R, and about how large each state gets, (shocks, states).
+
+    The first is (2, variables, shocks, n), real parts first. With j = a * stride + b, two short
+    orbits and one product give all the powers.
+    """
+    stride = 2 ** (int(math.log2(len(w))) // 2)
+    early, leap = orbit(T, R, stride)
+    late, power = orbit(leap, R, len(w) // stride)
     cos, sin = np.cos(len(w) * w[0]), np.sin(len(w) * w[0])
     # (I - c W)^-1 = (I - conj(c) W) (I - 2 Re(c) W + W^2)^-1 needs only a real solve.
-    near = dense.solve((xp.eye(len(T)) - 2 * cos * power + power @ power).T, P.T)[0].T
-    far = near @ power
-    real, imaginary = xp.einsum("cvs,jks->cvkj", xp.stack([near - cos * far, -sin * far]), states)
-    twist = np.exp(-1j * w[0] * np.arange(len(w)))
-    sums = xp.fft(xp.complex_from(real, imaginary) * twist[None, None, :])
-    terms = transfer.least_terms(space) + magnitude(P) @ peak(states, axis=0).T
-    return Q[:, :, None] + np.exp(-1j * w)[None, None, :] * sums, terms
+    near = dense.solve((xp.eye(len(T)) - 2 * cos * power + power @ power).T, P.T)[0]
+    far = power.T @ near
+    rows = orbit(T.T, xp.hstack([near - cos * far, -sin * far]), stride)[0]
+    parts = xp.einsum("bvs,aks->vkab", rows, late).reshape(2, len(P), R.shape[1], len(w))
+    return parts, xp.maximum(peak(early, axis=0), peak(late, axis=0))
 
 
 def _grid(signals: Signals, points: int) -> tuple[np.ndarray, np.ndarray, Array]:

@@ -102,7 +102,7 @@ def _one_panel(
     w = xp.append(panel.w, xp.full(len(notch.PARTNERS), panel.centre))
     weights = xp.append(panel.weights, xp.full(len(notch.PARTNERS), roots))
     partners = np.append(range(len(_NODES)), np.add(notch.PARTNERS, len(_NODES)))
-    values = transfer.integrate(space, Z, w, weights, requests, partners)
+    values = transfer.integrate(space, transfer.as_real(Z), w, weights, requests, partners)
     return _Sums(values, powers @ panel.weights, faults)
 
 

@@ -109,42 +109,63 @@ def power(Z: Array) -> Array:
     return Z.real**2 + Z.imag**2
 
 
+def as_real(Z: Array) -> Array:
+    """(signals, shocks, 2, points), real parts first. XLA vectorises only real arithmetic."""
+    return xp.stack([Z.real, Z.imag], axis=2)
+
+
 def integrate(
     space: StateSpace,
     Z: Array,
     w: Array,
     weights: Array,
     requests: Sequence[Request],
-    partners: np.ndarray | slice = slice(None),
+    partners: np.ndarray | None = None,
 ) -> tuple[Array, ...]:
-    """The weighted sums of Re Za (Var e) Zb^H exp(i w k), for Z of shape (signals, shocks, points).
+    """The weighted sums of Re Za (Var e) Zb^H exp(i w k), for a Z from `as_real`.
 
     Each point of Za meets the same one of Zb, unless it is given other `partners`.
     """
 
     def pair(left: Array, right: Array) -> tuple[Array, ...]:
-        weighted = right[:, :, partners] * weights[None, None, :]
-        return tuple(_cross_sum(request, left, weighted, w) for request in requests)
+        met = right if partners is None else right[..., partners]
+        weighted = met * weights[None, None, None, :]
+        return tuple(_cross_sum(each, left, weighted, w, partners is None) for each in requests)
 
     return shocks.second_moments(space, Z, pair, axis=1)
 
 
-def _cross_sum(request: Request, left: Array, right: Array, w: Array) -> Array:
+def _cross_sum(request: Request, left: Array, right: Array, w: Array, hermitian: bool) -> Array:
     """The sum over shocks and points of Re left[a] conj(right[b]) exp(i w k)."""
-    lags = xp.arange(request.lags + 1.0)
+    lags, own = np.arange(request.lags + 1.0), library(w)
     if request.pairs is not None:
-        a, b = request.sides(len(left))
-        density = xp.sum(left[a] * right[b].conj(), axis=1)
+        sides = request.sides(len(left))
+        a, b = _rows(left, sides[0]), _rows(right, sides[1])
+        real = xp.sum(a * b, axis=(1, 2))
         if not request.lags:
-            return density.real.sum(axis=1)[None]
-        angles = xp.outer(lags, w)
-        return xp.cos(angles) @ density.real.T - xp.sin(angles) @ density.imag.T
+            return real.sum(axis=1)[None]
+        angles = own.outer(lags, w)
+        if hermitian and np.array_equal(*sides):  # a series' own spectrum is real
+            return own.cos(angles) @ real.T
+        imaginary = xp.sum(a[:, :, 1] * b[:, :, 0] - a[:, :, 0] * b[:, :, 1], axis=1)
+        return own.cos(angles) @ real.T - own.sin(angles) @ imaginary.T
 
-    # Real matrix products, a lag at a time: all cross-spectra would fill memory.
-    def flat(array: Array) -> Array:
-        return xp.concatenate([array.real, array.imag], axis=1).reshape(len(array), -1)
+    def product(left: Array) -> Array:
+        return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
 
+    # A lag at a time: all cross-spectra would fill memory.
     def at_lag(lag: Array) -> Array:
-        return flat(left * xp.exp(1j * w * lag)[None, None, :]) @ flat(right).T
+        return product(xp.stack(turned(left[:, :, 0], left[:, :, 1], -lag * w), axis=2))
 
-    return in_turn(at_lag, lags) if request.lags else (flat(left) @ flat(right).T)[None]
+    return in_turn(at_lag, lags) if request.lags else product(left)[None]
+
+
+def _rows(array: Array, rows: np.ndarray) -> Array:
+    return array if np.array_equal(rows, np.arange(len(array))) else array[rows]
+
+
+def turned(real: Array, imaginary: Array, angles: Array) -> tuple[Array, Array]:
+    """The parts of a complex array (signals, shocks, points) times exp(-i angles)."""
+    own = library(angles)
+    cos, sin = own.cos(angles)[None, None, :], own.sin(angles)[None, None, :]
+    return real * cos + imaginary * sin, imaginary * cos - real * sin

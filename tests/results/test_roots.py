@@ -252,3 +252,18 @@ def test_a_running_sum_is_a_state_of_the_same_size_as_the_others():
     summed = jax.jit(lambda space: cumulate(space, np.array([0])))(space)
     assert 0.25 <= summed.T[1, 0] <= 1 and 0.5 <= summed.R[1, 0] <= 1
     assert summed.T[1, 0] * summed.units[1] == summed.P[1, 0] == 5e11
+
+
+def test_a_state_that_no_shock_reaches_has_no_variance_beside_a_sharp_peak():
+    """It feeds the others strongly, so elimination takes their rows for its pivots."""
+    model = jdsge.Model(
+        lambda x, e, p: [
+            x.idle[0] - 0.9 * x.idle[-1],
+            x.a[0] - 1.2 * x.a[-1] + 0.9999 * x.b[-1] - 0.7 * x.idle[-1] - e.e[0],
+            x.b[0] - x.a[-1] - 0.3 * x.idle[-1],
+        ],
+        dict.fromkeys(["idle", "a", "b"], 0.0),
+        {"e": 1.0},
+    )
+    std = model.solve().moments("hp(1600)").std
+    assert std["idle"] == 0 and 1 < std["a"] < np.inf
