@@ -1,5 +1,6 @@
 """The choice of optimiser, and a Monte Carlo of the estimators' inference."""
 
+import contextlib
 import time
 import warnings
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import optax
 
 import jdsge
-from benchmarks.measure import duration, table
+from benchmarks.measure import duration, hot, table
 
 HP = jdsge.hp(1600)
 TRUTH = {"sd_e": 0.01, "rho": 0.6, "alpha": 0.36}
@@ -34,7 +35,10 @@ def optimisers() -> str:
         for row in range(10):
             own = {key: values[row] for key, values in starts.items()}
             start = time.perf_counter()
-            with warnings.catch_warnings(action="ignore"):
+            with (
+                warnings.catch_warnings(action="ignore"),
+                hot() if row else contextlib.nullcontext(),
+            ):
                 fit = jdsge.calibrate(model, exact, free, HP, optimizer, start=own, max_steps=2000)
             times.append(time.perf_counter() - start)
             found += np.allclose(list(fit.params.values()), list(TRUTH.values()), rtol=1e-3)
@@ -48,7 +52,9 @@ def optimisers() -> str:
                 duration(times[0]),
             ]
         )
-    return table(["", "Found the answer", "Median steps", "Median time", "First fit"], rows)
+    return table(
+        ["", "Found the answer", "Median steps", "Median time, once compiled", "First fit"], rows
+    )
 
 
 def monte_carlo(samples: int = 1000, periods: int = 400) -> str:

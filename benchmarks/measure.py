@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, fresh processes, and Markdown tables."""
 
+import contextlib
 import json
 import os
 import platform
@@ -8,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+import unittest.mock
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,20 +19,32 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 class Timing(NamedTuple):
-    first: float  # seconds, with compilation
-    warm: float  # the median afterwards
+    first: float  # seconds
+    warm: float  # the median once it is compiled
+
+
+@contextlib.contextmanager
+def hot() -> Iterator[None]:
+    """Compile at once what jdsge would otherwise compile after some seconds of calls."""
+    with unittest.mock.patch.dict(os.environ, JDSGE_COMPILE="always"):
+        yield
 
 
 def timed(function: Callable[[int], Any], seconds: float = 1.0) -> Timing:
     """`function` gets the number of the call, so that each can have new parameter values."""
     import jax
 
-    times: list[float] = []
-    while len(times) < 6 or sum(times[1:]) < seconds:
+    def once(number: int) -> float:
         start = time.perf_counter()
-        jax.block_until_ready(function(len(times)))
-        times.append(time.perf_counter() - start)
-    return Timing(times[0], statistics.median(times[1:]))
+        jax.block_until_ready(function(number))
+        return time.perf_counter() - start
+
+    first, times = once(0), []
+    with hot():
+        once(1)
+        while len(times) < 5 or sum(times) < seconds:
+            times.append(once(len(times) + 2))
+    return Timing(first, statistics.median(times))
 
 
 class Process(NamedTuple):

@@ -81,7 +81,7 @@ def growth() -> str:
                 f"{memory:.0f}",
             ]
         )
-    return table(["", "First call, with compilation", "Later calls", "Peak MB"], rows)
+    return table(["", "First call", "Once compiled", "Peak MB"], rows)
 
 
 def busy_core() -> str:
