@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint notebooks
+.PHONY: demo test test-slow test-compiled lint notebooks
 
 demo: .venv/installed
 	$(BIN)/jdsge demo
@@ -11,6 +11,12 @@ test: .venv/installed-for-tests
 
 test-slow: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --maxprocesses 8 -m slow
+
+# `make test` runs what it can on NumPy. This runs its numerical tests again, all compiled.
+NUMERICAL ?= textbook solvers linear kalman results model graph estimate dynare/test_answers.py
+test-compiled: .venv/installed-for-tests
+	JDSGE_COMPILE=always $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not slow" \
+		$(addprefix tests/,$(NUMERICAL))
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -210,3 +210,46 @@ def test_other_kinds_of_key_give_their_own_draws():
     check(jax.random.key(3, impl="rbg"), jax.random.key(3, impl="rbg"))
     with jax.default_prng_impl("rbg"):
         check(3, jax.random.key(3))
+
+
+def with_rare_work(x):
+    """Three rounds, each of which halves a value, after taking the root of a large one."""
+
+    def step(state):
+        value, rounds = state
+        return control.only_if(value > 100, lambda: xp.sqrt(value), value) / 2, rounds + 1
+
+    halved = control.while_loop(lambda state: state[1] < 3, step, (x, 0))[0]
+    return control.only_if(halved > 0, lambda: control.only_if(x == 7, lambda: -x, halved), halved)
+
+
+def test_branches_that_were_never_taken_are_compiled_only_once_they_are_common(compilations):
+    function = Staged(with_rare_work, patience=1e-3)
+    for _ in range(30):
+        assert float(function(np.float64(8))) == 1
+    assert compilations == ["jit(with_rare_work)"]
+    for given, expected in ((256, 2), (7, -7), (16, 2), (-8, -1)):
+        assert float(function(np.float64(given))) == expected
+    assert len(compilations) == 1
+    assert [float(function(np.float64(256))) for _ in range(30)] == [2] * 30
+    assert len(compilations) == 2
+
+
+def test_a_hot_function_works_on_constants_inside_a_trace():
+    function = Staged(with_rare_work, patience=1e-3)
+    for _ in range(30):
+        function(np.float64(8))
+    assert jax.jit(lambda: function(np.float64(256)) + function.now(np.float64(7)))() == -5
+    assert jax.jacfwd(function)(256.0) == 1 / 32 / 8
+
+
+def test_a_hot_model_still_tells_its_failures_apart():
+    model = jdsge.load("taylor_nk").with_parameters({})
+    statuses = [model.solve({"phi_pi": value}).status.name for value in (*[1.5] * 600, 0.5, 1.5)]
+    assert statuses[-3:] == ["OK", "INDETERMINATE", "OK"]
+
+
+def test_explaining_a_missing_steady_state_compiles_nothing(compilations):
+    solution = growth(0.3).solve({"beta": -1.0})
+    assert "No steady state" in solution.explain()
+    assert not compilations

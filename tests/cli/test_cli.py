@@ -110,6 +110,7 @@ def test_estimate_and_calibrate(run, tmp_path):
     assert "NOT CONVERGED" in out and "cannot be reached" in err
 
 
+@pytest.mark.slow
 def test_estimate_reaches_the_likelihood(run, tmp_path):
     values = np.random.default_rng(0).normal(size=40)
     pd.DataFrame({"M": values}).to_csv(tmp_path / "data.csv", index=False)

@@ -153,6 +153,7 @@ def test_a_matlab_steady_state_is_solved_for_or_supplied(tmp_path):
     ] == pytest.approx(-3)
 
 
+@pytest.mark.slow
 def test_estimation_reads_its_data_and_mode_files(tmp_path):
     y = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=80)) + 5
     scipy.io.savemat(tmp_path / "data.mat", {"y": y})

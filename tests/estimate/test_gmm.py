@@ -59,6 +59,7 @@ def test_new_data_and_values_do_not_recompile(ar, draw, always_compiled, traces)
             assert fit.params == pytest.approx(closed_form(draw(seed)), 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weighting", ["optimal", "diagonal", "identity", np.diag([1.0, 50, 5])], ids=str
 )
@@ -70,6 +71,7 @@ def test_intervals_cover_and_the_j_test_has_its_size(ar, draw, weighting):
     assert 0.7 < np.mean([fit.j_statistic for fit in fits]) < 1.4  # a chi-squared with one degree
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer",
     [optax.adam(0.05), optax.lbfgs(), optax.sgd(100.0)],
@@ -150,6 +152,7 @@ def test_sensitivity_is_the_derivative_of_the_estimates(ar, draw):
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_theory(ar, draw):
     fit = jdsge.gmm(ar, draw(0), EXACT, FREE)
     found = fit.bootstrap(0, 256)
@@ -175,6 +178,7 @@ def test_priors_and_penalties_pull_the_estimate(ar, draw):
     )
 
 
+@pytest.mark.slow
 def test_the_objective_serves_scipy(ar, draw):
     objective = jdsge.gmm_objective(ar, draw(0), EXACT, FREE | {"rho": None})
     found = scipy.optimize.minimize(

@@ -108,6 +108,7 @@ def test_a_diffuse_start_is_the_limit_of_a_wide_one():
     np.testing.assert_allclose(smoothed.variables["u"], limit, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_survive_a_failed_point():
     def loglik(rho):
         solution = MODEL.solve({"rho": rho})
@@ -208,6 +209,7 @@ def test_maximum_likelihood_equals_statsmodels(ar, draw):
     )
 
 
+@pytest.mark.slow
 def test_a_normal_posterior_is_exact_and_errors_can_be_estimated(ar, draw):
     y = draw(0)["y"][:50] + 1
     fit = jdsge.posterior_mode(ar, {"y": y}, {"mu": PRIORS["mu"]})
@@ -227,6 +229,7 @@ def test_a_normal_posterior_is_exact_and_errors_can_be_estimated(ar, draw):
     )
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_parameters(ar, draw, tmp_path):
     posterior = jdsge.sample_posterior(ar, draw(0), PRIORS, draws=400, warmup=150)
     assert posterior.converged and posterior.draws["rho"].shape == (2, 400)
@@ -238,6 +241,7 @@ def test_nuts_recovers_the_parameters(ar, draw, tmp_path):
     assert [panel.get_title() for panel in posterior.plot(tmp_path / "p.png").axes] == list(PRIORS)
 
 
+@pytest.mark.slow
 def test_a_draw_with_no_solution_has_density_zero(ar, draw):
     density = jdsge.log_density(ar, draw(0), PRIORS)
     both = jax.jit(jax.value_and_grad(density))

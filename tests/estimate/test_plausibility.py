@@ -32,6 +32,7 @@ def doubts(y, free=FREE, model=MODEL, **options):
     return " ".join(text for text in fit.warnings if text.startswith(("Data", "The data")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "words"),
     [

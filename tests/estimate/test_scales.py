@@ -56,6 +56,7 @@ def test_the_reference_fit_has_its_closed_form():
     assert not fit.warnings
 
 
+@pytest.mark.slow
 @each_estimator
 @pytest.mark.parametrize("y", [NOISY, SMOOTH], ids=["inside", "on a bound"])
 def test_everything_rescales(estimate, y):

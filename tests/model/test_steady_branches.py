@@ -31,6 +31,7 @@ def test_seigniorage_stays_on_its_side_of_the_laffer_curve():
     np.testing.assert_allclose(pi[possible], (-lambertw(-revenue).real / a)[possible], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_branch_is_followed_past_others_and_ends_at_a_fold():
     def equations(x, e, p):
         gap = x.y[0] - p.shift

@@ -29,6 +29,7 @@ def solow(x, shock, p):
     return [x.y[0] - p.A * x.k[-1] ** p.alpha, x.k[0] - 0.97 * x.k[-1] - p.s * x.y[0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [list(HANSEN), []], ids=["logs", "levels"])
 def test_hansen_from_guesses_that_are_off_by_a_factor_of_ten(log):
     model = hansen(dict.fromkeys(HANSEN, 1.0), log=log, targets=THIRD)
@@ -55,6 +56,7 @@ def test_the_corner_with_no_capital_is_avoided(solow_model):
     assert solow_model.solve().steady_state["k"] == pytest.approx((0.2 / 0.03) ** (1 / 0.64), 1e-12)
 
 
+@pytest.mark.slow
 def test_distant_parameters_are_reached_under_vmap(solow_model):
     rng = np.random.default_rng(1)
     A, alpha, s = (
@@ -83,6 +85,7 @@ def test_badly_scaled_variables_and_equations(A):
     assert solution.policy["k", "k[-1]"] == pytest.approx(0.3, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_closed_forms_for_some_variables_targets_and_their_derivatives():
     model = hansen(
         dict.fromkeys(HANSEN, 1.0), targets=THIRD, steady_state=lambda p: {"r": 1 / p.beta, "z": 0}

@@ -33,6 +33,7 @@ def brock_mirman():
     return jdsge.Model(growth, {"c": 1, "k": 1, "z": 0}, {"e": 1}, {"alpha": 0.36, "rho": 0.9})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["doubling", "qz", "eigen"])
 def test_hessians_equal_those_of_the_closed_form(brock_mirman, method):
     def solved(at):
@@ -51,6 +52,7 @@ def test_hessians_equal_those_of_the_closed_form(brock_mirman, method):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_filtered_moments_match_finite_differences_in_both_modes(hansen):
     def volatility(at):
         params = dict(zip(["rho", "theta", "sigma", "sd_e"], at, strict=True))
@@ -64,6 +66,7 @@ def test_filtered_moments_match_finite_differences_in_both_modes(hansen):
     np.testing.assert_allclose(jax.jit(jax.jacfwd(volatility))(at), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["doubling", "qz"])
 def test_failed_points_spoil_no_other_value_or_gradient(hansen, method):
     def loss(shared, own):

@@ -35,6 +35,7 @@ def slopes(request, pair):
     return lambda *at: dict(zip(MOMENTS, np.asarray(jacobian(np.array(at, float))), strict=True))
 
 
+@pytest.mark.slow
 def test_at_a_unit_root_the_slope_is_that_from_inside(pair, slopes):
     found = slopes(1, 1, 1, 0)
     # cov(diff(a), diff(a)[-k]) is -(1 - rho) rho^(k-1) / (1 + rho), and the responses to w are

@@ -106,6 +106,7 @@ def test_band_pass_edges_cost_no_accuracy(solution):
     np.testing.assert_allclose(found.values, expected, 1e-8)
 
 
+@pytest.mark.slow
 def test_a_sharp_peak_gets_a_finer_grid_also_in_a_batch():
     def variance(phi1, phi2):
         return MODEL.solve({"phi1": phi1, "phi2": phi2}).evaluate("var(a)", jdsge.hp()).values[0]
@@ -163,6 +164,7 @@ def test_the_language_on_a_model(solution):
     np.testing.assert_allclose(found.values, list(expected.values()), 1e-9)
 
 
+@pytest.mark.slow
 def test_gradients_pass_a_unit_root():
     def moments(at):
         solution = MODEL.solve({"phi1": at[0], "sd_e": at[1]})
@@ -175,6 +177,7 @@ def test_gradients_pass_a_unit_root():
         )
 
 
+@pytest.mark.slow
 def test_filters_mean_the_same_for_a_model_and_a_long_simulation(solution):
     paths = solution.simulate(0, 200_000)
     for each in ("hp", "one_sided_hp", "bandpass", "baxter_king", "hamilton"):

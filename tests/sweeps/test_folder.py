@@ -32,6 +32,7 @@ def worked(monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 def test_an_edit_that_shows_at_few_points_is_refused(tmp_path):
     points = jdsge.grid(rho=np.linspace(0, 0.9, 8), theta=np.linspace(0, 0.8, 5))
 
