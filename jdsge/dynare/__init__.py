@@ -1,1 +1,1 @@
-"""Dynare's .mod files: macros, grammar, translation to a Model, and a file's own commands."""
+"""Dynare's .mod files: macros, parser, translation to a Model, and a file's own commands."""

@@ -1,4 +1,4 @@
-"""The parser that reads statements and the grammar that explains mistakes know one language."""
+"""The parser of single statements, and its words for mistakes."""
 
 import random
 import subprocess
@@ -7,10 +7,8 @@ import sys
 import pytest
 
 import jdsge
-from jdsge.dynare.syntax.grammar import RULES, first_mistake
+from jdsge.dynare.syntax.mistakes import first_mistake
 from jdsge.dynare.syntax.parser import Parser
-from jdsge.dynare.syntax.source import Source
-from jdsge.dynare.syntax.statement import Statement
 
 EXAMPLES = {
     "equation": [
@@ -41,15 +39,31 @@ def edited(text, rng):
     return rng.choice([" ", " ", ""]).join(words)
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_the_parser_accepts_what_the_grammar_does(rule):
-    rng, verdicts = random.Random(0), set()
-    for _ in range(1500):
+@pytest.mark.parametrize("rule", EXAMPLES)
+def test_a_mistake_is_the_first_word_that_cannot_stand(rule):
+    rng, parse, refused = random.Random(0), getattr(Parser, rule), 0
+    assert not any(first_mistake(text, parse) for text in EXAMPLES[rule])
+    for _ in range(500):
         text = edited(rng.choice(EXAMPLES[rule]), rng)
-        accepted = Statement(Source([]), 0, text).try_parse(getattr(Parser, rule)) is not None
-        assert accepted == (first_mistake(text, rule) is None), text
-        verdicts.add(accepted)
-    assert verdicts == {True, False}
+        if mistake := first_mistake(text, parse):
+            before = first_mistake(text[: mistake.place], parse)
+            assert before is None or before.at_end, text
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    ("rule", "text", "place", "message"),
+    [
+        ("equation", "y = a * * b", 8, "Unexpected '*'. Expected a number or a name."),
+        ("equation", "y = f(a b)", 8, "Unexpected 'b'. Expected an operator or ')'."),
+        ("equation", "y = a + ", 7, "Unexpected ';'. Expected a number or a name."),
+        ("assignment", "a 1", 2, "Unexpected '1'. Expected '='."),
+        ("command", "go(a=[1 2)", 9, "Unexpected ')'. Expected ']' or a number or a name."),
+    ],
+)
+def test_a_mistake_says_what_could_have_stood_there(rule, text, place, message):
+    assert first_mistake(text, getattr(Parser, rule))[:2] == (message, place)
 
 
 def test_the_deepest_brackets_are_read_and_an_endless_tower_is_refused(tmp_path):

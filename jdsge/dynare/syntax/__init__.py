@@ -1,1 +1,1 @@
-"""From a file's text to its statements: macros, scanner and grammar."""
+"""From a file's text to its statements: macros, scanner and parser."""

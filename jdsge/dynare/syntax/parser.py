@@ -1,4 +1,7 @@
-"""Parse one statement by recursive descent. The rules, and their names, are grammar.lark's."""
+"""Parse one statement, without its semicolon, by recursive descent. Keywords are plain names here.
+
+A parser library would take longer to load than all the rest of reading an ordinary file.
+"""
 
 import re
 from collections.abc import Callable
@@ -37,7 +40,10 @@ Parsed = TypeVar("Parsed")
 
 
 class UnexpectedTokenError(Exception):
-    """It has no message, since `grammar.first_mistake` finds the words."""
+    """It has no message, since `mistakes` finds the words. At the end, the token is empty."""
+
+    def __init__(self, token: re.Match[str] | None) -> None:
+        self.token, self.place = (token[0], token.start()) if token else ("", -1)
 
 
 class Parser:
@@ -52,7 +58,7 @@ class Parser:
     def whole(self, rule: Callable[[Self], Parsed]) -> Parsed:
         parsed = rule(self)
         if self._kind != _END:
-            raise UnexpectedTokenError
+            raise self._unexpected()
         return parsed
 
     def equation(self) -> Equation | Local:
@@ -249,8 +255,11 @@ class Parser:
     def _take(self, kind: str) -> str:
         """The text of the present token, which must be of this kind."""
         if not self._skip(kind):
-            raise UnexpectedTokenError
+            raise self._unexpected()
         return self._tokens[self._place - 1][0]
+
+    def _unexpected(self) -> UnexpectedTokenError:
+        return UnexpectedTokenError(None if self._kind == _END else self._tokens[self._place])
 
 
 def _range(first: float, step: float, last: float) -> list[float | str]:

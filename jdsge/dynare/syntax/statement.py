@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+from jdsge.dynare.syntax.mistakes import first_mistake
 from jdsge.dynare.syntax.parser import Parser, UnexpectedTokenError
 from jdsge.dynare.syntax.source import Source
 from jdsge.dynare.syntax.trees import Name
@@ -73,11 +74,9 @@ class Statement(NamedTuple):
         return None
 
     def _explain(self, rule: Callable[[Parser], object]) -> InputError:
-        from jdsge.dynare.syntax.grammar import first_mistake
-
         if (bracket := self._too_deep()) is not None:
             return self.error(f"Brackets are nested more than {_MOST_DEPTH} deep.", bracket)
-        if (mistake := first_mistake(self.text, rule.__name__)) is None:
+        if (mistake := first_mistake(self.text, rule)) is None:
             return self.error("This expression is nested too deeply.")
         if (cut := self._lost_semicolon(rule, mistake.place)) is not None:
             return self.missing_semicolon(cut)
