@@ -69,3 +69,9 @@ def compilations():
 @pytest.fixture
 def always_compiled(monkeypatch):
     monkeypatch.setenv("JDSGE_COMPILE", "always")
+
+
+@pytest.fixture
+def short_vectors_stay_vectors(monkeypatch):
+    """So that small, quick models can test the equations that stay a JAX function."""
+    monkeypatch.setattr("jdsge.graph.from_jax._MOST_BEYOND", 0)

@@ -10,6 +10,8 @@ from jax import lax
 
 import jdsge
 
+pytestmark = pytest.mark.usefixtures("short_vectors_stay_vectors")
+
 READ = {"rho": 0.1, "level": 0.0, "goal": 0.0}
 
 

@@ -8,6 +8,8 @@ import pytest
 import jdsge
 from jdsge.model.graph_equations import GraphEquations
 
+pytestmark = pytest.mark.usefixtures("short_vectors_stay_vectors")
+
 KINKS = {
     "floor": (lambda z: jnp.maximum(z, 0), 0),
     "turned": (lambda z: jnp.maximum(0, z), 1),
