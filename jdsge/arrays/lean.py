@@ -8,12 +8,11 @@ from collections.abc import Callable, Hashable, Set
 from typing import Any
 
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
 from jdsge.arrays import on_jax
 from jdsge.arrays.backend import STATE, Lean, place_of, traceable
 from jdsge.arrays.tree import Tree
-from jdsge.arrays.types import Array
 
 
 def without_others(function: Callable[..., Tree], taken: Set[Hashable]) -> Callable[..., Any]:

@@ -17,6 +17,7 @@ class _Wait:
 
     def __init__(self) -> None:
         self.waited, self.ended, self.said = 0.0, -math.inf, False
+        self.under_way = 0  # compilations, in any thread
 
     def say(self) -> None:
         if not self.said:
@@ -32,7 +33,8 @@ def compiling() -> Iterator[None]:
     """Around a call that may compile."""
     global _wait
     began = time.monotonic()
-    wait = _wait = _wait if began - _wait.ended < _PAUSE else _Wait()
+    wait = _wait = _wait if _wait.under_way or began - _wait.ended < _PAUSE else _Wait()
+    wait.under_way += 1
     timer = threading.Timer(max(_PATIENCE - wait.waited, 0), wait.say)
     timer.daemon = True
     timer.start()
@@ -40,5 +42,6 @@ def compiling() -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+        wait.under_way -= 1
         wait.ended = time.monotonic()
         wait.waited += wait.ended - began

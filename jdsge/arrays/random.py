@@ -40,7 +40,10 @@ def as_key(key: Any) -> Array:
         if key.dtype == np.uint32 and key.shape == (2,):
             return key
         if not typed and not key.shape and key.dtype.kind in "iu":
-            return jax.random.key(key) if tree.has_tracer(key) or key >= 2**63 else as_key(int(key))
+            if tree.has_tracer(key) or int(key) >= 2**63:
+                return jax.random.key(key)
+            # JAX does not extend the sign of a narrow seed.
+            return as_key(int(key) if key.dtype.itemsize == 8 else int(key) % 2**32)
     raise InputError(f"The key must be a whole number or one jax.random.key, not {key!r}.")
 
 

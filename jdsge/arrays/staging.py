@@ -17,6 +17,7 @@ Function = Callable[..., Any]
 
 _WORK_PER_SECOND = 200_000  # array operations, with the Python around them
 _MOST_IN_ONE_CALL = 4  # times the patience: giving up halfway wastes what was done
+_FEWEST_CALLS = 10  # before a function counts as hot
 _MOST_SIGNATURES = 256  # that a function remembers
 
 
@@ -147,7 +148,8 @@ class Staged(Compiled):
         except NeedsJaxError:
             history.work = math.inf
             raise
-        history.work += run.work
+        # A few long calls, as for parameters that fail, are no sign of many more to come.
+        history.work += min(run.work, self._patience / _FEWEST_CALLS)
         return tree.map(np.asarray, result)
 
 

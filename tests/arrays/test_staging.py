@@ -14,7 +14,7 @@ import pytest
 import jdsge
 from jdsge.arrays import control, notice, random, xp
 from jdsge.arrays.staging import Staged
-from jdsge.models import _descriptions
+from jdsge.models._catalogue import descriptions
 
 FILE = """
 var y c; varexo e u; parameters rho; rho = 0.9;
@@ -101,7 +101,7 @@ def test_a_first_fit_compiles_nothing(compilations):
     assert not compilations
 
 
-@pytest.mark.parametrize("name", _descriptions())
+@pytest.mark.parametrize("name", descriptions())
 def test_no_built_in_model_compiles(name, compilations):
     model = jdsge.load(name).with_parameters({})
     assert model.solve().explain()
@@ -253,3 +253,46 @@ def test_explaining_a_missing_steady_state_compiles_nothing(compilations):
     solution = growth(0.3).solve({"beta": -1.0})
     assert "No steady state" in solution.explain()
     assert not compilations
+
+
+def test_a_few_failed_solves_do_not_make_a_model_hot(compilations):
+    model = growth(0.3)
+    assert not any(model.solve({"beta": -value}).ok for value in (0.5, 1, 2, 3))
+    assert model.solve().ok and not compilations
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.int32, np.uint32, np.int64, np.uint64])
+def test_a_seed_may_be_any_whole_array(dtype):
+    for seed in np.array([3, -1]).astype(dtype):
+        expected = jax.random.normal(jax.random.key(jnp.asarray(seed)), (4,))
+        for given in (np.asarray(seed), jnp.asarray(seed)):
+            found = Staged(random.normal, static=(1,))(random.as_key(given), (4,))
+            np.testing.assert_allclose(found, expected, 0, 1e-12)
+
+
+def test_short_vectors_and_indicators_run_at_once(compilations):
+    R, w = np.array([[0.5, 0.2], [-0.1, 0.7]]), np.array([0.3, 2.0])
+
+    def equations(x, shock, p):
+        factor = jnp.where(p.a > 1, 1, 0) + jnp.sum(p.a ** jnp.arange(3)) + p.w.prod() + p.w.max()
+        return [
+            x.z[0] - p.R @ x.z[-1] - shock.e[0],
+            x.y[0] - factor * p.w @ x.z[0] - (p.R.T @ p.R).sum(axis=0) @ x.z[-1],
+        ]
+
+    parameters = {"R": R, "w": w, "a": 2.0}
+    model = jdsge.Model(equations, {"z": np.zeros(2), "y": 0}, {"e": np.ones(2)}, parameters)
+    row = (1 + 7 + 0.6 + 2) * w @ R + (R.T @ R).sum(axis=0)
+    np.testing.assert_allclose(model.solve().P, np.vstack([R, row]), 1e-12)
+    assert isinstance(model.linearise().A.values, jax.Array)
+    assert not compilations
+
+
+def test_rounding_to_a_whole_number_is_not_taken_for_a_copy():
+    model = jdsge.Model(
+        lambda x, shock, p: [x.y[0] - jnp.asarray(p.a).astype(int) * shock.e[0]],
+        {"y": 0},
+        {"e": 1},
+        {"a": 2.7},
+    )
+    assert model.solve().policy["y", "e"] == 2
