@@ -1,10 +1,13 @@
 """The errors and the warning that jdsge raises."""
 
+import inspect
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 _MOST_LISTED = 12
+_NOT_THE_USERS = ("jdsge", "functools", "contextlib")  # packages
 
 
 class Error(Exception):
@@ -28,6 +31,16 @@ class UnknownNameError(InputError, KeyError, AttributeError):
 
 class Warning(UserWarning):
     """A result is given, but it may not be what the user meant."""
+
+
+def warn(*messages: str) -> list[str]:
+    """Issue each as a `Warning` at the user's own line, and return them."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, Warning, stacklevel=level)
+    return list(messages)
 
 
 def listing(names: Iterable[object], most: int = _MOST_LISTED) -> str:
@@ -67,6 +80,11 @@ def positive_number(what: str, value: Any, most: float) -> float:
     if not (isinstance(value, numbers.Real) and 0 < float(value) <= most):
         raise InputError(f"{what} must be a number above 0 and at most {most:g}, not {value!r}.")
     return float(value)
+
+
+def probability(what: str, value: Any) -> float:
+    """Check a coverage. At one, a normal interval would be infinite."""
+    return positive_number(what, value, 0.999999)
 
 
 def missing_extra(task: str, package: str, extra: str) -> Error:

@@ -32,9 +32,9 @@ def load(source: str | os.PathLike[str], **options: Any) -> Model:
         return _from_python(path)
     if suffix or len(path.parts) > 1:
         raise InputError(f"Cannot load {source}: a model's file ends in .py or .mod.")
-    from jdsge.models import _built_in
+    from jdsge.models._catalogue import built_in
 
-    return _built_in(str(source))
+    return built_in(str(source))
 
 
 def is_dynare(source: str | os.PathLike[str]) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import jdsge
 from jdsge.cli.flags import option
 from jdsge.cli.values import Many, pairs
-from jdsge.errors import InputError, listing
+from jdsge.errors import InputError, listing, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,5 +84,5 @@ def _named_after(variables: tuple[str, ...], columns: list[str]) -> dict[str, st
         )
     if unused:
         message = f"The model has no {listing(unused)}, so that column is not used."
-        warnings.warn(message, jdsge.Warning, stacklevel=1)
+        warn(message)
     return formulas

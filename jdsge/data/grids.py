@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from jdsge.data import scripts
 from jdsge.data.cells import Cell
 from jdsge.data.extent import Extent, cell_name, extents
-from jdsge.errors import InputError, Warning, listing, unknown_name
+from jdsge.errors import InputError, listing, unknown_name, warn
 from jdsge.files import decode, read_bytes, read_mat
 
 _MOST_BYTES = 2**28
@@ -98,11 +97,9 @@ def _delimited(path: Path, text: str) -> Grid:
         grid = _grid(path, ((n, [line.strip().strip('"')]) for n, line in enumerate(lines, 1)))
         blank = set()
         if double_spaced:
-            warnings.warn(
+            warn(
                 f"{path}: every second line is blank, and is taken for spacing. If those are missing "
-                "periods, write NaN on them.",
-                Warning,
-                stacklevel=2,
+                "periods, write NaN on them."
             )
     unused = [number for number in grid.empty if number not in ignored]
     return grid._replace(
@@ -171,7 +168,7 @@ def _of_arrays(
             "`names` of a matrix's columns."
         )
     if used is None and matrices:
-        warnings.warn(f"{path}: the matrix {listing(matrices)} is left out.", Warning, stacklevel=2)
+        warn(f"{path}: the matrix {listing(matrices)} is left out.")
     wanted = {name if name in series else name.casefold() for name in used or ()}
     lengths = {n: len(column) for n, column in series.items() if wanted & {n, n.casefold()}}
     lengths = lengths or {name: len(column) for name, column in series.items()}

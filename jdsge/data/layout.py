@@ -1,7 +1,6 @@
 """Find the table in a grid: its header and its rows. Titles above and notes below are left out."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 from jdsge.data import cells, dates
 from jdsge.data.cells import Cell
 from jdsge.data.grids import Grid, Row
-from jdsge.errors import InputError, Warning, count, listing
+from jdsge.errors import InputError, count, listing, warn
 
 # Under their header, FRED-MD and FRED-QD have rows of codes that say how to treat each series.
 _CODES = re.compile(r"(transform(ation)?s?|factors|tcodes?):?", re.IGNORECASE)
@@ -104,7 +103,7 @@ def with_empty_rows(grid: Grid, layout: Layout) -> list[Row]:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, Warning, stacklevel=3)
+    warn(message)
 
 
 def _first_cell(row: list[Cell]) -> Cell:

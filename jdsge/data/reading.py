@@ -3,7 +3,6 @@
 import ast
 import datetime
 import operator
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -17,7 +16,7 @@ from jdsge.data.grids import Reading, grids
 from jdsge.data.layout import NoTableError
 from jdsge.data.sheet import Sheet
 from jdsge.data.timeline import spaced
-from jdsge.errors import InputError, Warning, listing, unknown_name
+from jdsge.errors import InputError, listing, unknown_name, warn
 from jdsge.expressions import SYMBOLS, Formula, sign
 
 Source = str | PathLike[str]
@@ -193,9 +192,7 @@ class _Columns:
                 f"The sample from {first} to {last} is empty: the data run from {known[0]} to {known[-1]}."
             )
         if first < known[0] or last > known[-1]:
-            warnings.warn(
-                f"The data run only from {known[0]} to {known[-1]}.", Warning, stacklevel=3
-            )
+            warn(f"The data run only from {known[0]} to {known[-1]}.")
         for sheet in sheets:
             sheet.check_gaps(first, last)
 
@@ -207,19 +204,15 @@ class _Columns:
         if not found:
             raise InputError(f"The sample's {side}, {given!r}, is not a date such as 1984Q1.")
         if len(found) > 1:
-            warnings.warn(
+            warn(
                 f"The sample's {side}, {given!r}, is taken to be {found[0]} and not {found[1]}. Write "
-                "it as 1984Q1 or 1984-01-31 to be sure.",
-                Warning,
-                stacklevel=4,
+                "it as 1984Q1 or 1984-01-31 to be sure."
             )
         return found[0]
 
     def numeric(self) -> list[str]:
         if text := [name for sheet in self.sheets for name in sheet.names if sheet.is_text(name)]:
-            warnings.warn(
-                f"{listing(text)} holds no numbers, and is left out.", Warning, stacklevel=3
-            )
+            warn(f"{listing(text)} holds no numbers, and is left out.")
         return [name for sheet in self.sheets for name in sheet.names if name not in text]
 
     def find(self, name: str) -> tuple[Sheet, str]:

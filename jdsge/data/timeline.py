@@ -1,6 +1,5 @@
 """Where dated rows fall on a regular calendar, so that a gap in the dates is missing periods."""
 
-import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 
 from jdsge.data import DATE_COLUMNS, dates
 from jdsge.data.cells import Cell
-from jdsge.errors import InputError, Warning
+from jdsge.errors import InputError, warn
 
 _DAY = pd.Timedelta(days=1)
 _MONTH = 365.25 / 12 * _DAY
@@ -86,12 +85,20 @@ def spaced(index: pd.Index) -> Timeline:
         found = _of_counts(index, index.asi8)
     elif found := _of_times(index.to_timestamp()):  # days may stand for weeks, or skip weekends
         found = found._replace(labels=found.labels.to_period("D"))
+    if (
+        found
+        and index.dtype.kind not in "iu"
+        and _share_skipped(np.diff(found.rows)) > _TOO_MANY_GAPS
+    ):
+        warn(
+            f"The data's dates span {len(found.labels):,} of their shortest steps, and only "
+            f"{len(index):,} have a row. The rest count as missing. If each row is one period, "
+            "leave the dates out."
+        )
     if found is None:
-        warnings.warn(
+        warn(
             f"The dates from {index[0]} to {index[-1]} follow no regular calendar, so each row is "
-            "taken to be one period, with none missing.",
-            Warning,
-            stacklevel=2,
+            "taken to be one period, with none missing."
         )
     return found or whole
 
@@ -131,11 +138,9 @@ def _of_numbers(index: pd.Index) -> Timeline | None:
         return None
     found = _of_counts(index, numbers)
     if not years and _share_skipped(steps) > _MANY_GAPS:
-        warnings.warn(
+        warn(
             f"The dates from {index[0]} to {index[-1]} skip {len(found.gaps)} of {len(found.labels)} "
-            "numbers, which are taken to be missing periods. If none is missing, leave the dates out.",
-            Warning,
-            stacklevel=2,
+            "numbers, which are taken to be missing periods. If none is missing, leave the dates out."
         )
     return found
 
@@ -164,11 +169,9 @@ def _of_counts(index: pd.Index, counts: np.ndarray) -> Timeline:
     if not isinstance(index, pd.PeriodIndex):
         return Timeline(pd.Index(every, name=index.name), rows)
     if step > index.freq.n:
-        warnings.warn(
+        warn(
             f"The dates go from {index[0]} to {index[1]}, in steps of {step}, so each step is taken to "
-            "be one period. If the periods between are missing, add them as rows of NaN.",
-            Warning,
-            stacklevel=2,
+            "be one period. If the periods between are missing, add them as rows of NaN."
         )
     return Timeline(pd.PeriodIndex.from_ordinals(every, freq=index.freq, name=index.name), rows)
 
@@ -298,10 +301,8 @@ def _from_text(cells: Sequence[Cell]) -> pd.Index | None:
     if found and all(np.array_equal(np.diff(found[0].asi8), np.diff(each.asi8)) for each in found):
         return found[0]
     problem = "can be read in two ways" if found else f"include {cells[dates.first_stray(cells)]!r}"
-    warnings.warn(
+    warn(
         f"The data's dates {problem}, so each row is taken to be one period, with none missing. "
-        "Write them as 1959Q1 or 1959-01-31.",
-        Warning,
-        stacklevel=2,
+        "Write them as 1959Q1 or 1959-01-31."
     )
     return None

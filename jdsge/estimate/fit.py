@@ -32,7 +32,7 @@ class Origin(NamedTuple):
     problem: Problem | None = None
     # (problem, solution, key, samples) -> the problem on that many data sets drawn from the solution.
     resample: Callable[..., Any] | None = None
-    on_bound: Any = None  # for each free parameter
+    on_bound: np.ndarray = np.zeros(0, bool)  # for each free parameter
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -201,16 +201,8 @@ class Fit(Tabular):
         if self.estimator == "Calibration":
             header, rows = header[:2] + header[3:], [row[:2] + row[3:] for row in rows]
         notes = [*(f"WARNING: {text}" for text in self.warnings), *self._statistics(), *self.notes]
-        tables = [
-            Table(
-                f"{self.estimator} of {self.model_name}{sample}{state}",
-                [header],
-                rows,
-                1,
-                notes,
-                True,
-            )
-        ]
+        title = f"{self.estimator} of {self.model_name}{sample}{state}"
+        tables = [Table(title, [header], rows, notes=notes, exact=True)]
         if self.moments is not None:
             keep = 3 if np.isfinite(self.moments.values[:, 2]).any() else 2
             first = "target" if self.estimator == "Calibration" else "data"
@@ -219,7 +211,7 @@ class Fit(Tabular):
                 [name, *row[:keep].tolist()]
                 for name, row in zip(self.moments, self.moments.values, strict=True)
             ]
-            tables.append(Table("Moments", [header], rows, 1, _describe_filters(self.filters)))
+            tables.append(Table("Moments", [header], rows, notes=_describe_filters(self.filters)))
         return tables + (tables_of(self.minima) if self.minima is not None else [])
 
     def _statistics(self) -> list[str]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from jdsge.arrays import derivatives, tree, xp
 from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
-from jdsge.errors import InputError, Warning, count, listing, unknown_name
+from jdsge.errors import InputError, count, listing, unknown_name, warn
 from jdsge.language import trees
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import Combination, Cumulated, Series, Shifted, Statistic, Variable
@@ -114,11 +113,9 @@ def _without_holidays(timeline: "Timeline | None") -> "Timeline | None":
         return None
     trading = timeline.without_holidays()
     if len(holidays := timeline.gaps.difference(trading.gaps)):
-        warnings.warn(
+        warn(
             f"The data skip {count(len(holidays), 'working day')} ({listing(holidays.astype(str), 3)}). "
-            "Moments take these for holidays, and the rows on either side for consecutive periods.",
-            Warning,
-            stacklevel=2,
+            "Moments take these for holidays, and the rows on either side for consecutive periods."
         )
     return trading
 

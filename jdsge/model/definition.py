@@ -8,13 +8,11 @@ import numpy as np
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.model.formulas import Functions, shapes_of
 from jdsge.model.python_equations import capture_equations
-from jdsge.model.structure import Layout, Structure
+from jdsge.model.structure import MOST_VARIABLES, Layout, Structure
 from jdsge.model.views import Formulas
-from jdsge.results.labels import as_mapping, elements, numbers
+from jdsge.results.labels import elements, named, numbers
 
 Values = dict[str, np.ndarray]
-
-_MOST_VARIABLES = 10_000
 
 
 def define(
@@ -33,14 +31,14 @@ def define(
     sizes = _values("shock", shocks, "standard deviations")
     given = _values("parameter", parameters, "values")
     variable_layout, shock_layout = _layout(guesses), _layout(sizes)
-    if not 0 < len(variable_layout) <= _MOST_VARIABLES:
+    if not 0 < len(variable_layout) <= MOST_VARIABLES:
         raise InputError(
-            f"A model has 1 to {_MOST_VARIABLES:,} variables, not {len(variable_layout)}."
+            f"A model has 1 to {MOST_VARIABLES:,} variables, not {len(variable_layout)}."
         )
     if both := guesses.keys() & sizes.keys():
         raise InputError(f"{listing(sorted(both))} cannot be both a variable and a shock.")
 
-    correlations = _mapping("correlations", correlations, "values")
+    correlations = named("correlations", correlations, "values")
     pairs = _pairs(correlations, shock_layout)
     of_shocks = {f"sd_{shock}": size for shock, size in sizes.items()}
     of_shocks |= _values(
@@ -51,7 +49,7 @@ def define(
             f"The parameter {listing(sorted(taken))} is made from `shocks` or `correlations`. "
             "Give its value there alone."
         )
-    targets = _mapping("targets", targets, "functions of (steady, p)")
+    targets = named("targets", targets, "functions of (steady, p)")
     for target in targets:
         if target not in given | of_shocks:
             hint = unknown_name("parameter", target, given)
@@ -120,17 +118,9 @@ def _check_counts(structure: Structure) -> None:
     )
 
 
-def _mapping(argument: str, given: Any, meaning: str) -> Mapping[Any, Any]:
-    if given is None or (isinstance(given, list | tuple) and not given):
-        return {}
-    if (found := as_mapping(given)) is None:
-        raise InputError(f"`{argument}` must be a dict from names to {meaning}, not {given!r}.")
-    return found
-
-
 def _values(kind: str, given: Any, meaning: str) -> Values:
     values = {}
-    for name, value in _mapping(f"{kind}s", given, meaning).items():
+    for name, value in named(f"{kind}s", given, meaning).items():
         if not isinstance(name, str) or not name:
             raise InputError(f"A {kind}'s name must be text, not {name!r}.")
         values[name] = numbers(f"The {kind} {name}", value)

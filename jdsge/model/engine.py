@@ -83,7 +83,7 @@ class Engine:
     def find(self, setting: Setting, start: Start) -> Outcome:
         """Search for the unknowns, if there are any."""
         if not len(start.unknowns):
-            return Outcome(start.unknowns, np.array(True), np.array(True), np.array(False))
+            return Outcome.given(start.unknowns)
         return self.search(stop_gradient(setting) if is_traced(setting) else setting, start)
 
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:

@@ -16,7 +16,6 @@ from jdsge.graph.from_jax import to_graph
 from jdsge.graph.tape import Program
 from jdsge.model.structure import Layout, Resolve, Targets
 from jdsge.model.views import Formulas, Namespace, blame
-from jdsge.results.labels import as_mapping
 
 
 def shapes_of(what: str, function: Formulas | None, parameters: Layout) -> dict[str, tuple]:
@@ -97,7 +96,7 @@ def _evaluate(what: str, function: Formulas | None, p: Namespace) -> dict[str, A
     if function is None:
         return {}
     with blame(what, function):
-        if (found := as_mapping(function(p))) is None:
+        if not hasattr(found := function(p), "items"):
             raise InputError("it must return a dict from names to values.")
         return {name: _real(name, jnp.asarray(value)) for name, value in found.items()}
 

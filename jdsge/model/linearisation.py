@@ -8,6 +8,7 @@ import numpy as np
 
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.control import blank
+from jdsge.arrays.staging import for_users
 from jdsge.arrays.types import Array
 from jdsge.errors import SolveError
 from jdsge.files import PathLike, write_text
@@ -121,7 +122,7 @@ class Linearisation:
         extra = tuple(map(structure.label, dating.variables[len(structure.variables) :]))
         variables = structure.variables.labels + extra
         values = getattr(dating.system(self._values), name)
-        values = values if places is None else spread(values, places, len(variables))
+        values = values if places is None else for_users(spread(values, places, len(variables)))
         columns = (
             Axis("shock", structure.shocks.labels) if name == "D" else Axis("variable", variables)
         )

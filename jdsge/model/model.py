@@ -12,10 +12,10 @@ from jdsge.errors import InputError, count, listing
 from jdsge.model import information, pinning, sunspots
 from jdsge.model.baseline import Baseline
 from jdsge.model.linearisation import Linearisation
-from jdsge.model.parameters import by_name
 from jdsge.model.solution import Solution, point_of, solve_at
 from jdsge.model.structure import Structure
 from jdsge.model.views import Formulas
+from jdsge.results.labels import named
 from jdsge.solvers.solve import resolve_method
 
 Params = Mapping[str, ArrayLike] | None
@@ -57,8 +57,18 @@ class Model:
     ) -> None:
         from jdsge.model.definition import define  # it imports JAX, which a .mod file does without
 
-        declared = variables, shocks, parameters, log, steady_state, derived
-        structure = define(equations, *declared, targets, correlations, str(name))
+        structure = define(
+            equations,
+            variables,
+            shocks,
+            parameters,
+            log=log,
+            steady_state=steady_state,
+            derived=derived,
+            targets=targets,
+            correlations=correlations,
+            name=str(name),
+        )
         self._baseline, self._name = Baseline.of(structure), structure.name
 
     @property
@@ -95,7 +105,7 @@ class Model:
         `method` is "doubling" (what "auto" means), "qz" or "eigen". An economic failure raises
         nothing: it sets the solution's `status`.
         """
-        method, params, baseline = resolve_method(method), by_name(params), self._baseline
+        method, params, baseline = resolve_method(method), named("params", params), self._baseline
         setting, start = baseline.updated(params), baseline.anchor.start
         solution = solve_at(baseline.engine, setting, start, method)
         if (copied := baseline.copied(params)) is not None:
@@ -104,23 +114,23 @@ class Model:
                 point = point_of(solve_at(baseline.engine, following, start, method))
                 if point.found:
                     copied &= ~pinning.agree(setting.values, np.asarray(point.parameters))
-            pinning.warn(baseline.structure, copied)
+            pinning.warn_of(baseline.structure, copied)
         return solution
 
     def linearise(self, params: Params = None) -> Linearisation:
         """The linearised equations. They need a steady state, but no stable solution."""
-        params, baseline = by_name(params), self._baseline
+        params, baseline = named("params", params), self._baseline
         engine, setting, start = baseline.engine, baseline.updated(params), baseline.anchor.start
-        pinning.warn(baseline.structure, baseline.copied(params))
+        pinning.warn_of(baseline.structure, baseline.copied(params))
         point = engine.locate(setting, engine.find(setting, start), start.held)
         return Linearisation.at(engine, point, setting.pinned)
 
     def with_parameters(self, params: Mapping[str, ArrayLike]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""
-        params, baseline = by_name(params), self._baseline
+        params, baseline = named("params", params), self._baseline
         if is_traced(setting := baseline.updated(params)):
             raise InputError("Defaults cannot be traced. Pass changing values to model.solve.")
-        pinning.warn(baseline.structure, baseline.copied(params, lasting=True))
+        pinning.warn_of(baseline.structure, baseline.copied(params, lasting=True))
         return self._with(baseline.moved_to(setting))
 
     def with_sunspots(self, variables: str | Iterable[str]) -> Self:

@@ -1,7 +1,7 @@
-"""From a partial dict of parameters to the flat vector that compiled code takes."""
+"""From a partial dict of parameters to the flat vector that the engine takes."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +10,13 @@ from jdsge.arrays.backend import is_traced
 from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, unknown_name
 from jdsge.model.structure import Structure
-from jdsge.report.labelled import Labelled
-from jdsge.results.labels import as_mapping, numbers
+from jdsge.results.labels import numbers
 from jdsge.solvers.dense import cholesky
 
 
 class Setting(NamedTuple):
     values: Array  # one per parameter
     pinned: Array  # which of them the user gave, in place of a formula or a target
-
-
-def by_name(params: Any) -> Mapping[str, ArrayLike]:
-    """The parameters that a user gives, as a mapping."""
-    found = {} if params is None else params if isinstance(params, Labelled) else as_mapping(params)
-    if found is None:
-        raise InputError(f"Parameters are a dict from names to values, not {params!r}.")
-    return found if isinstance(found, Mapping) else dict(found.items())
 
 
 def override(structure: Structure, base: Setting, params: Mapping[str, ArrayLike]) -> Setting:

@@ -4,12 +4,10 @@
 Someone who means to pin one gives it a new value, or does not repeat the other defaults with it.
 """
 
-import warnings
-
 import numpy as np
 
 from jdsge.arrays.types import Array
-from jdsge.errors import Warning, listing
+from jdsge.errors import listing, warn
 from jdsge.model.structure import Structure
 
 _SAME = 1e-9  # relative: the steady-state search gives a targeted value to about this
@@ -39,17 +37,14 @@ def copied(
     return follows & same if is_copy and matters and (follows & same).any() else None
 
 
-def warn(structure: Structure, pinned: np.ndarray | None) -> None:
-    """Call it from the public function itself, so that the warning points at the user's line."""
+def warn_of(structure: Structure, pinned: np.ndarray | None) -> None:
     if pinned is None or not pinned.any():
         return
     names = listing(structure.parameters.labels[place] for place in np.flatnonzero(pinned))
     kinds = {"target": structure.targeted, "formula": structure.derived}
     rule = " or ".join(kind for kind, places in kinds.items() if pinned[list(places)].any())
-    warnings.warn(
+    warn(
         f"These parameters repeat the default of {names}. That pins it, and switches its {rule} "
         f"off. To keep the {rule}, give only the parameters that change. To pin {names} without "
-        "this warning, leave out the other unchanged ones.",
-        Warning,
-        stacklevel=3,
+        "this warning, leave out the other unchanged ones."
     )

@@ -24,7 +24,7 @@ Use = tuple[Kind, str, int]  # the kind, name and shift of something that the eq
 def capture_equations(
     function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout
 ) -> Equations:
-    """`function(x, shock, p)` as it is now. Scalar equations become a graph, which compiles sooner."""
+    """`function(x, shock, p)` as it is now. Scalar equations become a graph, which runs on NumPy."""
     with blame("the equations", function):
         reader = _Reader(function, variables, shocks, parameters)
         count = len(parameters)

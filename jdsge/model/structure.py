@@ -14,6 +14,8 @@ from jdsge.graph.digest import Digest, digest
 
 Kind = Literal["variable", "shock", "steady"]
 
+MOST_VARIABLES = 10_000
+
 
 class Layout:
     """Where each named scalar or array sits in a flat vector."""

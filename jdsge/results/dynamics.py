@@ -12,7 +12,7 @@ from jdsge.arrays.backend import is_traced
 from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import for_users
 from jdsge.arrays.types import Array, ArrayLike
-from jdsge.errors import InputError, SolveError, positive_number, whole_number
+from jdsge.errors import InputError, SolveError, probability, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
@@ -150,9 +150,7 @@ class Dynamics:
         names = selection.axis.labels
         tables = self._stationary.resolve(moments.tables, names, self.variables, selection, lags)
         if filter and not is_traced(tables[0]):
-            resolving.warn(
-                resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])), stacklevel=2
-            )
+            resolving.warn_of(resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])))
         return Moments(
             tables, self._law.space, self._law.status, self.variables, selection, lags, filter
         )
@@ -228,7 +226,8 @@ class Dynamics:
         "lower", "upper" and "std".
         """
         periods = labels.horizon(periods)
-        coverage = _probability(coverage)
+        coverage = probability("coverage", coverage)
+        shocks = labels.named("shocks", shocks, "paths")
         expected = self._expected_path(periods, state, shocks, announced=bool(shocks))
         settings = self._law.labels, coverage, levels
         values = per_solution(
@@ -283,7 +282,7 @@ class Dynamics:
             whole_number("samples", samples, 2, _MOST_PERIODS),
             whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON),
         )
-        settings = self._law.labels, statistics, *sizes, _probability(coverage)
+        settings = self._law.labels, statistics, *sizes, probability("coverage", coverage)
         values = self._checked.run(
             paths.simulated_moments, *settings, means=True, shared=(as_key(key),)
         )
@@ -355,7 +354,7 @@ class Dynamics:
             raise InputError("Give at least one horizon.")
         source = self._stationary if math.inf in steps else self._checked
         names = selection.axis.labels
-        values = source.resolve(function, names, self.variables, selection, steps, depth=2)
+        values = source.resolve(function, names, self.variables, selection, steps)
         if many:
             return Labelled(values, (_steps("horizon", steps), *axes), title, kind)
         where = "" if steps[0] == math.inf else f", at horizon {steps[0]}"
@@ -392,10 +391,6 @@ def solved(solution: AnyDynamics) -> AnyDynamics:
 
 def _steps(name: str, steps: Iterable[Any]) -> Axis:
     return Axis(name, tuple(steps), named=False)
-
-
-def _probability(coverage: float) -> float:
-    return positive_number("coverage", coverage, 0.999999)
 
 
 def _policy(space: StateSpace) -> Array:

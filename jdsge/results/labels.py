@@ -8,7 +8,7 @@ import numpy as np
 
 from jdsge.arrays import tree, xp
 from jdsge.arrays.types import Array, ArrayLike
-from jdsge.errors import InputError, listing, unknown_name, whole_number
+from jdsge.errors import InputError, unknown_name, whole_number
 from jdsge.language import trees
 from jdsge.language.parser import as_texts, parse_series
 from jdsge.language.trees import Filtered, Series, Variable
@@ -88,23 +88,17 @@ def one_number(what: str, value: ArrayLike) -> Array:
     return number
 
 
-def as_mapping(given: Any) -> Mapping[Any, Any] | None:
-    """A dict, a pandas Series or a labelled vector as a mapping, and None for anything else."""
-    if isinstance(given, Mapping):
-        return given
-    if not (hasattr(given, "items") and np.ndim(getattr(given, "values", 0)) == 1):
-        return None
-    names = list(given.keys())
-    if len(set(names)) < len(names):
-        twice = dict.fromkeys(name for name in names if names.count(name) > 1)
-        raise InputError(f"{listing(twice)} is given twice.")
-    return dict(given.items())
-
-
-def named(argument: str, given: Any) -> Mapping[Any, Any]:
-    """An optional argument that gives values by name."""
-    if (found := {} if given is None else as_mapping(given)) is None:
-        raise InputError(f"{argument} is a dict from names to values, not {given!r}.")
+def named(argument: str, given: Any, meaning: str = "values") -> dict[Any, Any]:
+    """An optional argument as a dict, from anything like one, such as a pandas Series or frame."""
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return {}
+    if not hasattr(given, "items"):
+        raise InputError(f"`{argument}` must be a dict from names to {meaning}, not {given!r}.")
+    found = {}
+    for name, value in given.items():
+        if name in found:
+            raise InputError(f"In `{argument}`, {name} is given twice.")
+        found[name] = value
     return found
 
 
@@ -129,7 +123,7 @@ def starting_state(labels: Labels, state: Mapping[str, ArrayLike] | None) -> Arr
 def innovations(labels: Labels, shocks: Mapping[str, ArrayLike] | None, periods: int) -> Array:
     """(periods, shocks) from a path for each named shock. It is longer if a path is."""
     paths = []
-    for name, value in ({} if shocks is None else shocks).items():
+    for name, value in named("shocks", shocks, "paths").items():
         places = positions("shock", name, labels.shocks)
         value = numbers(f"The path of {name}", value)
         if value.ndim > 2 or (value.shape[1:] or (1,)) != (len(places),):

@@ -49,14 +49,10 @@ class LawOfMotion:
         names: Sequence[str],
         *settings: Hashable,
         means: bool = False,
-        depth: int = 1,
     ) -> Result:
-        """`run` for population moments, with a warning for the `names` that are unresolved.
-
-        The user's line is `depth` calls above the caller.
-        """
+        """`run` for population moments, with a warning for the `names` that are unresolved."""
         others = (self.mean,) if means else ()
         result, unresolved = resolving.resolve(function, settings, self.status, self.space, *others)
         if unresolved is not None:
-            resolving.warn(resolving.UNRESOLVED, names, unresolved, stacklevel=2 + depth)
+            resolving.warn_of(resolving.UNRESOLVED, names, unresolved)
         return result

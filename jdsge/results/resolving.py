@@ -1,6 +1,5 @@
 """Run a function of population moments, and say which of its series it could not resolve."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.threads import few_threads
 from jdsge.arrays.types import Array
-from jdsge.errors import Warning, listing
+from jdsge.errors import listing, warn
 from jdsge.results.running import per_solution
 from jdsge.statespace.space import Hurried, StateSpace
 
@@ -43,8 +42,8 @@ def resolve(
     return per_solution(function, settings, status, (space, *others))[0], None
 
 
-def warn(message: str, names: Sequence[str], flags: np.ndarray, stacklevel: int) -> None:
+def warn_of(message: str, names: Sequence[str], flags: np.ndarray) -> None:
     """Name the entries of the last axis that are flagged at any point of a batch."""
     if flags.any():
         found = np.array(names)[flags.reshape(-1, len(names)).any(axis=0)]
-        warnings.warn(message.format(listing(found)), Warning, stacklevel=stacklevel + 1)
+        warn(message.format(listing(found)))

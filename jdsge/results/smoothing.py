@@ -10,7 +10,7 @@ from jdsge.arrays.backend import is_traced
 from jdsge.arrays.control import blank, side_by_side
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
-from jdsge.errors import positive_number
+from jdsge.errors import probability
 from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
@@ -69,11 +69,8 @@ class Smoothed(Tabular):
 
     def forecast(self, periods: int = 12, *, coverage: float = 0.9) -> Labelled:
         """From the end of the data, in its units. The bands allow for not knowing the last state."""
-        settings = (
-            self._law.labels,
-            labels.horizon(periods),
-            positive_number("coverage", coverage, 0.999999),
-        )
+        periods = labels.horizon(periods)
+        settings = self._law.labels, periods, probability("coverage", coverage)
         each = self._law.space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
         values = per_solution(_forecast, settings, self._law.status, each)
         ahead = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)

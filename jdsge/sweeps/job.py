@@ -25,6 +25,7 @@ from jdsge.model.structure import Layout
 from jdsge.model.views import blame
 from jdsge.results import labels
 from jdsge.results.dynamics import law_of
+from jdsge.solvers.status import Status
 
 _BATCH_WORK = 4096  # points times the square of the variables that still fit a core's cache
 
@@ -61,7 +62,7 @@ class _Outputs:
             slopes, (status, found) = jacobian(values, has_aux=True)(point[varied])
             slopes = jnp.where(jnp.isfinite(found)[:, None], slopes, jnp.nan)
             found = jnp.concatenate([found, slopes.ravel()])
-        return status, jnp.where(status == 0, found, jnp.nan)
+        return status, jnp.where(status == Status.OK, found, jnp.nan)
 
 
 def _capture(name: str, function: Callable[[Solution], Any], example: Any, order: int) -> Captured:

@@ -9,6 +9,7 @@ from jdsge.errors import InputError, unknown_name
 from jdsge.files import PathLike, write_text
 from jdsge.report.labelled import plain
 from jdsge.report.table import Table, Tabular, spreadsheet_text
+from jdsge.solvers.status import Status
 from jdsge.sweeps.folder import STATUSES, Folder
 from jdsge.sweeps.manifest import hash_of_points
 
@@ -51,7 +52,7 @@ class Sweep(Tabular):
     @property
     def ok(self) -> np.ndarray:
         """Which points have a unique stable solution. The others' outputs are NaN."""
-        return self._status == 0
+        return self._status == Status.OK
 
     def __len__(self) -> int:
         return len(self._status)

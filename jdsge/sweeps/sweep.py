@@ -73,7 +73,7 @@ def sweep(
         _values=results,
     )
     baseline = baseline_of(model)
-    pinning.warn(baseline.structure, baseline.copied(_unless_varying(names, table)))
+    pinning.warn_of(baseline.structure, baseline.copied(_unless_varying(names, table)))
     store = resumption = None
     if folder is not None:
         manifest = describe(model, names, table, job, filter)

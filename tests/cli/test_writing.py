@@ -57,7 +57,7 @@ def test_a_file_keeps_its_mode(tmp_path, mode):
 
 @pytest.mark.slow
 def test_truncated_cache_entries_are_replaced(tmp_path):
-    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "JDSGE_COMPILE": "always"}
     env.pop("JAX_COMPILATION_CACHE_DIR", None)
     first = command("solve", "brock_mirman", env=env)
     sizes = {entry: entry.stat().st_size for entry in (tmp_path / "jdsge").iterdir()}

@@ -6,6 +6,7 @@ import pytest
 import scipy.stats
 
 import jdsge
+from jdsge.data.timeline import spaced
 from jdsge.language.sample import Sample, data_columns, periods_of
 
 Y = np.random.default_rng(0).normal(size=30)
@@ -216,3 +217,9 @@ def test_a_gap_reaches_the_likelihood_and_the_moments():
         jdsge.gmm(model, data, ["std(y)"], ["sd_e"])
     with pytest.raises(jdsge.InputError, match="has a gap at 2000Q3"):
         jdsge.business_cycle_table(model.solve(), data, filter=None)
+
+
+def test_dates_that_leave_most_of_their_calendar_empty_are_warned_of():
+    days = pd.DatetimeIndex(["2000-01-03", "2000-02-11", "2000-02-12", "2000-07-01", "2001-01-20"])
+    with pytest.warns(jdsge.Warning, match="span 384 of their shortest steps, and only 5"):
+        spaced(days)

@@ -191,6 +191,23 @@ def test_a_calibrated_covariance_stays_while_sizes_are_estimated(write):
 
 
 @pytest.mark.slow
+def test_an_interrupted_search_is_not_sampled_from(write, monkeypatch):
+    pytest.importorskip("numpyro")
+
+    def update(self, done, note=""):
+        if done:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("jdsge.report.progress.Progress.update", update)
+    monkeypatch.setattr(
+        "jdsge.estimate.likelihood.density.Likelihood.data_warnings", lambda *_: ["It comes first."]
+    )
+    rows = "estimated_params; a, 0.4, 0.3, 0.55, normal_pdf, 0.5, 10; end;"
+    with pytest.raises(jdsge.SolveError, match="interrupted"):
+        jdsge.run(write(f"{SIZED}{rows}estimation(datafile='obs.csv', mh_replic=8000);"))
+
+
+@pytest.mark.slow
 def test_bounds_hold_for_the_mode_but_not_for_the_draws(write):
     pytest.importorskip("numpyro")
     rows = "estimated_params; a, 0.4, 0.3, 0.55, normal_pdf, 0.5, 10; end;"

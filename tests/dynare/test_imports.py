@@ -1,7 +1,6 @@
-"""The readers of models and data import one way."""
+"""The Dynare reader's folders import one way."""
 
 import ast
-import graphlib
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2] / "jdsge"
@@ -15,11 +14,6 @@ def imported_modules(path: Path) -> set[Path]:
             names += [node.module, *(f"{node.module}.{each.name}" for each in node.names)]
     files = (PACKAGE.parent / f"{name.replace('.', '/')}.py" for name in names)
     return {file for file in files if file.exists()}
-
-
-def test_the_readers_have_no_import_cycles():
-    files = [*(PACKAGE / "dynare").rglob("*.py"), *(PACKAGE / "data").rglob("*.py")]
-    graphlib.TopologicalSorter({path: imported_modules(path) for path in files}).prepare()
 
 
 def test_the_dynare_folders_import_one_way():

@@ -32,7 +32,7 @@ def test_series_in_a_posterior():
 
 @pytest.mark.parametrize(
     ("start", "words"),
-    [(pd.Series([0.1, 0.2], ["rho", "rho"]), "'rho' twice"), (np.ones(2), "is a dict by name")],
+    [(pd.Series([0.1, 0.2], ["rho", "rho"]), "rho is given twice"), (np.ones(2), "must be a dict")],
 )
 def test_starts_without_clear_names_are_refused(start, words):
     with pytest.raises(jdsge.InputError, match=words):

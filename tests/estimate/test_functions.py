@@ -12,7 +12,7 @@ import jdsge
 SIZE = {"sd_e": (0, None)}
 
 
-def test_a_penalty_is_read_anew_by_each_call_and_never_later(ar, compilations):
+def test_a_penalty_is_read_anew_by_each_call_and_never_later(ar, compilations, always_compiled):
     white, weight = ar.with_parameters({"rho": 0.0}), np.zeros(1)
 
     def penalty(p):
@@ -54,7 +54,9 @@ def test_a_bad_penalty_is_named(ar, penalty, words):
 
 
 @pytest.mark.slow
-def test_a_statistic_is_read_anew_by_each_call_and_never_later(ar, draw, compilations):
+def test_a_statistic_is_read_anew_by_each_call_and_never_later(
+    ar, draw, compilations, always_compiled
+):
     power = 1.0
 
     def spread(paths):

@@ -77,7 +77,7 @@ def test_intervals_cover_and_the_j_test_has_its_size(ar, draw, weighting):
     [optax.adam(0.05), optax.lbfgs(), optax.sgd(100.0)],
     ids=["adam", "lbfgs", "wild sgd"],
 )
-def test_optax_optimisers(ar, draw, optimizer, request, compilations):
+def test_optax_optimisers(ar, draw, optimizer, request, compilations, always_compiled):
     wild = "wild" in request.node.name
     with pytest.warns(jdsge.Warning) if wild else np.errstate():
         fit = jdsge.gmm(

@@ -222,7 +222,7 @@ def test_a_malformed_model_is_refused_by_name(change, words):
         (({"beta": [0.8, 0.9]},), "use jax.vmap or jdsge.sweep"),
         (({"e": 0.1},), "the parameter 'sd_e'"),
         (({"sd_e": -0.1},), "cannot be -0.1"),
-        (([0.9],), "Parameters are a dict"),
+        (([0.9],), "`params` must be a dict"),
         ((None, "schur"), "Unknown method 'schur'"),
     ],
 )

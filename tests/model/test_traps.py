@@ -67,7 +67,7 @@ def test_a_series_serves_as_a_dict(from_series):
         np.testing.assert_allclose(solution.irf(2)["y", "e"], [3, 0.75])
     with pytest.raises(jdsge.InputError, match="sd_e is given twice"):
         from_series.solve(pd.Series([1, 2], ["sd_e", "sd_e"]))
-    with pytest.raises(jdsge.InputError, match="Parameters are a dict"):
+    with pytest.raises(jdsge.InputError, match="use jax.vmap or jdsge.sweep"):
         from_series.solve(change.to_frame().T)
 
 
@@ -96,3 +96,26 @@ def test_a_caret_is_told_to_be_two_stars(change):
     sound = {"equations": lambda x, e, p: [x.y[0]], "variables": {"y": 1}, "parameters": {"a": 1}}
     with pytest.raises(jdsge.InputError, match=r"line \d+\): \^ is not a power.*Write \*\*"):
         jdsge.Model(**sound | change)
+
+
+def test_an_exact_initval_hides_no_continuum_and_the_warning_is_at_the_users_line(tmp_path):
+    (path := tmp_path / "walk.mod").write_text(
+        "var y z; varexo e; model; y = y(-1) + e; z = y^2; end; initval; y = 1; z = 1; end;"
+        "shocks; var e = 1; end;"
+    )
+    with pytest.warns(jdsge.Warning, match="steady state") as caught:
+        assert jdsge.load(path).solve().policy["z", "e"] == pytest.approx(2)
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_paths_and_targets_may_come_from_pandas():
+    model = jdsge.load("brock_mirman")
+    solution, path = model.solve(), {"e": [0, 0.01]}
+    expected = solution.forecast(3, shocks=path).values
+    np.testing.assert_array_equal(solution.forecast(3, shocks=pd.DataFrame(path)).values, expected)
+    with pytest.raises(jdsge.InputError, match="`shocks` must be a dict"):
+        solution.respond(shocks=[0, 0.01])
+    fit = jdsge.calibrate(
+        model.with_parameters({"rho": 0.6}), pd.Series({"std(z)": 0.05}), ["sd_e"]
+    )
+    assert abs(fit.params["sd_e"]) == pytest.approx(0.04)

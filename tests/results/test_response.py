@@ -9,7 +9,7 @@ import jdsge
 from jdsge.language.parser import as_filter
 
 
-def test_a_response_is_read_when_it_is_passed(pair, compilations):
+def test_a_response_is_read_when_it_is_passed(pair, compilations, always_compiled):
     gain, solution = np.ones(1), pair.solve()
 
     def response(w):

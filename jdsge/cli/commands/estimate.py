@@ -13,7 +13,7 @@ from jdsge.cli.flags import option
 from jdsge.cli.groups import Loader, Output, with_groups
 from jdsge.cli.observed import DataReader, observed
 from jdsge.cli.values import Many
-from jdsge.errors import InputError, listing, unknown_name
+from jdsge.errors import InputError, listing, unknown_name, warn
 
 if TYPE_CHECKING:
     from jdsge.estimate.search.priors import Prior
@@ -161,6 +161,8 @@ def estimate(
         elif estimator == "mode":
             fit = jdsge.posterior_mode(model, table, priors, bounds, **search_options, **kalman)
         else:
+            if starts != 1 or max_steps is not None:
+                warn("nuts takes no --starts or --max-steps, so they are ignored.")
             sampling = _given(draws=draws, key=seed)
             fit = jdsge.sample_posterior(model, table, priors, bounds, **sampling, **kalman)
     out.emit_fit(fit)

@@ -22,21 +22,21 @@ def models(
     as_json: flags.Json = False,
 ) -> None:
     """List the built-in models, or copy one out."""
-    from jdsge.models import _descriptions, _source
+    from jdsge.models._catalogue import descriptions, source
 
     if name is None:
         if copy is not None:
             raise InputError("Say which model to copy: jdsge models NAME --copy FILE.")
         if as_json:
-            output.emit_json({"models": _descriptions()})
+            output.emit_json({"models": descriptions()})
         else:
-            rows = list(_descriptions().items())
+            rows = list(descriptions().items())
             print(Table("", [["model", "description"]], rows, stubs=2).text())
     elif copy is not None:
         if copy.exists():
             raise InputError(f"{copy} exists already, and is left as it is.")
-        output.write(copy, lambda path: write_text(_source(name), path))
+        output.write(copy, lambda path: write_text(source(name), path))
     elif as_json:
-        output.emit_json({"name": name, "source": _source(name)})
+        output.emit_json({"name": name, "source": source(name)})
     else:
-        print(_source(name), end="")
+        print(source(name), end="")

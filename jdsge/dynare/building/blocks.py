@@ -1,17 +1,15 @@
 """Read declarations and blocks into the file's state."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from jdsge.dynare.building import estimated_params, shocks
 from jdsge.dynare.state import SHOCKS, Growth, State, constant
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
 from jdsge.dynare.syntax.source import find_file, read_lines
-from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.statement import Body, Statement
 from jdsge.dynare.syntax.trees import Call, Equation, Local, Name, Tree
-
-Body = Iterable[Statement]
 
 # Declarations within the model block: `c|e` in an equation, or the tag [endogenous='c'].
 _KINDS = {"e": "var", "x": "varexo", "p": "parameters"}

@@ -2,15 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 from jdsge.dynare.state import Estimated, State, WrittenPrior
 from jdsge.dynare.syntax.parser import Parser
-from jdsge.dynare.syntax.statement import Statement
+from jdsge.dynare.syntax.statement import Body, Statement
 from jdsge.dynare.syntax.trees import Cell, Name
 from jdsge.errors import unknown_name
-
-Body = Iterable[Statement]
 
 SHAPES = {
     "normal_pdf": "normal",

@@ -70,7 +70,17 @@ def start(
     # A guess that solves the equations whatever the parameters, as zeros often do, needs no search.
     residuals = g.substitute(list(translated.static.values()), functools.partial(_at, nodes))
     exact = not external and all(isinstance(each, float) and each == 0 for each in residuals)
-    return guess, dict(enumerate(nodes)) if exact else {}
+    # In a nonlinear model it may be one of a continuum, which only the search tells of.
+    return guess, dict(enumerate(nodes)) if exact and _is_linear(state, translated) else {}
+
+
+def _is_linear(state: State, translated: Translated) -> bool:
+    def is_term(key: Hashable) -> bool:
+        return isinstance(key, Term)
+
+    g = state.graph
+    gradients = (g.gradient(residual, is_term) for residual in translated.dynamic.values())
+    return not any(map(is_term, g.inputs([slope for each in gradients for slope in each.values()])))
 
 
 def _at(steady: list[Node], key: Hashable) -> Node | None:

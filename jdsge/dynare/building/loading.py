@@ -1,6 +1,5 @@
 """Open a .mod file with the user's options."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict, Unpack
@@ -8,7 +7,7 @@ from typing import TypedDict, Unpack
 from jdsge.dynare.building import steady
 from jdsge.dynare.building.model import Builder, FileModel
 from jdsge.dynare.building.reader import ESTIMATORS, Reader
-from jdsge.errors import InputError, Warning, unknown_name
+from jdsge.errors import InputError, unknown_name, warn
 from jdsge.results.labels import named, numbers
 
 
@@ -41,7 +40,7 @@ def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
             steady.settle(reader.state, builder)
     model = builder.model()
     for text in reader.state.warnings:
-        warnings.warn(text, Warning, stacklevel=3)
+        warn(text)
     return model
 
 

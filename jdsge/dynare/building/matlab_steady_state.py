@@ -1,7 +1,6 @@
 """A steady state that MATLAB would compute is solved for instead, but only if it is not in doubt."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from jdsge.dynare.state import State
 from jdsge.dynare.syntax.scanner import blank_matlab_comments
 from jdsge.dynare.syntax.source import Line, Source, find_file, read_lines
 from jdsge.dynare.syntax.statement import first_word
-from jdsge.errors import InputError, Warning, listing
+from jdsge.errors import InputError, listing, warn
 from jdsge.graph.graph import Node
 from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import point_of
@@ -91,9 +90,7 @@ def check_found(state: State, model: Model, forms: Mapping[str, Node]) -> None:
         raise InputError(
             f"{cause}\nWithout it, no single steady state is found from the file's initial values. {_ADVICE}."
         )
-    warnings.warn(
+    warn(
         f"{cause.splitlines()[0]} The steady state was solved for numerically instead, from initval. "
-        "If the model has several, this may be another one.",
-        Warning,
-        stacklevel=6,
+        "If the model has several, this may be another one."
     )

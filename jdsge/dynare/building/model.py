@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
@@ -15,19 +14,18 @@ from jdsge.dynare.building.closed_forms import External, closed_forms
 from jdsge.dynare.building.equations import Translated, translate_model
 from jdsge.dynare.options import number_option
 from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
-from jdsge.errors import Error, InputError, Warning, listing
+from jdsge.errors import Error, InputError, listing, warn
 from jdsge.graph.graph import Node
 from jdsge.graph.tape import Program
 from jdsge.model.baseline import Baseline
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model, baseline_of, model_of
 from jdsge.model.solution import Solution
-from jdsge.model.structure import Layout, Resolve, Structure
+from jdsge.model.structure import MOST_VARIABLES, Layout, Resolve, Structure
+from jdsge.solvers.system import CUTOFF
 
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
-_MOST_VARIABLES = 10_000
 _LONGEST_CHAIN = 40  # of steady states that wait on one another, unsolved
-_STABLE_ROOT = 1 + 1e-6  # the largest modulus that counts as stable: Dynare's default qz_criterium
 _SAME_CUTOFF = 3e-6  # which lets in Dynare's own 1 - 1e-6 for stationary models
 
 
@@ -54,12 +52,10 @@ def _warn_of_stale(
     ]
     if stale:
         sources = sorted(set(changed) & set().union(*(computed_from[name] for name in stale)))
-        warnings.warn(
+        warn(
             f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
             "Dynare, it stays as it is when that changes. To make it follow, load the file "
-            "with follow=True (--follow).",
-            Warning,
-            stacklevel=4,
+            "with follow=True (--follow)."
         )
 
 
@@ -131,15 +127,8 @@ class Builder:
         derived, forms = self._steady_state(calibration, following, levels)
         log = bool(state.options.get("loglinear"))
 
-        # A model of the same shape searches on from the last steady state, with the same code.
-        # Another needs that state's numbers for its guesses, unless its search is the very same.
         shape, conditions = (key, repr(derived), log), state.conditions()
-        last = self._settled if state.solved == set(variables) and not afresh else None
-        previous = last if last and last.shape == shape else None
-        if last and (previous or (last.conditions == conditions and not last.chain)):
-            values = last.guesses
-        else:
-            values = guesses.present(state, self._guesses, forms)
+        previous, values = self._starting_point(shape, conditions, forms, afresh)
         nodes = [values[name] if name in values else forms[name] for name in variables]
         trusted = state.closed_forms is not None and not self._guesses
         guess, closed = guesses.start(state, translated, nodes, calibration.values, trusted=trusted)
@@ -173,6 +162,21 @@ class Builder:
             conditions=conditions,
             chain=chain,
         )
+
+    def _starting_point(
+        self, shape: Hashable, conditions: bytes, forms: Mapping[str, Node], afresh: bool
+    ) -> tuple[_Made | None, Mapping[str, float]]:
+        """The model whose steady state the search goes on from, if any, and the guesses.
+
+        A model of the same shape searches on from the last steady state, with the same code.
+        Another needs that state's numbers for its guesses, unless its search is the very same.
+        """
+        state = self._state
+        last = self._settled if state.solved == set(state.names("var")) and not afresh else None
+        previous = last if last and last.shape == shape else None
+        if last and (previous or (last.conditions == conditions and not last.chain)):
+            return previous, last.guesses
+        return previous, guesses.present(state, self._guesses, forms)
 
     def _require_parameters(
         self,
@@ -285,14 +289,14 @@ def _steady_value(solve: Callable[[], Solution], name: str) -> Held:
 def _check(state: State) -> None:
     if state.obstacles:
         raise state.obstacles[0]
-    cutoff = number_option(state.options, "qz_criterium", _STABLE_ROOT)
-    if not math.isclose(cutoff, _STABLE_ROOT, abs_tol=_SAME_CUTOFF):
+    cutoff = number_option(state.options, "qz_criterium", CUTOFF)
+    if not math.isclose(cutoff, CUTOFF, abs_tol=_SAME_CUTOFF):
         raise InputError(
             f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable "
             "roots is 1 + 1e-6."
         )
-    if len(state.names("var")) > _MOST_VARIABLES:
-        raise InputError(f"{state.path} has more than {_MOST_VARIABLES:,} variables.")
+    if len(state.names("var")) > MOST_VARIABLES:
+        raise InputError(f"{state.path} has more than {MOST_VARIABLES:,} variables.")
 
 
 def _sources(

@@ -10,7 +10,7 @@ from jdsge.dynare.state import Held, State, constant, known
 from jdsge.errors import InputError
 
 _MOST_STEPS = 200
-_MOST_STEPS_OF_SHOCKS = 8  # each level of a shock makes another model to compile
+_MOST_STEPS_OF_SHOCKS = 8  # each level of a shock makes another model to build
 
 
 def settle(state: State, builder: Builder) -> None:

@@ -10,10 +10,9 @@ from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import Error, InputError, SolveError, listing
 from jdsge.estimate.fit import Fit, estimates_of
-from jdsge.estimate.likelihood import sampling
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.search.free import log_prior
-from jdsge.estimate.search.minimum import SearchOptions
+from jdsge.estimate.search.minimum import INTERRUPTED, SearchOptions
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import law_of
@@ -153,6 +152,8 @@ def _sample(
     otherwise: np.ndarray,
 ) -> np.ndarray:
     """Run the sampler if it is installed, and return the posterior mean."""
+    from jdsge.estimate.likelihood import sampling  # it imports JAX
+
     replications = count_option(options, "mh_replic", _REPLICATIONS)
     chains = count_option(options, "mh_nblocks", 2, 1)
     try:
@@ -161,8 +162,8 @@ def _sample(
         step.warnings.append(f"The posterior was not sampled (mh_replic={replications}). {error}")
         return otherwise
     mode = mode or problem.maximise(SearchOptions(progress=progress))
-    if not mode.converged and mode.warnings and "interrupted" in mode.warnings[0]:
-        raise SolveError(mode.warnings[0])
+    if INTERRUPTED in mode.warnings:
+        raise SolveError(INTERRUPTED)
     draws = int(np.clip(replications // _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS))
     posterior = step.results["posterior"] = sampling.sample(
         problem, mode, draws, _WARMUP, chains, _SEED, progress

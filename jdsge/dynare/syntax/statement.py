@@ -1,7 +1,7 @@
 """One statement of a file: its text, its place, and what it parses into."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 from jdsge.dynare.syntax.mistakes import first_mistake
@@ -98,3 +98,6 @@ class Statement(NamedTuple):
             if self._replace(text=head).try_parse(rule) is not None:
                 return cut
         return None
+
+
+Body = Iterable[Statement]  # of a block

@@ -11,24 +11,22 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.control import gate
 from jdsge.arrays.staging import Staged, compiled
 from jdsge.arrays.types import Array
-from jdsge.errors import InputError, listing
+from jdsge.errors import InputError, listing, warn
 from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin, labelled_covariance
-from jdsge.estimate.moments.distance import warn
 from jdsge.estimate.search import scales
-from jdsge.estimate.search.free import Free, FreeLike, Starts, as_dict, log_prior
+from jdsge.estimate.search.free import Free, FreeLike, Starts, log_prior
 from jdsge.estimate.search.minimise import Outputs, Quadratic
 from jdsge.estimate.search.minimum import Found, SearchOptions, minimum
 from jdsge.estimate.search.objective import Objective
 from jdsge.estimate.search.priors import Prior
 from jdsge.language import sample
 from jdsge.model.family import Family
-from jdsge.model.model import Model, baseline_of
+from jdsge.model.model import Model, Params, baseline_of
 from jdsge.results import likelihood
 from jdsge.results.dynamics import law_of
+from jdsge.results.labels import named
 from jdsge.results.observations import KalmanOptions, Observations, observables
-
-Params = Mapping[str, Any] | None
 
 _ERROR = "sd_error_"
 # Eigenvalues of the Hessian, scaled to a unit diagonal:
@@ -104,14 +102,14 @@ class Likelihood:
         model: Model,
         data: Any,
         free: FreeLike | None,
-        priors: Params,
+        priors: Mapping[str, Any] | None,
         start: Params,
         options: KalmanOptions,
     ) -> "Likelihood":
         engine = baseline_of(model).engine
         labels, own = engine.labels, engine.structure.parameters.positions
-        names, start = observables(labels, data), as_dict("start", start)
-        errors = as_dict("measurement_error", options.get("measurement_error"))
+        names, start = observables(labels, data), named("start", start)
+        errors = named("measurement_error", options.get("measurement_error"))
         columns = sample.data_columns(data, names)
         spreads = {name: 0.1 * _spread(column) for name, column in columns.items()}
         others = {_ERROR + name: float(errors.get(name, spreads[name])) for name in names}
@@ -247,10 +245,8 @@ class Likelihood:
             marginal = float(-found.value + (len(inner) * math.log(2 * math.pi) - log_det) / 2)
         covariance[np.ix_(inner, inner)] = inverse
 
-        prior, plan = (
-            float(Staged(log_prior, static=(0,)).now(free.priors, found.point)),
-            self.density.given.plan,
-        )
+        prior = float(Staged(log_prior, static=(0,)).now(free.priors, found.point))
+        plan = self.density.given.plan
         params, errors = self.split(found.point)
         start = {
             "matrix": "a given covariance",
@@ -271,7 +267,7 @@ class Likelihood:
             log_prior=prior if any(free.priors) else None,
             log_marginal_likelihood=marginal,
             measurement_error=errors,
-            warnings=tuple(warn(warnings)),
+            warnings=tuple(warn(*warnings)),
             notes=(
                 f"Observed: {listing(plan.names)}, unfiltered. Start: {start}. Errors from the "
                 "exact Hessian.",
@@ -340,12 +336,12 @@ def log_density(
 def posterior(
     model: Model,
     data: Any,
-    priors: Params,
+    priors: Mapping[str, Any] | None,
     free: FreeLike | None,
     start: Params,
     options: KalmanOptions,
 ) -> Likelihood:
-    if not as_dict("priors", priors):
+    if not named("priors", priors):
         raise InputError(
             'A posterior needs priors, such as {"rho": jdsge.prior("beta", 0.5, 0.2)}.'
         )

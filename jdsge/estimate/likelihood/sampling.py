@@ -11,10 +11,9 @@ import numpy as np
 from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import Compiled
 from jdsge.arrays.threads import few_threads
-from jdsge.errors import listing, missing_extra, positive_number, whole_number
+from jdsge.errors import listing, missing_extra, positive_number, warn, whole_number
 from jdsge.estimate.fit import Fit, estimates_of, origin_of
 from jdsge.estimate.likelihood.density import Likelihood, posterior
-from jdsge.estimate.moments.distance import warn
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import FreeLike
 from jdsge.estimate.search.minimum import SearchOptions
@@ -27,6 +26,9 @@ from jdsge.results.observations import KalmanOptions
 
 _SUMMARIES = ("mean", "std", "lower", "upper", "r_hat", "ess")
 _MOST_R_HAT, _LEAST_ESS, _MOST_DIVERGENT = 1.05, 100, 0.01
+_FIRST_STEP = 0.3  # in standard deviations
+_ENOUGH_WARMUP = 150  # a mass matrix learned from fewer steps is worse than the Hessian's
+_MOST_HALVINGS = 60  # of a chain's first distance from the mode, until the model solves there
 _OFF_THE_BOUND = 1e-2  # of a parameter's size, where chains start if the mode is on it
 _VARIANCES = 1e-14, 4  # the least and the most that whitening assumes, in unbounded coordinates
 
@@ -64,9 +66,8 @@ class Posterior(Tabular):
     ) -> Labelled:
         """Responses across evenly spaced draws: `irf()["y", "e", "median"]`, "lower" and "upper"."""
         coverage, density = positive_number("coverage", coverage, 1), self._problem.density
-        points = np.asarray(self.draws.values).reshape(-1, len(density.errors))[
-            :, np.array(density.errors) < 0
-        ]
+        of_model = np.array(density.errors) < 0  # the others are measurement errors
+        points = np.asarray(self.draws.values).reshape(-1, len(of_model))[:, of_model]
         points = points[:: -(-len(points) // whole_number("draws", draws, 1, 10**9))]
 
         def one(point: jax.Array) -> Labelled:
@@ -182,14 +183,12 @@ def sample(
     chains, density = whole_number("chains", chains, 1, 1000), problem.objective(jacobian=True)
     centre, root = _whitening(problem, mode)
     begin, advance = hmc(potential_fn=lambda z: -density(centre + root @ z), algo="NUTS")
-    # With few warm-up steps, a mass matrix learned from them is worse than the Hessian's.
+    adapt = warmup >= _ENOUGH_WARMUP
     first = Compiled(
-        lambda z, key: begin(z, warmup, step_size=0.3, adapt_mass_matrix=warmup >= 150, rng_key=key)
+        lambda z, key: begin(z, warmup, step_size=_FIRST_STEP, adapt_mass_matrix=adapt, rng_key=key)
     )
-    step, rng = (
-        Compiled(advance),
-        np.random.default_rng(np.asarray(jax.random.key_data(as_key(key)))),
-    )
+    step = Compiled(advance)
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
 
     def has_density(z: np.ndarray) -> bool:
         point = np.asarray(problem.free.transform.constrain(centre + root @ z))
@@ -201,7 +200,9 @@ def sample(
         Progress("NUTS", chains * (warmup + draws), progress) as shown,
     ):
         for chain, own in enumerate(jax.random.split(as_key(key), chains)):
-            offsets = (rng.normal(size=len(centre)) / 2**halvings for halvings in range(60))
+            offsets = (
+                rng.normal(size=len(centre)) / 2**halvings for halvings in range(_MOST_HALVINGS)
+            )
             state = first(next(filter(has_density, offsets)), own)
             for number in range(-warmup, draws):
                 state = step(state)
@@ -237,11 +238,8 @@ def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: 
     from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
     (chains, draws, _), names = values.shape, np.array(problem.free.names)
-    r_hat, ess, pooled = (
-        split_gelman_rubin(values),
-        effective_sample_size(values),
-        values.reshape(chains * draws, -1),
-    )
+    r_hat, ess = split_gelman_rubin(values), effective_sample_size(values)
+    pooled = values.reshape(chains * draws, -1)
     doubts = []
     if (unmixed := ~(r_hat < _MOST_R_HAT)).any():
         doubts.append(
@@ -276,4 +274,4 @@ def _summarise(problem: Likelihood, mode: Fit, values: np.ndarray, divergences: 
     labelled = Labelled(
         values, (Axis("draw", tuple(range(draws)), named=False), axis), "Posterior draws"
     )
-    return Posterior(labelled, summary, mode, divergences, converged, tuple(warn(doubts)), problem)
+    return Posterior(labelled, summary, mode, divergences, converged, tuple(warn(*doubts)), problem)

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from jdsge.arrays.threads import few_threads
-from jdsge.errors import SolveError, positive_number, whole_number
-from jdsge.estimate.moments.distance import warn
+from jdsge.errors import SolveError, positive_number, warn, whole_number
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.minimise import Problem, descend
 from jdsge.model.solution import Solution
@@ -59,7 +58,7 @@ def bootstrap(
         raise SolveError(f"Only {len(draws)} of {samples} bootstrap fits converged.")
     if failed > 0.05 * samples:
         warn(
-            [
+            *[
                 f"{failed} of {samples} bootstrap fits did not converge, so the intervals may be too narrow."
             ]
         )

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.errors import InputError, SolveError, listing
+from jdsge.errors import InputError, SolveError, listing, warn
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
-from jdsge.estimate.moments.distance import Distance, Penalty, warn
+from jdsge.estimate.moments.distance import Distance, Penalty
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.targets import Population, describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
@@ -45,10 +45,9 @@ def calibrate(
     A miss of a target of zero is relative to the standard deviations of its series at the start.
     Unless priors or a penalty ask for a compromise, a fit that misses a target is not `converged`.
     """
-    if not isinstance(targets, Mapping):
-        raise InputError(f'`targets` is a dict such as {{"std(y)": 0.018}}, not {targets!r}.')
-    statistics = parse_statistics(list(targets), filter)
-    given = [labels.numbers(f"The target for {text}", value) for text, value in targets.items()]
+    wanted = labels.named("targets", targets, "the moments' values")
+    statistics = parse_statistics(list(wanted), filter)
+    given = [labels.numbers(f"The target for {text}", value) for text, value in wanted.items()]
     if any(value.ndim for value in given):
         raise InputError("Each target is one number.")
     values = np.array(given)
@@ -71,7 +70,7 @@ def calibrate(
         return fit
     misses = listing(f"{problem.names[m]} is {reached[m]:.6g}, not {values[m]:.6g}" for m in missed)
     spare = " There are more targets than free parameters." if len(values) > len(fit.params) else ""
-    said = warn([f"A target cannot be reached from this start: {misses}.{spare}"])
+    said = warn(f"A target cannot be reached from this start: {misses}.{spare}")
     return dataclasses.replace(fit, converged=False, warnings=(*said, *fit.warnings))
 
 

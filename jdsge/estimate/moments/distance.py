@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ from jdsge.arrays import derivatives, tree, xp
 from jdsge.arrays.control import gate, side_by_side
 from jdsge.arrays.staging import compiled, staged
 from jdsge.arrays.types import Array
-from jdsge.errors import InputError, Warning, count, listing
+from jdsge.errors import InputError, count, listing, warn
 from jdsge.estimate.moments import inference
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, log_prior
@@ -28,6 +27,7 @@ Penalty = Callable[[Mapping[str, Any]], Any]
 
 FAILED = 1e12  # the objective that users' own loops see where the model has no solution
 _POINTS_AT_ONCE, _POINTS_KEPT = 64, 32
+_BESIDE = 0.05  # of a parameter's size: a point near the start, but not special as that may be
 _SECONDS_TO_COMPILE = 6.0
 _NOTICEABLE = 0.1  # of a moment
 _LOPSIDED = 1e10  # a ratio of two moments' weighted squares at which rounding hides the lesser
@@ -299,11 +299,5 @@ class Distance:
         # The start may be a special point, such as a zero persistence: look beside it too.
         start = scales.inside(self, self.free.start, measured)
         room = np.minimum(self.free.room(start), measured.size)
-        nearby = self.confounded(start + 0.05 * room * np.cos(1 + np.arange(len(room))))
-        return warn(inference.describe_confounded(groups if nearby is None else nearby))
-
-
-def warn(messages: Sequence[str]) -> list[str]:
-    for message in messages:
-        warnings.warn(message, Warning, stacklevel=4)
-    return list(messages)
+        nearby = self.confounded(start + _BESIDE * room * np.cos(1 + np.arange(len(room))))
+        return warn(*inference.describe_confounded(groups if nearby is None else nearby))

@@ -5,18 +5,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jdsge.errors import listing
+from jdsge.errors import listing, warn
 from jdsge.estimate.fit import Fit, Origin, labelled_covariance
 from jdsge.estimate.moments import inference
-from jdsge.estimate.moments.distance import Distance, warn
+from jdsge.estimate.moments.distance import Distance
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.minimise import TIGHT
 from jdsge.estimate.search.minimum import Found, SearchOptions, minimum
 from jdsge.report.labelled import Axis, Labelled
 
-_RESOLVED = (
-    1e6 * TIGHT
-)  # of the objective's scale: a curvature at which the search finds three digits
+# Of the objective's scale: a curvature at which the search finds three digits.
+_RESOLVED = 1e6 * TIGHT
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +41,7 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
             "The moments differ vastly in size, so the search weighs their relative misses."
         )
     problem = scales.off_zero(balanced)
-    said = warn(info.warnings) + problem.check_before_fitting()
+    said = warn(*info.warnings) + problem.check_before_fitting()
     found = minimum(
         problem, search_options, info.estimator, len(problem.model.variables), problem.why_not
     )
@@ -51,9 +50,8 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
     (values,), (G,) = problem.moments(found.point[None])
     groups, unidentified = _unidentified(problem, found)
     unidentified = [text for text in unidentified if text not in said]
-    G = G * [
-        [name] not in groups for name in free.names
-    ]  # or rounding errors would pass for slopes
+    # An idle parameter's slopes are rounding errors.
+    G = G * [[name] not in groups for name in free.names]
 
     # An estimate on its bound does not move with the data, so the rest are as if it were fixed.
     inner = np.ix_(~bound, ~bound)
@@ -64,10 +62,8 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
     covariance, statistic, freedom = np.full((len(bound),) * 2, np.nan), None, None
     errors = np.full(len(names), np.nan)
     if info.covariance is not None:
-        S, errors = (
-            info.inflation * info.covariance,
-            np.sqrt(np.diagonal(info.covariance)),
-        )
+        S = info.inflation * info.covariance
+        errors = np.sqrt(np.diagonal(info.covariance))
         covariance[inner] = (sensitivity @ S @ sensitivity.T)[inner]
         for place in (free.names.index(name) for group in groups for name in group):
             covariance[place], covariance[:, place] = np.nan, np.nan
@@ -96,9 +92,9 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
             "Change in each estimate per unit of each data moment",
         ),
         minima=found.minima,
-        warnings=(*said, *warn(found.warnings + unidentified)),
+        warnings=(*said, *warn(*found.warnings, *unidentified)),
         notes=tuple(notes),
-        _origin=Origin(problem.model, problem, info.resample, bound),
+        _origin=Origin(problem.model, problem, resample=info.resample, on_bound=bound),
         j_statistic=statistic,
         j_df=freedom,
     )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +24,9 @@ from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions, minimum
 from jdsge.estimate.search.objective import Objective
 from jdsge.language.parser import FilterLike
-from jdsge.model.model import Model
+from jdsge.model.model import Model, Params
 from jdsge.model.solution import Solution
 from jdsge.results.dynamics import solved
-
-Params = Mapping[str, Any] | None
 
 _BURN_IN = 200
 _SAMPLES_FOR_COVARIANCE = 1000
@@ -131,10 +129,8 @@ def smm(
     A moment may also be any JAX function of a dict of series, or a dict of such by name. The
     moments' covariance then comes from the model, simulated at a first estimate, and not from HAC.
     """
-    chosen, options = (
-        Free.of(model, free, start, priors),
-        SearchOptions(optimizer, starts, max_steps, progress),
-    )
+    chosen = Free.of(model, free, start, priors)
+    options = SearchOptions(optimizer, starts, max_steps, progress)
     targets = Targets.of(model, data, moments, filter, prefiltered)
     simulations = whole_number("simulations", simulations, 1, 100_000)
     measure = Simulated.like(

@@ -21,6 +21,8 @@ _FLAT = 1e-7
 _ROUNDING = 1e-15  # of a moment
 _TINY = 1e-300  # stands for zero in a divisor
 _ASYMMETRIC, _INDEFINITE = 1e-6, -1e-9  # in a given matrix, scaled to a unit diagonal
+_MOST_PERSISTENT = 0.97  # the bandwidth explodes near one
+_INVOLVED = 0.02  # a moment's entry in a direction that has almost no variance
 _NO_SLOPE = 1e-9  # of the moments, for a move of a parameter's own size
 _TAKES_PART, _LINKED = 1e-2, 1e-5  # entries of a flat direction, and of the projection on all
 
@@ -28,7 +30,9 @@ _TAKES_PART, _LINKED = 1e-2, 1e-5  # entries of a flat direction, and of the pro
 def automatic_lags(influence: np.ndarray) -> int:
     """Andrews' (1991) bandwidth for the Bartlett kernel, from an AR(1) for each moment."""
     power = np.maximum(np.sum(influence**2, axis=0), _TINY)
-    rho = np.clip(np.sum(influence[1:] * influence[:-1], axis=0) / power, -0.97, 0.97)
+    rho = np.clip(
+        np.sum(influence[1:] * influence[:-1], axis=0) / power, -_MOST_PERSISTENT, _MOST_PERSISTENT
+    )
     long_run = ((1 + rho) / (1 - rho)) ** 2  # of moments scaled to unit variance, squared
     alpha = np.sum(long_run * (2 * rho / (1 - rho**2)) ** 2) / np.sum(long_run)
     return int(min(1.1447 * (alpha * len(influence)) ** (1 / 3), len(influence) // 4))
@@ -64,7 +68,7 @@ def weight_matrix(
     sizes, directions = np.linalg.eigh(S / np.outer(errors, errors))
     warnings = []
     if sizes[0] < _NEAR_SINGULAR:
-        involved = np.linalg.norm(directions[:, sizes < _NEAR_SINGULAR], axis=1) > 0.02
+        involved = np.linalg.norm(directions[:, sizes < _NEAR_SINGULAR], axis=1) > _INVOLVED
         warnings.append(
             f"The weight matrix is near singular: in these data, {listing(np.array(names)[involved])} "
             'say almost the same thing. Drop one of them, or use weighting="diagonal".'

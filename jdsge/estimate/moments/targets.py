@@ -128,13 +128,9 @@ class Targets:
                 raise InputError(
                     f"No data column is named after a variable ({listing(model.variables)})."
                 )
-        done = (
-            names
-            if prefiltered is True
-            else [prefiltered]
-            if isinstance(prefiltered, str)
-            else tuple(prefiltered or ())
-        )
+        if isinstance(prefiltered, str):
+            prefiltered = [prefiltered]
+        done = names if prefiltered is True else tuple(prefiltered or ())
         labels.require(done, model.variables)
         applied = filters_applied(written, filter, done)
         statistics = parse_statistics(texts, filter, done) if texts else None

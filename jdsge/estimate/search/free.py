@@ -14,7 +14,7 @@ from jdsge.estimate.search.priors import Prior, as_priors
 from jdsge.estimate.search.transform import Transform
 from jdsge.model.family import labels_of
 from jdsge.model.model import Model, baseline_of
-from jdsge.results.labels import numbers
+from jdsge.results.labels import named, numbers
 
 FreeLike = Mapping[str, Any] | Iterable[str]
 Starts = int | Mapping[str, Any]
@@ -54,13 +54,13 @@ class Free:
             }
 
         prior_of = {
-            label: each[0] for label, each in spread(as_priors(as_dict("priors", priors))).items()
+            label: each[0] for label, each in spread(as_priors(named("priors", priors))).items()
         }
         bounds = spread(_as_bounds(free))
         bounds |= {label: ((None, None), 0, 1) for label in prior_of if label not in bounds}
         if not bounds:
             raise InputError('No parameter is free. Give, for example, free={"rho": (0, 1)}.')
-        starts = spread(as_dict("start", start))
+        starts = spread(named("start", start))
         for name in starts.keys() - bounds.keys():
             raise InputError(f"In `start`: {unknown_name('free parameter', name, bounds)}")
 
@@ -111,7 +111,7 @@ class Free:
     def starts(self, starts: Starts) -> np.ndarray:
         """The start and others spread evenly within the bounds, or the given ones: (starts, free)."""
         if hasattr(starts, "items"):
-            starts = as_dict("starts", starts)
+            starts = named("starts", starts)
             for name in starts.keys() - set(self.names):
                 raise InputError(f"In `starts`: {unknown_name('free parameter', name, self.names)}")
             given = [
@@ -138,20 +138,6 @@ def log_prior(priors: tuple[Prior | None, ...], values: Any) -> Array:
     return sum(terms, xp.zeros(()))
 
 
-def as_dict(argument: str, given: Any) -> dict[str, Any]:
-    """A dict by name from anything like one, such as a pandas Series, which has no truth value."""
-    if given is None or (isinstance(given, tuple | list) and not given):
-        return {}
-    if not hasattr(given, "items"):
-        raise InputError(f"`{argument}` is a dict by name, not {type(given).__name__}.")
-    found = {}
-    for name, value in given.items():
-        if name in found:
-            raise InputError(f"`{argument}` has {name!r} twice.")
-        found[name] = value
-    return found
-
-
 def _as_bounds(free: FreeLike | None) -> dict[str, tuple[Any, Any]]:
     if free is None or isinstance(free, str):
         free = [] if free is None else [free]
@@ -161,7 +147,7 @@ def _as_bounds(free: FreeLike | None) -> dict[str, tuple[Any, Any]]:
         or (not hasattr(free, "columns") and all(isinstance(each, str) for each in free))
     ):
         return dict.fromkeys(free, (None, None))
-    free = as_dict("free", free)
+    free = named("free", free)
     for name, bounds in free.items():
         if bounds is not None and not (isinstance(bounds, tuple | list) and len(bounds) == 2):
             raise InputError(

@@ -15,6 +15,8 @@ from jdsge.estimate.search.scales import Scales
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 
+INTERRUPTED = "The search was interrupted. This is the best point so far, not an estimate."
+
 _SAME_POINT = 1e-2  # of a parameter's size
 _MOST_RESUMPTIONS = 3
 
@@ -89,9 +91,7 @@ def minimum(
     warnings = []
     point, converged = search.points[best], bool(search.converged[best] and not search.interrupted)
     if search.interrupted:
-        warnings.append(
-            "The search was interrupted. This is the best point so far, not an estimate."
-        )
+        warnings.append(INTERRUPTED)
     elif not converged and search.steps >= max_steps:
         warnings.append(
             f"The optimiser did not converge in {count(max_steps, 'step')}. Raise max_steps."

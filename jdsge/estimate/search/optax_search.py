@@ -18,6 +18,7 @@ from jdsge.report.progress import Progress
 _CHECK_EVERY = 20
 _PATIENCE = 15  # checks without a better point
 _MOST_RETREATS = 30
+_TIGHT, _LOOSE = 100 * TIGHT, 10 * LOOSE  # first-order steps cannot get as near as Newton's
 _FAILED = 1e10
 
 
@@ -97,7 +98,7 @@ def follow(
         if not np.isfinite(at.value[0]):
             return
         # Scaled so that learning rates mean the same whatever the objective's units.
-        scale, last_gain = np.float64(max(abs(at.value[0]), 1e-300)), 0
+        scale, last_gain = np.float64(max(abs(at.value[0]), np.finfo(float).tiny)), 0
         state = _first_state(optimizer, u)
         for step in range(1, max_steps + 1):
             change, state = _update(frozen, objective, transform, scale, u, state, at)
@@ -109,9 +110,9 @@ def follow(
             search.steps += 1
             progress.update(search.steps, f"objective {search.values.min():.8g}")
             idle = step - last_gain > _PATIENCE * _CHECK_EVERY
-            if idle or (step % _CHECK_EVERY == 0 and distance(row) < 100 * TIGHT):
+            if idle or (step % _CHECK_EVERY == 0 and distance(row) < _TIGHT):
                 break
-        search.converged[row] = distance(row) < 10 * LOOSE
+        search.converged[row] = distance(row) < _LOOSE
 
     try:
         for row in range(len(starts)):

@@ -145,12 +145,10 @@ def _root(falling: Callable[[float], float]) -> float:
         raise InputError("This prior's standard deviation is too small beside its mean.") from None
 
 
-def as_priors(priors: Mapping[str, Any] | None) -> dict[str, Prior]:
+def as_priors(priors: Mapping[str, Any]) -> dict[str, Prior]:
     """Check a dict of priors. A tuple stands for the arguments of `prior`."""
-    if not isinstance(priors or {}, Mapping):
-        raise InputError("`priors` is a dict from parameters' names to jdsge.prior(...).")
     found = {}
-    for name, given in (priors or {}).items():
+    for name, given in priors.items():
         found[name] = (
             prior(*given) if isinstance(given, tuple | list) and 0 < len(given) <= 3 else given
         )

@@ -1,12 +1,11 @@
 """A steady state that is one of a continuum, and whether the dynamics depend on which one."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from jdsge.arrays.types import Array
-from jdsge.errors import Warning, listing
+from jdsge.errors import listing, warn
 from jdsge.model.engine import Engine
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.anchor import first_start, left_free
@@ -43,7 +42,7 @@ class Continuum(NamedTuple):
 
 def warn_of_continuum(engine: Engine, setting: Setting, unknowns: Array) -> None:
     if (found := find_continuum(engine, setting, unknowns)) and found.changed:
-        warnings.warn(str(found), Warning, stacklevel=4)
+        warn(str(found))
 
 
 def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continuum | None:
@@ -59,9 +58,7 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continu
     start = first_start(engine.conditions, setting)
     start = start._replace(unknowns=unknowns + held * step, fixed=held)
     neighbour = engine.search.now(setting, start)
-    own = Outcome(
-        unknowns, converged=np.array(True), defined=np.array(True), rejected=np.array(False)
-    )
+    own = Outcome.given(unknowns)
     here, there = (
         engine.solve_found.now(setting, each, held, "doubling") for each in (own, neighbour)
     )

@@ -46,6 +46,12 @@ class Outcome(NamedTuple):
     rejected: Array
     isolated: Array = np.array(True)  # it is not one of a continuum
 
+    @staticmethod
+    def given(unknowns: Array) -> "Outcome":
+        """Of no search, for a point that is taken as it is."""
+        yes = np.array(True)
+        return Outcome(unknowns, converged=yes, defined=yes, rejected=np.array(False))
+
 
 class Descent(NamedTuple):
     outcome: Outcome

@@ -53,9 +53,8 @@ class _Walk(NamedTuple):
 
 def search(conditions: Conditions, setting: Setting, start: Start) -> Outcome:
     """The steady state at `setting`. From a mere guess, it is one run of Newton's method."""
-    growth = _log_ratio(
-        setting.values, start.values
-    )  # parameters that keep their sign move in logs
+    # Parameters that keep their sign move in logs.
+    growth = _log_ratio(setting.values, start.values)
 
     def on_the_way(share: Array) -> Setting:
         straight = start.values + share * (setting.values - start.values)
