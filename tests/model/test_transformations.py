@@ -136,7 +136,7 @@ def test_the_default_path_has_no_callback_and_lowers_for_cuda(hansen):
     calls = set(re.findall(r"custom_call @(\w+)", module))
     assert calls and all(call.startswith("cu") for call in calls)
     assert not [call for call in calls if "callback" in call]
-    on_host = jax.make_jaxpr(lambda: hansen.solve(method="qz").P)()
+    on_host = jax.make_jaxpr(lambda rho: hansen.solve({"rho": rho}, "qz").P)(0.9)
     assert "callback" in str(on_host)
 
 

@@ -67,7 +67,7 @@ def test_a_series_serves_as_a_dict(from_series):
         np.testing.assert_allclose(solution.irf(2)["y", "e"], [3, 0.75])
     with pytest.raises(jdsge.InputError, match="sd_e is given twice"):
         from_series.solve(pd.Series([1, 2], ["sd_e", "sd_e"]))
-    with pytest.raises(jdsge.InputError, match="use jax.vmap or jdsge.sweep"):
+    with pytest.raises(jdsge.InputError, match="To solve at many values"):
         from_series.solve(change.to_frame().T)
 
 
