@@ -134,3 +134,20 @@ def test_unit_roots_keep_their_guess_and_have_derivatives():
     np.testing.assert_allclose(model.solve().steady_state.values, [0.2, y, 2 * y, 2, 1], 1e-9)
     slopes = jax.jit(jax.jacrev(lambda a: model.solve({"a": a}).steady_state.values))(1.5)
     np.testing.assert_allclose(slopes, [0, 2 * y / 1.5, 4 * y / 1.5, 0, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize("size", 10.0 ** np.arange(-12, 0))
+def test_rounding_in_exponentials_is_no_failure_for_a_variable_of_any_size(size):
+    """The first equation misses by a few roundings of its constants, and by no more."""
+    model = jdsge.Model(
+        lambda x, e, p: [
+            0.7 * jnp.exp(-9 * x.a[0]) + 0.3 * jnp.exp(-9 * x.b[0]) - 1 - p.miss,
+            x.a[0] - size - e.e[0],
+        ],
+        {"a": 0, "b": 0},
+        {"e": 1},
+        {"miss": 2e-15},
+        steady_state=lambda p: {"a": size, "b": np.log1p(-7 / 3 * np.expm1(-9 * size)) / -9},
+    )
+    assert model.solve().ok
+    assert model.solve({"miss": 1e-6 * size + 1e-12}).status == jdsge.Status.NO_STEADY_STATE

@@ -19,8 +19,9 @@ _CANCELLED = 1e-12  # a derivative's sum over dates, as a share of their absolut
 _ROUNDING = 1e-14  # of an equation's constants
 ZERO = 1e-10  # of a variable's size
 _MOST_SLACK = 1e-2  # of an equation's terms, whatever absolute residual the model allows
-_PROBE = 1e5  # times each variable's size
-_BENDS = 1e-14, 1e-2  # changes in the derivatives over that distance that measure their curvature
+# Curvature is measured over these multiples of each variable's size. The change in the derivatives
+# must be small, but above rounding, and on the short way too large for the long way to measure.
+_PROBES, _LEAST_BENDS, _MOST_BEND = np.array([[1e5], [1.0]]), np.array([[1e-14], [5e-8]]), 1e-2
 
 
 class Tolerance(NamedTuple):
@@ -185,15 +186,16 @@ class Conditions:
         """
         static, n = self.structure.static, len(steady)
         sizes = local.sizes[:n]
-        moves = _PROBE * sizes * np.random.default_rng(0).uniform(0.5, 1, n)
+        moves = _PROBES * (sizes * np.random.default_rng(0).uniform(0.5, 1, n))[None, :]
 
         def slopes(at: Array) -> Array:
             return static.jacobian(steady_terms(static, at), parameters)[1]
 
-        here, there = in_turn(slopes, xp.stack([steady, steady + moves]))
-        here, gross = _finite(here), local.gross[:n]
-        bend = xp.abs(there - here) @ steady_terms(static, sizes) / gross
-        constants = xp.where((_BENDS[0] < bend) & (bend < _BENDS[1]), gross * _PROBE / bend, 0.0)
+        found = in_turn(slopes, steady[None, :] + xp.pad(moves, ((1, 0), (0, 0))))
+        here, gross = _finite(found[0]), local.gross[None, :n]
+        bends = xp.abs(found[1:] - here[None]) @ steady_terms(static, sizes) / gross
+        measured = (bends > _LEAST_BENDS) & (bends < _MOST_BEND)
+        constants = xp.max(xp.where(measured, gross * _PROBES / bends, 0.0), axis=0)
         # A closed form of zero has no size at all, so the model's own units must serve.
         is_zero = (steady == 0) & np.isin(np.arange(n), self.structure.known)
         at_one = xp.abs(here) @ steady_terms(static, is_zero.astype(float))
