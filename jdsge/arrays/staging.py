@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from jdsge.arrays import backend, settings, tree
 from jdsge.arrays.backend import STATE, TRACING, NeedsJaxError, Run
 from jdsge.arrays.mappings import make_room
+from jdsge.arrays.threads import few_threads
 
 Function = Callable[..., Any]
 
@@ -69,7 +70,7 @@ class Compiled:
 
         return jax.jit(backend.traceable(self._function), static_argnums=self._static)
 
-    def _arrays(self, arguments: tuple[Any, ...]) -> list[Any]:
+    def _arrays(self, arguments: Sequence[Any]) -> list[Any]:
         return [each for place, each in enumerate(arguments) if place not in self._static]
 
     def _look_up(self, arguments: tuple[Any, ...]) -> tuple[_History, bool]:
@@ -93,13 +94,14 @@ class Staged(Compiled):
 
     `patience` is that cost, in rough seconds. It is then compiled `lean`, and the calls that need
     more go on with NumPy, until they too have used up the patience. Traced arguments go to JAX.
+    `size` is that of its matrices, if its arguments do not show it.
     """
 
     def __init__(
-        self, function: Function, static: tuple[int, ...] = (), patience: float = 1
+        self, function: Function, static: tuple[int, ...] = (), patience: float = 1, size: int = 0
     ) -> None:
         super().__init__(function, static)
-        self._patience = patience * _WORK_PER_SECOND
+        self._patience, self._size = patience * _WORK_PER_SECOND, size
 
     def __call__(self, *arguments: Any) -> Any:
         if (state := STATE.get()) is not None:
@@ -143,7 +145,11 @@ class Staged(Compiled):
                 each if place in self._static else tree.map(_read_only, each)
                 for place, each in enumerate(arguments)
             ]
-            with backend.on_numpy(run):
+            matrices = (
+                leaf.shape[-2:] for leaf in tree.leaves(self._arrays(given)) if leaf.ndim > 1
+            )
+            size = max([self._size, *map(min, matrices)])
+            with few_threads(size, for_jax=False), backend.on_numpy(run):
                 result = self._function(*given)
         except NeedsJaxError:
             history.work = math.inf

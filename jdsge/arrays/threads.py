@@ -1,12 +1,17 @@
-"""Hold BLAS to one thread inside jdsge's own loops."""
+"""Hold BLAS to one thread while jdsge works on small matrices."""
 
 import contextlib
 import functools
 import os
 import sys
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 _LARGE = 150  # variables, from which a second thread pays for itself
+_LOCK = threading.Lock()
+_limits: dict[bool, Any] = {}  # in the order in which they were set
+_users = 0
 
 
 @functools.cache
@@ -19,12 +24,30 @@ def _controller(with_scipy: bool) -> Any:
     return ThreadpoolController()
 
 
-def few_threads(variables: int = 0) -> contextlib.AbstractContextManager[Any]:
+def few_threads(
+    variables: int = 0, *, for_jax: bool = True
+) -> contextlib.AbstractContextManager[Any]:
     """On small matrices BLAS threads only wait for each other, for ages if the cores are busy."""
     if variables > _LARGE:
         return contextlib.nullcontext()
-    with_scipy = "jax" in sys.modules or "scipy.linalg" in sys.modules
-    return _controller(with_scipy).limit(limits=1, user_api="blas")
+    return _one_thread((for_jax and "jax" in sys.modules) or "scipy.linalg" in sys.modules)
+
+
+@contextlib.contextmanager
+def _one_thread(with_scipy: bool) -> Iterator[None]:
+    """The limit is the whole process's, so it is lifted only when the last user has left."""
+    global _users
+    with _LOCK:
+        if with_scipy not in _limits:
+            _limits[with_scipy] = _controller(with_scipy).limit(limits=1, user_api="blas")
+        _users += 1
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _users -= 1
+            while _limits and not _users:
+                _limits.popitem()[1].restore_original_limits()
 
 
 def one_thread_from_the_start() -> None:

@@ -1,5 +1,6 @@
 """A model's staged functions: from parameter values to the steady state and the law of motion."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,14 +69,15 @@ class Engine:
             tuple(LOG if log else LEVEL for log in structure.log[: structure.shown]),
             structure.name,
         )
-        self.search = Staged(lambda setting, start: search(self.conditions, setting, start))
-        self.resolve = Staged(lambda values, pinned: structure.resolve(values, pinned))
-        self.residuals = Staged(self.conditions.residuals)
-        self.locate = Staged(self._locate)
-        self.solve = Staged(self._solve, static=(2,))
-        self.solve_found = Staged(self._solve_found, static=(3,))
-        self.inspect = Staged(self._inspect)
-        self.coefficients = Staged(lambda steady, values: linearise(structure, steady, values))
+        staged = functools.partial(Staged, size=len(self.dating.variables))
+        self.search = staged(lambda setting, start: search(self.conditions, setting, start))
+        self.resolve = staged(lambda values, pinned: structure.resolve(values, pinned))
+        self.residuals = staged(self.conditions.residuals)
+        self.locate = staged(self._locate)
+        self.solve = staged(self._solve, static=(2,))
+        self.solve_found = staged(self._solve_found, static=(3,))
+        self.inspect = staged(self._inspect)
+        self.coefficients = staged(lambda steady, values: linearise(structure, steady, values))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.structure,)

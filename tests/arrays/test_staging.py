@@ -10,10 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import jdsge
 from jdsge.arrays import control, notice, random, xp
 from jdsge.arrays.staging import Staged
+from jdsge.arrays.threads import few_threads
 from jdsge.models._catalogue import descriptions
 
 FILE = """
@@ -296,3 +298,17 @@ def test_rounding_to_a_whole_number_is_not_taken_for_a_copy():
         {"a": 2.7},
     )
     assert model.solve().policy["y", "e"] == 2
+
+
+def test_blas_has_one_thread_during_a_small_call_and_its_own_count_afterwards():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        first, second = few_threads(), few_threads()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)  # as threads may
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        most = Staged(lambda matrix: np.array(max(counts())))
+        assert (int(most(np.ones((500, 3)))), int(most(np.ones((200, 200))))) == (1, 2)
+        assert counts() == {2}
