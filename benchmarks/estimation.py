@@ -90,7 +90,7 @@ def monte_carlo(samples: int = 1000, periods: int = 400) -> str:
         "`sd_e` covered",
         "`rho` covered",
         "J rejects at 5%",
-        "All fits, with compilation",
+        "All fits",
     ]
     return (
         f"{samples} samples of {periods} periods from `brock_mirman`, each fitted to the standard "

@@ -8,6 +8,7 @@ import contextvars
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
@@ -16,6 +17,8 @@ import numpy as np
 from jdsge.arrays import tree
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_WORK_OF_AN_IMPORT = 10_000
 
 
 class NeedsJaxError(Exception):
@@ -103,6 +106,12 @@ def spend(work: int) -> None:
     """Count work that is done on NumPy outside `xp`."""
     if run := current_run():
         run.spend(work)
+
+
+def lapack_would_not_pay() -> bool:
+    """Whether importing SciPy's would take longer than this call on NumPy has so far."""
+    run = current_run()
+    return run is not None and run.work < _WORK_OF_AN_IMPORT and "scipy.linalg" not in sys.modules
 
 
 def is_traced(values: Any) -> bool:

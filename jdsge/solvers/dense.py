@@ -3,12 +3,13 @@
 import numpy as np
 
 from jdsge.arrays import xp
+from jdsge.arrays.backend import lapack_would_not_pay
 from jdsge.arrays.control import fori_loop, scan, while_loop
 from jdsge.arrays.derivatives import Ruled, stop_gradient
 from jdsge.arrays.types import Array
 
 SINGULAR_PIVOT = 1e-13  # of a matrix whose rows and columns are scaled to about one
-_MOST_WITHOUT_LAPACK = 16
+_MOST_WITHOUT_LAPACK, _MOST_AT_FIRST = 16, 80  # rows
 _SIGN_STEPS = 60
 _SIGN_TOLERANCE = 1e-9  # of the last step, whose square is the error left
 _SIGN_SCALED = 1e-2  # of a step: scaling speeds up longer ones, and would slow shorter ones
@@ -26,7 +27,7 @@ def solve(matrix: Array, right: Array) -> tuple[Array, Array]:
     """matrix^-1 right, and the absolute pivots, which show a singular matrix and have no derivative."""
     if len(matrix) <= 1:
         return right / matrix.reshape(-1, 1), xp.abs(matrix.reshape(-1))
-    if len(matrix) <= _MOST_WITHOUT_LAPACK:
+    if len(matrix) <= (_MOST_AT_FIRST if lapack_would_not_pay() else _MOST_WITHOUT_LAPACK):
         return _gauss_jordan(matrix, right)
     solved, pivots = xp.solve_by_lu(matrix, right)
     return solved, xp.abs(pivots)
