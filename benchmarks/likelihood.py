@@ -12,10 +12,12 @@ from benchmarks.measure import duration, table, timed
 from jdsge.arrays.threads import few_threads
 from jdsge.dynare.building.loading import open_file
 from jdsge.dynare.commands import estimated
+from jdsge.dynare.commands.mode_file import read_mode
+from jdsge.dynare.commands.step import Step
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.likelihood.sampling import sample
 from jdsge.estimate.search.minimum import SearchOptions
-from jdsge.files import read_mat
+from jdsge.results.observations import KalmanOptions
 
 _DRAWS, _WARMUP = 200, 100
 
@@ -25,18 +27,12 @@ def smets_wouters(file: Path) -> str:
     theirs = dynare.likelihood(file)
     reader, builder = open_file(file, {})
     next(reader.commands())
-    unknowns, data = estimated.unknowns(reader.state), estimated.observed_data(reader.state)
-    options = {"presample": 4, "initial": 10}
-    problem = Likelihood.of(
-        builder.model(), data, unknowns.bounds, unknowns.priors, unknowns.start, options
-    )
-    published = dict(
-        zip(
-            unknowns.in_dynare_order,
-            read_mat(file.with_name("usmodel_mode.mat"))["xparam1"].ravel(),
-            strict=True,
-        )
-    )
+    state, step = reader.state, Step("estimation", "")
+    del state.options["mode_file"]
+    model, unknowns = estimated.begin(step, state, builder, searching=True)
+    data, options = estimated.observed_data(step, state), KalmanOptions(presample=4, initial=10)
+    problem = Likelihood.of(model, data, unknowns.bounds, unknowns.priors, unknowns.start, options)
+    published = read_mode(file.with_name("usmodel_mode.mat"), unknowns.labels, complete=True)
     point = np.array([published[name] for name in problem.free.names])
 
     with few_threads():
