@@ -37,3 +37,12 @@ def test_series_in_a_posterior():
 def test_starts_without_clear_names_are_refused(start, words):
     with pytest.raises(jdsge.InputError, match=words):
         Free.of(MODEL, ["rho"], start)
+
+
+def test_an_objective_keeps_its_parameters_in_the_given_order():
+    data = {"y": np.random.default_rng(0).normal(size=50)}
+    objective = jdsge.gmm_objective(MODEL, data, ["std(y)", "corr(y, y[-1])"], ["sd_e", "rho"])
+    found = objective.to_params(objective.start)
+    assert list(found) == ["sd_e", "rho"] and [*map(float, found.values())] == pytest.approx(
+        [1, 0.9]
+    )

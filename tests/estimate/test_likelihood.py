@@ -231,14 +231,15 @@ def test_a_normal_posterior_is_exact_and_errors_can_be_estimated(ar, draw):
 
 @pytest.mark.slow
 def test_nuts_recovers_the_parameters(ar, draw, tmp_path):
-    posterior = jdsge.sample_posterior(ar, draw(0), PRIORS, draws=400, warmup=150)
+    priors = dict(reversed(PRIORS.items()))  # not in the order into which JAX sorts a dict
+    posterior = jdsge.sample_posterior(ar, draw(0), priors, draws=400, warmup=150)
     assert posterior.converged and posterior.draws["rho"].shape == (2, 400)
     for name, truth in {"mu": 0, "rho": 0.8, "sd_e": 2}.items():
         assert abs(posterior.summary[name, "mean"] - truth) < 3 * posterior.summary[name, "std"]
         assert posterior.summary[name, "std"] == pytest.approx(posterior.mode.std_errors[name], 0.2)
     bands = posterior.irf(5, draws=800)
     assert bands["y", "e", "median"][0] == pytest.approx(np.median(posterior.draws["sd_e"]))
-    assert [panel.get_title() for panel in posterior.plot(tmp_path / "p.png").axes] == list(PRIORS)
+    assert [panel.get_title() for panel in posterior.plot(tmp_path / "p.png").axes] == list(priors)
 
 
 @pytest.mark.slow

@@ -209,7 +209,8 @@ def sample(
                 if number >= 0:
                     kept[chain, number], divergences = state.z, divergences + bool(state.diverging)
                 shown.update(chain * (warmup + draws) + warmup + number + 1, f"chain {chain + 1}")
-    values = np.stack(list(density.to_params(centre + kept @ root.T).values()), axis=-1)
+    drawn = density.to_params(centre + kept @ root.T)
+    values = np.stack([drawn[name] for name in problem.free.names], axis=-1)
     found = _summarise(problem, mode, values, divergences)
     # The search for the mode has issued these already.
     of_data = searched.data_warnings(np.array(list(estimates_of(mode).values())))
