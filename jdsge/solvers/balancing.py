@@ -28,16 +28,18 @@ _EVENING_ROUNDS = 4
 _MOST_PIVOT_ROUNDS = 1000
 
 
-def balance(system: System, timing: Timing) -> tuple[System, Array, Array]:
+def balance(
+    system: System, timing: Timing, afresh: Array | bool = True
+) -> tuple[System, Array, Array]:
     """The system with entries of about one, the rows' factors, and the units of its variables.
 
-    The scaled system's variables are x / units.
+    The scaled system's variables are x / units. See `scales` for `afresh`.
     """
     A, B, C, D = system
     n = len(B)
     size = xp.abs(B) + spread(xp.abs(A), timing.forward, n) + spread(xp.abs(C), timing.states, n)
     # A shock ties together the units of the equations that it enters.
-    rows, units = scales(size, xp.abs(D))
+    rows, units = scales(size, xp.abs(D), afresh)
     scaled = System(
         rows[:, None] * A * units[None, timing.f],
         rows[:, None] * B * units[None, :],
@@ -50,14 +52,17 @@ def balance(system: System, timing: Timing) -> tuple[System, Array, Array]:
 balanced = Staged(balance, static=(1,))  # for callers that are not staged themselves
 
 
-def scales(size: Array, ties: Array | None = None) -> tuple[Array, Array]:
+def scales(
+    size: Array, ties: Array | None = None, afresh: Array | bool = True
+) -> tuple[Array, Array]:
     """Powers of two that bring the row and column sums of a nonnegative square matrix to about one.
 
     `ties` are further columns, which only help to choose the scales. No derivative passes.
+    Unless they are chosen `afresh`, they stay near the given units.
     """
     whole = stop_gradient(size if ties is None else xp.hstack([size, ties]))
     size = whole[:, : len(size)]
-    first = xp.ones(len(size)), _from_bits(_fit(whole)[: len(size)])
+    first = xp.ones(len(size)), _from_bits(xp.where(afresh, _fit(whole)[: len(size)], 0.0))
     rows, columns = fori_loop(0, _EVENING_ROUNDS, lambda _, at: _even_out(size, at[1]), first)
     return _power_of_two(rows), _power_of_two(columns)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jdsge.arrays import backend, xp
 from jdsge.arrays.backend import traceable
-from jdsge.arrays.control import blank, gate, on_host, only_if, while_loop
+from jdsge.arrays.control import blank, gate, on_host, only_if, select, while_loop
 from jdsge.arrays.derivatives import Ruled, no_change
 from jdsge.arrays.types import Array
 from jdsge.errors import unknown_name
@@ -22,6 +22,7 @@ METHODS = ("auto", "doubling", "qz", "eigen")
 # Of the largest response to a state or shock, in balanced units: per period of the horizon, and in all.
 _NOISE, _MOST_NOISE = 1e-13, 1e-9
 _MOST_AMPLIFIED = 32.0
+_FAR = 2.0**16  # the ratio of the largest unit to the smallest
 _WIDER = 1.001  # times the cutoff, for a second try
 _OK = np.int32(Status.OK)
 
@@ -53,7 +54,35 @@ def solve_system(
 def _solve_system(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
     if resolve_method(method) != "doubling":
         return solve_on_host(system, timing, method, cutoff)
-    scaled, units = _prepare(system, timing, cutoff)
+    return _in_either_units(_by_doubling, system, timing, cutoff)
+
+
+def _in_either_units(
+    solve: Callable[[System, Array, Timing, float], Rule],
+    system: System,
+    timing: Timing,
+    cutoff: float,
+) -> Rule:
+    """Balanced units make every link of a chain strong, and a long chain's responses then vast.
+
+    So if they fail, and are far from the given units, those get a try.
+    """
+
+    def attempt(state: tuple[Rule, Array]) -> tuple[Rule, Array]:
+        last, tries = state
+        rule = solve(*_prepare(system, timing, cutoff, afresh=tries == 0), timing, cutoff)
+        return select((tries == 0) | (rule.status == Status.OK), rule, last), tries + 1
+
+    def unfinished(state: tuple[Rule, Array]) -> Array:
+        rule, tries = state
+        far = xp.max(rule.units, initial=0.0) > _FAR * xp.min(rule.units, initial=np.inf)
+        return (tries == 0) | ((tries == 1) & (rule.status != Status.OK) & far)
+
+    none = Rule(system.C, system.D, xp.asarray(_OK), xp.ones(len(system.B)))
+    return while_loop(unfinished, attempt, (none, xp.array(0)))[0]
+
+
+def _by_doubling(scaled: System, units: Array, timing: Timing, cutoff: float) -> Rule:
     start = xp.asarray(doubling.arbitrary_rule(timing))
 
     def attempt(last: _Try) -> _Try:
@@ -96,9 +125,12 @@ def solve_on_host(system: System, timing: Timing, method: str, cutoff: float) ->
 
 
 def _solve_on_host(system: System, timing: Timing, method: str, cutoff: float) -> Rule:
+    return _in_either_units(functools.partial(_by_pencil, method), system, timing, cutoff)
+
+
+def _by_pencil(method: str, scaled: System, units: Array, timing: Timing, cutoff: float) -> Rule:
     from jdsge.solvers import pencil
 
-    scaled, units = _prepare(system, timing, cutoff)
     example = np.zeros((len(timing.forward), len(timing.states))), _OK
     X, status = on_host(lambda each: pencil.forward_rule(each, timing, method), example, scaled)
     attempt = doubling.converge(scaled, timing, X, trusted=True)
@@ -128,9 +160,10 @@ def _host_backward(
     return (derivative.adjoint(system, timing, rule, bar.P, bar.Q),)
 
 
-def _prepare(system: System, timing: Timing, cutoff: float) -> tuple[System, Array]:
+def _prepare(system: System, timing: Timing, cutoff: float, afresh: Array) -> tuple[System, Array]:
     """Balance the system, and divide its roots by the cutoff."""
-    scaled, _, units = balance(system._replace(A=system.A * cutoff, C=system.C / cutoff), timing)
+    divided = system._replace(A=system.A * cutoff, C=system.C / cutoff)
+    scaled, _, units = balance(divided, timing, afresh)
     return scaled, units
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.linalg
 
 import jdsge
 from jdsge import Status
@@ -183,3 +184,27 @@ def with_closed_form():
         {"unit": 1.0, "error": 0.0},
         steady_state=lambda p: {"c": 3 * p.unit, "lam": (1 + p.error) / (3 * p.unit) ** 2},
     )
+
+
+@pytest.mark.parametrize("method", ["doubling", "qz"])
+@pytest.mark.parametrize("count", [6, 10, 14, 20, 30])
+def test_a_long_chain_of_weak_links(count, method):
+    """Balancing makes each link strong, and the present value q at the chain's end vast."""
+    T = 0.96 * np.eye(count) + 0.01 * np.eye(count, k=-1)
+
+    def equations(x, e, p):
+        z = [x[f"z{n}"] for n in range(count)]
+        chain = [
+            z[n][0] - 0.96 * z[n][-1] - (0.01 * z[n - 1][-1] if n else 0) - e[f"e{n}"][0]
+            for n in range(count)
+        ]
+        return [*chain, x.q[0] - 0.9 * x.q[1] - z[-1][0]]
+
+    names = dict.fromkeys([*(f"z{n}" for n in range(count)), "q"], 0)
+    model = jdsge.Model(equations, names, {f"e{n}": 1 for n in range(count)})
+    solution = model.solve(method=method)
+    rows = np.vstack([np.eye(count), np.linalg.inv(np.eye(count) - 0.9 * T)[-1]])
+    np.testing.assert_allclose(solution.P, rows @ T, 1e-9, 1e-10)  # smaller ones count as noise
+    np.testing.assert_allclose(solution.Q, rows, 1e-9, 1e-10)
+    covariance = rows @ scipy.linalg.solve_discrete_lyapunov(T, np.eye(count)) @ rows.T
+    np.testing.assert_allclose(solution.moments().cov.values, covariance, 1e-9, 1e-9)
