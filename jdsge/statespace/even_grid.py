@@ -22,6 +22,7 @@ _BAND_MARGIN = 4  # times as far from the circle must roots be, for the weights 
 _MOST_GROWTH = 100  # of T^n: squaring loses about its cube, times the machine's precision
 _RINGING = 1.01
 _RINGING_SQUARINGS = 12
+_NOISE = 1e-11  # of a response's terms: about the solver's own rounding error
 _ALIASING = 1e-7  # of a variance: an estimate of the error, which is mostly far smaller
 
 
@@ -52,7 +53,10 @@ def covariances(
     # What is left of the slowest root. One trace alone can cancel between conjugates.
     left = xp.maximum(abs(xp.trace(far)), xp.sqrt(abs(xp.sum(far * far.T))))
     hidden = power[:, :, ::points].sum(axis=2) * xp.minimum(left, 1)
-    calm &= xp.all((hidden <= _ALIASING * abs(variances))[watched])
+    # A response that is all but lost in rounding may be left at the lowest frequency alone.
+    passed = stop_gradient(transfer.power(gains)) @ abs(weights)
+    noise = signals.sum_parts((_NOISE * terms[places]) ** 2 * passed[:, None])
+    calm &= xp.all((hidden <= _ALIASING * abs(variances) + noise)[watched])
 
     sound = xp.zeros(signals.count, bool)
     values = transfer.integrate(space, Z, w, weights, requests)

@@ -267,3 +267,13 @@ def test_a_state_that_no_shock_reaches_has_no_variance_beside_a_sharp_peak():
     )
     std = model.solve().moments("hp(1600)").std
     assert std["idle"] == 0 and 1 < std["a"] < np.inf
+
+
+def test_a_response_at_the_edge_of_rounding_sends_no_moments_to_the_slow_grid(monkeypatch):
+    """A shock fades around a ring of regions, so somewhere it passes through that edge."""
+    count = 30
+    monkeypatch.setattr("jdsge.statespace.graded_grid.covariances", None)
+    for link in np.linspace(0.002, 0.008, 9):
+        T = 0.96 * np.eye(count) + link * np.roll(np.eye(count), 1, axis=0)
+        solution = jdsge.linear.quadratic(0 * T, -np.eye(count), T)
+        assert np.isfinite(solution.moments(jdsge.hp(), lags=0).std.values).all()
