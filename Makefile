@@ -10,7 +10,7 @@ test: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not slow"
 
 test-slow: .venv/installed-for-tests
-	$(BIN)/pytest -q -n auto --maxprocesses 8 -m slow
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m slow
 
 # `make test` runs what it can on NumPy. This runs its numerical tests again, all compiled.
 NUMERICAL ?= textbook solvers linear kalman results model graph estimate dynare/test_answers.py

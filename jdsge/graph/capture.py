@@ -81,6 +81,11 @@ class Captured:
     def __hash__(self) -> int:
         return hash(self.digest)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the result, for a function that gives one array."""
+        return self.recording.form(*self.recording.outputs).shape
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Captured) and self._identity == other._identity
 

@@ -133,10 +133,7 @@ class Job:
             name: _capture(name, function, example, order=int(bool(varied)))
             for name, function in functions.items()
         }
-        shapes = {
-            name: each.recording.form(*each.recording.outputs).shape
-            for name, each in captured.items()
-        }
+        shapes = {name: each.shape for name, each in captured.items()}
         columns = [*texts, *Layout(shapes).labels]
         if taken := {*names, "status"} & set(columns):
             raise InputError(f"An output cannot be called {taken.pop()}: that column is taken.")

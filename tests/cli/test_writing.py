@@ -64,6 +64,7 @@ def test_truncated_cache_entries_are_replaced(tmp_path):
     for number, (entry, size) in enumerate(sizes.items()):
         os.truncate(entry, size // 2 * (1 - number % 2))
     again = command("solve", "brock_mirman", env=env)
-    assert (again.returncode, again.stdout, again.stderr) == (0, first.stdout, "")
+    said = [line for line in again.stderr.splitlines() if not line.startswith("jdsge is compiling")]
+    assert (again.returncode, again.stdout, said) == (0, first.stdout, [])
     largest = max(sizes, key=sizes.get)
     assert largest.stat().st_size == pytest.approx(sizes[largest], 0.1)

@@ -203,7 +203,7 @@ def test_an_interrupted_search_is_not_sampled_from(write, monkeypatch):
         "jdsge.estimate.likelihood.density.Likelihood.data_warnings", lambda *_: ["It comes first."]
     )
     rows = "estimated_params; a, 0.4, 0.3, 0.55, normal_pdf, 0.5, 10; end;"
-    with pytest.raises(jdsge.SolveError, match="interrupted"):
+    with pytest.warns(jdsge.Warning), pytest.raises(jdsge.SolveError, match="interrupted"):
         jdsge.run(write(f"{SIZED}{rows}estimation(datafile='obs.csv', mh_replic=8000);"))
 
 

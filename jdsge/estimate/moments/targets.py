@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from jdsge.model.structure import Layout
 from jdsge.model.views import blame
 from jdsge.results import labels, paths
 from jdsge.results.dynamics import law_of
+
+if TYPE_CHECKING:
+    from jdsge.graph.capture import Captured
 
 Function = Callable[[Mapping[str, Array]], Any]
 MomentsLike = str | Iterable[str | Function] | Mapping[str, Function]
@@ -50,7 +53,7 @@ class OnSample:
     """Moment expressions, then the user's own functions, of one sample."""
 
     statistics: Statistics | None
-    functions: tuple[Function, ...] = ()  # captured
+    functions: tuple["Captured", ...] = ()
 
     def __call__(self, data: Sample) -> Array:
         parts = [sample.evaluate(self.statistics, data)] if self.statistics else []
@@ -142,10 +145,8 @@ class Targets:
                 statistics and on_model(statistics, applied), _captured(functions, checked, applied)
             )
 
-        shapes = {
-            name: np.shape(each(checked.columns))
-            for name, each in zip(functions, of_data.functions, strict=True)
-        }
+        captured = zip(functions, of_data.functions, strict=True)
+        shapes = {name: each.shape for name, each in captured}
         values, influence = observed.now(of_data, checked)
         everything = (*texts, *Layout(shapes).labels)
         if not np.isfinite(values).all():
@@ -187,7 +188,7 @@ class Targets:
 
 def _captured(
     functions: Mapping[str, Function], data: Sample, applied: Mapping[str, Chain]
-) -> tuple[Function, ...]:
+) -> tuple["Captured", ...]:
     """The user's statistics as they are now, of columns that first pass through these filters."""
 
     def statistic(function: Function, columns: dict[str, Array]) -> Array:
