@@ -28,7 +28,8 @@ def for_users(values: tree.Tree) -> tree.Tree:
         return values
     import jax
 
-    return jax.device_put(values)
+    # JAX sorts a dict's names, and they must keep their order.
+    return tree.map(lambda _, array: array, values, jax.device_put(values))
 
 
 @dataclasses.dataclass

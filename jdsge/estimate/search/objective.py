@@ -35,11 +35,7 @@ class Objective:
         """The parameters, inside their bounds. Leading axes, such as a chain's draws, are kept."""
         vector, transform = xp.asarray(vector, float), self._free.transform
         wide = tree.map(lambda each: each.reshape(*[1] * (vector.ndim - 1), -1), transform)
-        # One by one, since JAX would sort a dict's names.
-        return {
-            name: for_users(each)
-            for name, each in self._free.as_dict(wide.constrain(vector)).items()
-        }
+        return for_users(self._free.as_dict(wide.constrain(vector)))
 
     def from_params(self, params: Mapping[str, Any]) -> Array:
         """The inverse of `to_params`."""
