@@ -16,6 +16,7 @@ from jdsge.graph.from_jax import to_graph
 from jdsge.graph.tape import Program
 from jdsge.model.structure import Layout, Resolve, Targets
 from jdsge.model.views import Formulas, Namespace, blame
+from jdsge.results.labels import named
 
 
 def shapes_of(what: str, function: Formulas | None, parameters: Layout) -> dict[str, tuple]:
@@ -98,7 +99,7 @@ def _evaluate(what: str, function: Formulas | None, p: Namespace) -> dict[str, A
     with blame(what, function):
         if not hasattr(found := function(p), "items"):
             raise InputError("it must return a dict from names to values.")
-        return {name: _real(name, jnp.asarray(value)) for name, value in found.items()}
+        return {name: _real(name, jnp.asarray(value)) for name, value in named(what, found).items()}
 
 
 def _real(name: str, value: Array) -> Array:

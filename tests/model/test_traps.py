@@ -119,3 +119,12 @@ def test_paths_and_targets_may_come_from_pandas():
         model.with_parameters({"rho": 0.6}), pd.Series({"std(z)": 0.05}), ["sd_e"]
     )
     assert abs(fit.params["sd_e"]) == pytest.approx(0.04)
+
+
+def test_a_formula_may_not_give_one_name_twice():
+    with pytest.raises(jdsge.InputError, match="b is given twice"):
+        jdsge.Model(
+            lambda x, shock, p: [x.y[0] - p.b * x.y[-1]],
+            {"y": 0},
+            derived=lambda p: pd.Series([0.1, 0.2], ["b", "b"]),
+        )
