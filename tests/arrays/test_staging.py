@@ -1,5 +1,6 @@
 """What runs at once, what compiles, and what users see of it."""
 
+import copy
 import logging
 import subprocess
 import sys
@@ -105,7 +106,7 @@ def test_a_first_fit_compiles_nothing(compilations):
 
 @pytest.mark.parametrize("name", descriptions())
 def test_no_built_in_model_compiles(name, compilations):
-    model = jdsge.load(name).with_parameters({})
+    model = copy.deepcopy(jdsge.load(name)).with_parameters({})  # other tests heat the original
     assert model.solve().explain()
     assert not compilations
 
@@ -246,7 +247,7 @@ def test_a_hot_function_works_on_constants_inside_a_trace():
 
 
 def test_a_hot_model_still_tells_its_failures_apart():
-    model = jdsge.load("taylor_nk").with_parameters({})
+    model = copy.deepcopy(jdsge.load("taylor_nk"))
     statuses = [model.solve({"phi_pi": value}).status.name for value in (*[1.5] * 600, 0.5, 1.5)]
     assert statuses[-3:] == ["OK", "INDETERMINATE", "OK"]
 
