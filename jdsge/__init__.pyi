@@ -24,6 +24,7 @@ from .estimate.search.priors import prior as prior
 from .loading import load as load
 from .model.model import Model as Model
 from .model.solution import Solution as Solution
+from .model.transitions.result import Transition as Transition
 from .models._us_data import us_data as us_data
 from .report.labelled import Labelled as Labelled, compare as compare
 from .results.moments import Moments as Moments

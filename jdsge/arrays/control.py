@@ -54,6 +54,35 @@ def scan(
     return state, tree.map(lambda *each: np.stack(each), *results[:: -1 if reverse else 1])
 
 
+@either
+def scan_first(
+    step: Callable[[Tree, Any], tuple[Tree, Any]],
+    state: Tree,
+    rows: Any,
+    count: Any,
+    reverse: bool = False,
+) -> tuple[Tree, Any]:
+    """`scan` over the first `count` rows, at least one, with zeros for the others' results.
+
+    It has no derivative in reverse mode. In a batch, take `count` from `largest_in_batch`.
+    """
+    length = len(tree.leaves(rows)[0])
+
+    def filled(first: np.ndarray) -> np.ndarray:
+        whole = np.zeros((length, *first.shape[1:]), first.dtype)
+        whole[:count] = first
+        return whole
+
+    state, results = scan(step, state, tree.map(lambda leaf: leaf[:count], rows), reverse=reverse)
+    return state, tree.map(filled, results)
+
+
+@either
+def largest_in_batch(number: Any) -> Any:
+    """A whole number; under `vmap`, the largest in the batch, which a loop can then run to."""
+    return number
+
+
 def _each_row(rows: Any, numbers: range) -> Iterable[Any]:
     if type(rows) is np.ndarray:
         return rows[:: numbers.step]

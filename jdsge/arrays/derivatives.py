@@ -95,6 +95,12 @@ def root(function: Function, solution: Any, solve_linear: Function | None = None
     return with_value(solution, -residual)
 
 
+@either
+def root_in_scan(function: Function, solution: Any) -> Any:
+    """`root`, whose second derivatives are right even inside a scan, where JAX 0.9 drops its rule."""
+    return root(function, solution)
+
+
 class Ruled:
     """A function with a rule for its derivative, as with `jax.custom_jvp`, which both ways follow.
 

@@ -24,7 +24,11 @@ fft, rfft, irfft = jnp.fft.fft, jnp.fft.rfft, jnp.fft.irfft
 norm, qr, eigh, pinv = jnp.linalg.norm, jnp.linalg.qr, jnp.linalg.eigh, jnp.linalg.pinv
 svd = functools.partial(jnp.linalg.svd, full_matrices=False)
 while_loop, fori_loop, scan, cond = lax.while_loop, lax.fori_loop, lax.scan, lax.cond
-stop_gradient, pick = lax.stop_gradient, lax.select_n
+stop_gradient = lax.stop_gradient
+
+
+def pick(codes: Array, *cases: Array) -> Array:
+    return lax.select_n(lax.broadcast_in_dim(codes, cases[0].shape, (0,)), *cases)
 
 
 def ndtri(p: Array) -> Array:
@@ -67,6 +71,32 @@ def _anywhere(flag: Array) -> Array:
 @_anywhere.def_vmap
 def _anywhere_in_batch(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
     return _anywhere(flag), False
+
+
+@custom_vmap
+def largest_in_batch(number: Array) -> Array:
+    return jnp.max(number)
+
+
+@largest_in_batch.def_vmap
+def _largest_in_batch(size: int, batched: Any, number: Array) -> tuple[Array, bool]:
+    return largest_in_batch(number), False
+
+
+def scan_first(
+    step: Function, state: Any, rows: Any, count: Array, reverse: bool = False
+) -> tuple[Any, Any]:
+    def row(number: Array | int) -> Any:
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf)[number], rows)
+
+    def advance(done: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+        number = count - 1 - done if reverse else done
+        state, result = step(both[0], row(number))
+        return state, jax.tree.map(lambda whole, one: whole.at[number].set(one), both[1], result)
+
+    length, forms = len(jax.tree.leaves(rows)[0]), jax.eval_shape(step, state, row(0))[1]
+    zeros = jax.tree.map(lambda form: jnp.zeros((length, *form.shape), form.dtype), forms)
+    return lax.fori_loop(0, count, advance, (state, zeros))
 
 
 def select(flag: Array, chosen: Any, otherwise: Any) -> Any:
@@ -132,11 +162,20 @@ def linear_solve(
     )
 
 
-def root(function: Function, solution: Array, solve_linear: Function | None = None) -> Array:
-    def identity(times: Function, right: Array) -> Array:
-        return linear_solve(times, right, lambda same: same, lambda same: same)
+def _identity(times: Function, right: Array) -> Array:
+    return linear_solve(times, right, lambda same: same, lambda same: same)
 
-    return lax.custom_root(function, solution, lambda _, found: found, solve_linear or identity)
+
+def root(function: Function, solution: Array, solve_linear: Function | None = None) -> Array:
+    return lax.custom_root(function, solution, lambda _, found: found, solve_linear or _identity)
+
+
+def root_in_scan(function: Function, solution: Array) -> Array:
+    def with_slopes(function: Function, found: Array) -> Array:
+        step = function(found)
+        return found - (step - lax.stop_gradient(step))
+
+    return with_value(solution, lax.custom_root(function, solution, with_slopes, _identity))
 
 
 def normal(key: Array, shape: tuple[int, ...]) -> Array:

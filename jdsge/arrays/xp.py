@@ -123,7 +123,7 @@ def increased(whole: Any, index: Any, values: Any) -> Any:
 
 @either
 def pick(codes: np.ndarray, *cases: Any) -> Any:
-    """For each element, that of the case which its code numbers."""
+    """For each element or row, that of the case which its code numbers."""
     return np.stack(cases)[codes, np.arange(len(codes))]
 
 

@@ -63,6 +63,8 @@ def carry_out(
 
 def _draw(steps: list["Step"], path: Path) -> None:
     pictures = [picture for step in steps for picture in _pictures(step)]
+    if not any("figure" in step.results for step in steps):
+        pictures += (picture for step in steps if step.ok for picture in _whole_path(step))
     if not pictures:
         print("Warning: the file's commands gave nothing to draw.", file=sys.stderr)
     for number, (label, picture) in enumerate(pictures, 1):
@@ -81,9 +83,17 @@ def _pictures(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
             yield "irf", page
     for page in _pages(step.results.get("forecast")):
         yield "forecast", page
-    for name in ("fit", "posterior"):
+    for name in ("fit", "posterior", "figure"):
         if (result := step.results.get(name)) is not None:
             yield name, result
+
+
+def _whole_path(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
+    """For a file that draws none of it."""
+    if (path := step.results.get("path")) is not None:
+        from jdsge.dynare.commands.charts import Chart
+
+        yield from (("path", Chart({"": path}, page.keys())) for page in _pages(path.paths))
 
 
 def _pages(result: "Labelled | None") -> Iterator["Labelled"]:

@@ -22,7 +22,29 @@ _FIGURES = _words("nograph graph nodisplay")
 # The steady state is solved to rounding error, which meets any tolerance.
 _STEADY = _words("nocheck noprint tolf tolx homotopy_mode homotopy_steps")
 _DATA = _words("datafile first_obs nobs prefilter loglinear logdata xls_sheet order noprint")
-_PERFORMED = {
+_SETUP, _SOLVER = (
+    _words("periods datafile endval_steady"),
+    _words("lmmcp linear_approximation print noprint"),
+)
+_OCCBIN = _words("simul_periods simul_check_ahead_periods simul_curb_retrench")
+_ROWS = _words("datafile filename first_obs last_obs nobs first_simulation_period")
+EXPECTING = "perfect_foresight_with_expectation_errors"
+# The commands for deterministic paths, which `load` has no need of.
+SIMULATING = {
+    "perfect_foresight_setup": _SETUP,
+    "perfect_foresight_solver": _SOLVER,
+    "simul": _SETUP | _SOLVER,
+    f"{EXPECTING}_setup": _words("periods datafile"),
+    f"{EXPECTING}_solver": _SOLVER | {"constant_simulation_length"},
+    "extended_path": _words("periods solver_periods order lmmcp"),
+    "occbin_setup": _OCCBIN,
+    "occbin_solver": _OCCBIN,
+    "occbin_graph": _words(""),
+    "rplot": _words(""),
+    "initval_file": _ROWS,
+    "histval_file": _ROWS,
+}
+_PERFORMED = SIMULATING | {
     "steady": _STEADY,
     "check": _STEADY | {"qz_criterium"},
     "stoch_simul": _FIGURES
@@ -90,7 +112,26 @@ _MOMENTS = _words(
     """analytic_jacobian analytic_standard_errors se_tolx burnin drop seed simulation_multiple
     add_tiny_number_to_cholesky"""
 )
+_STACKING = _words(
+    """maxit tolf tolx stack_solve_algo solve_algo robust_lin_solve markowitz slowc no_homotopy
+    minimal_solving_periods endogenous_terminal_period terminal_steady_state_as_guess_value
+    homotopy_initial_step_size homotopy_min_step_size homotopy_step_size_increase_success_count
+    homotopy_exclude_varexo homotopy_linearization_fallback homotopy_marginal_linearization_fallback
+    steady_solve_algo steady_tolf steady_tolx steady_maxit steady_markowitz preconditioner iter_tol
+    iter_maxit gmres_restart check_jacobian_singularity allow_nonfinite_values"""
+)
+_REGIMES = _words("simul_maxit simul_debug simul_reset_check_ahead_periods simul_periodic_solution")
+_OF_FILTERS = _words(
+    """periods maxit check_ahead_periods max_check_ahead_periods curb_retrench periodic_solution debug
+    inversion_filter piecewise_kalman_filter max_kalman_iterations use_relaxation"""
+)
 _HARMLESS = {
+    **dict.fromkeys(("perfect_foresight_solver", "simul", f"{EXPECTING}_solver"), _STACKING),
+    "extended_path": _words("hybrid use_first_order_solution"),
+    "occbin_setup": _REGIMES
+    | {f"{task}_{name}" for task in ("likelihood", "smoother", "filter") for name in _OF_FILTERS},
+    "occbin_solver": _REGIMES,
+    "occbin_graph": _words("noconstant"),
     "steady": _SOLVING,
     "check": _SOLVING,
     "stoch_simul": _SOLVING | _REPORTING,
@@ -122,6 +163,19 @@ _SEARCH_DOUBTS: _Doubts = {
     "optim": (_stops_early, "the search goes on until it converges"),
 }
 _DOUBTFUL: dict[str, _Doubts] = {
+    **{
+        command: {
+            "homotopy_max_completion_share": (
+                lambda share: share != 1,
+                "the whole experiment is solved",
+            )
+        }
+        for command in ("perfect_foresight_solver", "simul", f"{EXPECTING}_solver")
+    },
+    **{
+        command: {"simul_max_check_ahead_periods": (bool, "the constraints hold however far ahead")}
+        for command in ("occbin_setup", "occbin_solver")
+    },
     "estimation": _SEARCH_DOUBTS
     | {
         "load_mh_file": (bool, "earlier draws are not used, here or for later commands"),
@@ -159,7 +213,7 @@ LEFT_BY = {
 # Fields of `options_` that a MATLAB line may set, and the options that they stand for.
 FIELDS_OF_OUTPUT = _words(
     """nomoments nocorr nofunctions nodecomposition conditional_variance_decomposition irf_shocks
-    forecast smoother"""
+    forecast smoother solve_algo stack_solve_algo"""
 )
 FIELDS = {
     name: name
@@ -169,7 +223,7 @@ FIELDS = {
         qz_criterium homotopy_mode homotopy_steps datafile xls_sheet xls_range nobs first_obs
         presample prefilter logdata lik_init diffuse_filter kalman_algo mh_replic mode_compute
         mode_file prior_trunc load_mh_file mh_conf_sig partial_information dsge_var
-        endogenous_prior heteroskedastic_filter"""
+        endogenous_prior heteroskedastic_filter linear_approximation"""
     )
 } | {
     "bandpass.indicator": "bandpass_filter",
@@ -179,6 +233,20 @@ FIELDS = {
     "mh_nblck": "mh_nblocks",
     "Harvey_scale_factor": "initial_variance",
     "use_calibration_initialization": "use_calibration",
+    "lmmcp.status": "lmmcp",
+    "simul.endval_steady": "endval_steady",
+    "ep.periods": "solver_periods",
+    "ep.solve_algo": "ep_solve_algo",
+    "ep.stochastic.order": "ep_order",
+    **{
+        f"occbin.{name.replace('_', '.', 1)}": name
+        for name in (*_OCCBIN, "simul_max_check_ahead_periods")
+    },
+}
+# Those that only MATLAB could fill, and the part of a file that they bear on.
+FIELDS_OF_PATHS = {"ep.innovation_distribution": "extended_path"} | {
+    f"occbin.simul.{name}": "occbin"
+    for name in ("SHOCKS", "exo_pos", "endo_init", "init_regime", "init_binding_indicator")
 }
 _HARMLESS_FIELDS = (_HARMLESS["estimation"] | _FIGURES) | _words(
     """noprint verbosity debug console_mode nointeractive no_graph graphics figures threads
@@ -205,7 +273,16 @@ def in_force(command: str, own: Options, lasting: Options) -> Options:
                 "method_of_moments does not allow it."
             )
         return {name: lasting[name] for name in _INHERITED & lasting.keys()} | own
-    options = lasting | own
+    if command in ("initval_file", "histval_file"):
+        return lasting
+    passing = (
+        {"periods", "order"}
+        if command == "extended_path"
+        else {"datafile"}
+        if command in SIMULATING
+        else ()
+    )
+    options = lasting | {name: value for name, value in own.items() if name not in passing}
     if command in ("stoch_simul", "estimation") and "order" not in own:
         options.pop("order", None)  # each goes back to its own default
     if isinstance(own.get("bandpass_filter"), list):

@@ -1,13 +1,15 @@
 """What a .mod file has declared and assigned so far."""
 
+import collections
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from jdsge.dynare.experiment import Experiment, Planned
 from jdsge.dynare.options import Options
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Assignment, Call, Cell, Equation, Local, Name, Tree
@@ -44,20 +46,6 @@ Held = Value | UnknownValueError
 class Comovement(NamedTuple):
     kind: str  # "var" for a covariance, or "corr"
     value: Held
-
-
-class Planned(NamedTuple):
-    """A deterministic shock in one period: a level, by default its steady state, times a factor."""
-
-    level: float | None = None
-    factor: float = 1.0
-
-
-_Item = TypeVar("_Item")
-
-
-def _by_command() -> dict[str, list[_Item]]:
-    return {"estimation": [], "forecast": []}
 
 
 class Growth(NamedTuple):
@@ -122,7 +110,8 @@ class State:
     # Each pair's last `corr`. Estimation goes back to it, whatever has become of the covariance.
     correlations: dict[tuple[str, str], Held] = dataclasses.field(default_factory=dict)
     paths: dict[str, dict[int, Planned]] = dataclasses.field(default_factory=dict)
-    last_planned: int = 0  # the latest period in the last block's paths
+    last_planned: int = 0  # the latest period in the last block's paths of varexo_det
+    experiment: Experiment = dataclasses.field(default_factory=Experiment)
 
     estimated: dict[tuple[str, ...], Estimated] = dataclasses.field(default_factory=dict)
     estimated_used: bool = False  # by a command, since the last estimated_params block
@@ -132,11 +121,15 @@ class State:
     options: Options = dataclasses.field(default_factory=dict)  # they last, as in Dynare
     skipped: list[str] = dataclasses.field(default_factory=list)
     unwritten: dict[str, Statement] = dataclasses.field(default_factory=dict)  # by a file's stem
-    # What stops any later answer, or casts doubt on it; and the same for "estimation" or "forecast".
+    # What stops any later answer, or casts doubt on it; and the same for one part of the file.
     obstacles: list[InputError] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
-    obstacles_to: dict[str, list[InputError]] = dataclasses.field(default_factory=_by_command)
-    warnings_to: dict[str, list[str]] = dataclasses.field(default_factory=_by_command)
+    obstacles_to: dict[str, list[InputError]] = dataclasses.field(
+        default_factory=lambda: collections.defaultdict(list)
+    )
+    warnings_to: dict[str, list[str]] = dataclasses.field(
+        default_factory=lambda: collections.defaultdict(list)
+    )
 
     def warn(self, statement: Statement, text: str) -> None:
         if (warning := f"{statement.brief()}: {text}") not in self.warnings:
@@ -192,6 +185,15 @@ class State:
         self.initial[name] = value
         self.solved.discard(name)
         self.logged.discard(name)
+
+    def set_levels(self, numbers: Mapping[str, float]) -> None:
+        for name, number in numbers.items():
+            self.set_level(name, constant(number))
+
+    def frozen(self) -> Callable[[str], float]:
+        """The variables' and shocks' present values, of which none is worked out until it is needed."""
+        then = dataclasses.replace(self, initial=dict(self.initial), solved=set(self.solved))
+        return lambda name: known(then.present(name)).number
 
     def present(self, name: str) -> Held:
         """What a name stands for outside the model: for a variable, its initval or steady state."""

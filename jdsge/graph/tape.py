@@ -28,7 +28,10 @@ _WORK_OF_A_ROW = 3  # in array operations, beyond those that count themselves
 
 
 class Program:
-    """outputs = program(inputs), where `keys` gives the inputs' order. It pickles."""
+    """outputs = program(inputs), where `keys` gives the inputs' order. It pickles.
+
+    Inputs with a column for each of many points give outputs with the same columns.
+    """
 
     def __init__(self, graph: Graph, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
         self._plain, guarded = _Tape(graph, outputs, keys), graph.guarded(outputs)
@@ -98,14 +101,22 @@ class _Tape:
         if self._unrolled:
             return (self._step_through if backend.current_run() else self._unroll)(inputs)
         rows, _, width = self._table.shape
-        values = xp.concatenate([inputs, self._constants, xp.zeros(rows * width)])
+        unfilled = xp.zeros((rows * width, *inputs.shape[1:]))
+        values = xp.concatenate([inputs, self._constants_beside(inputs), unfilled])
         if rows:
             values = (self._loop if backend.current_run() else self._scan)(values)
         return values[self._outputs]
 
+    def _constants_beside(self, inputs: Array) -> Array:
+        if inputs.ndim == 1:
+            return self._constants
+        if type(inputs) is Dual:
+            backend.require_jax()
+        return xp.broadcast_to(self._constants[:, None], (len(self._constants), inputs.shape[1]))
+
     def _step_through(self, inputs: Any) -> Any:
-        """One number at a time. Slopes pass only through the steps that some input moves."""
-        values = [*value_of(inputs), *self._constants]
+        """One step at a time. Slopes pass only through the steps that some input moves."""
+        values = [*value_of(inputs), *self._constants_beside(inputs)]
         for kind, slots in self._steps:
             values.append(OPERATIONS[kind].value(*[values[slot] for slot in slots]))
         outputs = np.array(values)[self._outputs]
@@ -130,7 +141,10 @@ class _Tape:
         def read(slot: int) -> Any:
             if slot >= self._first:
                 return results[slot - self._first]
-            return inputs[slot] if slot < count else self._constants[slot - count]
+            if slot < count:
+                return inputs[slot]
+            constant = self._constants[slot - count]
+            return constant if inputs.ndim == 1 else xp.full(inputs.shape[1:], constant)
 
         for kind, slots in self._steps:
             results.append(apply(kind, *map(read, slots)))
@@ -160,8 +174,8 @@ class _Tape:
             branch, start, table = row
             a, b = values.at[table[:2]].get(mode="promise_in_bounds", wrap_negative_indices=False)
             result = lax.switch(branch, branches, a, b, table[2])
-            return lax.dynamic_update_slice(
-                values, result, (start,), allow_negative_indices=False
+            return lax.dynamic_update_slice_in_dim(
+                values, result, start, 0, allow_negative_indices=False
             ), None
 
         chosen = np.array([list(unary).index(name) for name in names], np.int32)
@@ -173,7 +187,8 @@ def _run_row(kind: str, unary: bool, a: Array, b: Array, code: Array) -> Array:
     if kind:
         return apply(kind, a) if unary else apply(kind, a, b)
     # The four kinds of arithmetic are cheap enough to share rows.
-    return xp.pick(code, a + b, a - b, a * b, a / xp.where(code == 3, b, 1.0))
+    divides = code == 3 if a.ndim == 1 else (code == 3)[:, None]
+    return xp.pick(code, a + b, a - b, a * b, a / xp.where(divides, b, 1.0))
 
 
 Step = tuple[int, str, tuple[Node, ...]]

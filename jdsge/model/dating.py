@@ -1,5 +1,7 @@
 """Reduce any leads and lags to one of each, with auxiliary variables that stay out of sight."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jdsge.arrays import xp
@@ -61,9 +63,9 @@ class Dating:
     k[-2] is k1[-1]. A shock that is read at another date than 0 gets one too.
     """
 
-    def __init__(self, structure: Structure) -> None:
-        terms = [term for term in structure.dynamic.terms if term.kind != "steady"]
-        own = [Term("variable", position) for position in range(len(structure.variables))]
+    def __init__(self, read: Sequence[Term], variables: int, shocks: int) -> None:
+        terms = [term for term in read if term.kind != "steady"]
+        own = [Term("variable", position) for position in range(variables)]
         needed = {
             term._replace(shift=shift)
             for term in terms
@@ -83,12 +85,12 @@ class Dating:
         ]
 
         blocks = {"A": forward, "B": range(len(self.variables)), "C": states}
-        blocks["D"] = range(len(structure.shocks))
+        blocks["D"] = range(shocks)
         columns = [(block, place) for block, places in blocks.items() for place in places]
         number = {column: index for index, column in enumerate(columns)}
         self._cuts = np.cumsum([len(places) for places in blocks.values()])[:-1]
-        self._source = np.full(len(columns), len(structure.dynamic.terms))
-        for index, term in enumerate(structure.dynamic.terms):
+        self._source = np.full(len(columns), len(read))
+        for index, term in enumerate(read):
             if term.kind != "steady":
                 self._source[number[self._column(term)]] = index
         self._identities = np.zeros((len(self.variables) - len(own), len(columns)))

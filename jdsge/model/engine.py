@@ -19,7 +19,7 @@ from jdsge.model.steady.search import search
 from jdsge.model.structure import Structure
 from jdsge.results.labels import LEVEL, LOG, Labels
 from jdsge.solvers.information import solve_with_information
-from jdsge.solvers.status import Status
+from jdsge.solvers.status import Status, first_failure
 from jdsge.statespace.space import StateSpace
 
 
@@ -61,7 +61,9 @@ class Engine:
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self.conditions, self.dating = Conditions(structure), Dating(structure)
+        self.conditions = Conditions(structure)
+        sizes = len(structure.variables), len(structure.shocks)
+        self.dating = Dating(structure.dynamic.terms, *sizes)
         self.labels = Labels(
             structure.variables.labels[: structure.shown],
             structure.shocks.labels,
@@ -121,7 +123,7 @@ class Engine:
         found = found & xp.all(xp.isfinite(steady) & ~conditions.not_positive(steady, local))
         setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
         unknowns = conditions.attach(outcome.unknowns, local, held, setting)
-        status = _first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
+        status = first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
         return Point(*conditions.point(unknowns, setting), status)
 
     def _solve(self, setting: Setting, start: Start, method: str) -> tuple[Solved, Outcome]:
@@ -138,7 +140,7 @@ class Engine:
         rule = solve_with_information(system, timing, structure.unseen, factor, method)
         solved = rule.status
         failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
-        status = _first_failure(failures, [Status.SINGULAR, located, solved])
+        status = first_failure(failures, [Status.SINGULAR, located, solved])
 
         ok, n = status == Status.OK, structure.shown
         steady, parameters = gate(ok, (steady, parameters))
@@ -146,10 +148,3 @@ class Engine:
         space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance, sizes)
         space, mean = blank(ok, (space, mean[:n]))
         return Solved(status, space, mean, Point(steady, parameters, located))
-
-
-def _first_failure(failed: list[Any], statuses: list[Any]) -> Array:
-    found = xp.asarray(Status.OK, np.int32)
-    for flag, status in zip(failed[::-1], statuses[::-1], strict=True):
-        found = xp.where(flag, xp.asarray(status, np.int32), found)
-    return found

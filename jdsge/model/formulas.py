@@ -1,6 +1,7 @@
 """A Python model's `derived`, `steady_state` and `targets`, as functions of flat vectors."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
 from jdsge.graph.from_jax import to_graph
 from jdsge.graph.tape import Program
-from jdsge.model.structure import Layout, Resolve, Targets
+from jdsge.model.structure import Layout, Resolve, Structure, Targets
 from jdsge.model.views import Formulas, Namespace, blame
 from jdsge.results.labels import named
 
@@ -84,6 +85,26 @@ class Functions:
                     raise InputError(f"it must return {count(wanted, 'residual')}, left - right.")
                 residuals.append(_real("its residual", residual))
         return jnp.concatenate(residuals)
+
+
+def capture_levels(
+    what: str, function: Callable[..., Any], structure: Structure, size: int
+) -> list[Callable[[Array], Array]]:
+    """Each element of a function of (steady, p), as a program of [steady state, parameters]."""
+    n = len(structure.variables)
+
+    def element(number: int, inputs: Array) -> Array:
+        steady = _view("variable", structure.variables, inputs[:n])
+        with blame(what, function):
+            found = jnp.asarray(
+                function(steady, _view("parameter", structure.parameters, inputs[n:]))
+            )
+            if found.size not in (1, size):
+                raise InputError(f"it must return {count(size, 'level')}, not {found.size}.")
+            return jnp.broadcast_to(_real("its level", found).ravel(), size)[number : number + 1]
+
+    inputs = n + len(structure.parameters)
+    return [_as_program(functools.partial(element, number), inputs) for number in range(size)]
 
 
 def _as_program(function: Callable[[Array], Array], inputs: int) -> Program | Formula:

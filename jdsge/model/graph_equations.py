@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -18,7 +18,10 @@ _GROWING = threading.Lock()  # programs add to the graph, and a worker's threads
 
 
 class GraphEquations:
-    """The graph's inputs are `Term`s, and the parameters' positions."""
+    """The graph's inputs are `Term`s, and the parameters' positions.
+
+    `residuals` and `sparse_jacobian` also take a column for each of many points.
+    """
 
     def __init__(
         self, graph: Graph, residuals: Sequence[Node], names: Sequence[str], parameters: int
@@ -34,15 +37,44 @@ class GraphEquations:
         return self._plain(xp.concatenate([terms, parameters]))
 
     def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
-        program, places = self._with_slopes
-        shape = len(self.names), len(self.terms)
-        residuals, slopes = xp.split(program(xp.concatenate([terms, parameters])), [shape[0]])
+        places, shape = self.places, (len(self.names), len(self.terms))
+        residuals, slopes = self.sparse_jacobian(terms, parameters)
         if shape[0] * shape[1] > _MOST_GATHERED:
             flat = xp.updated(xp.zeros(shape[0] * shape[1]), places, slopes[:-1], distinct=True)
             return residuals, flat.reshape(shape)
         source = np.full(shape, len(places))
         source.flat[places] = np.arange(len(places))
         return residuals, slopes[source]
+
+    def sparse_jacobian(self, terms: Array, parameters: Array) -> list[Array]:
+        """The residuals; and the Jacobian's entries at `places`, followed by a zero."""
+        outputs = self._with_slopes[0](xp.concatenate([terms, parameters]))
+        return xp.split(outputs, [len(self.names)])
+
+    def linearised(self) -> "GraphEquations":
+        """Their first-order terms about the steady state, where the shocks are zero."""
+        g = self._graph
+
+        def at_rest(key: Hashable) -> Node | None:
+            if not isinstance(key, Term):
+                return None
+            return 0.0 if key.kind == "shock" else g.input(Term("steady", key.position))
+
+        def expansion(residual: Node) -> Node:
+            total: Node = 0.0
+            for term, slope in g.gradient(residual, lambda key: isinstance(key, Term)).items():
+                slope, centre = g.substitute([slope, g.input(term)], at_rest)
+                total = g("add", total, g("mul", slope, g("sub", g.input(term), centre)))
+            return total
+
+        with _GROWING:
+            residuals = list(map(expansion, self._residuals))
+        return GraphEquations(g, residuals, self.names, len(self._keys) - len(self.terms))
+
+    @property
+    def places(self) -> np.ndarray:
+        """Those of the flattened Jacobian that may be nonzero."""
+        return self._with_slopes[1]
 
     @property
     def digest(self) -> Digest:

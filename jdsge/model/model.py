@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, Unpack
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from jdsge.model.baseline import Baseline
 from jdsge.model.linearisation import Linearisation
 from jdsge.model.solution import Solution, point_of, solve_at
 from jdsge.model.structure import Structure
+from jdsge.model.transitions.constraints import Level, with_constraint
+from jdsge.model.transitions.request import TransitionOptions
+from jdsge.model.transitions.result import Transition
+from jdsge.model.transitions.starting import transition
 from jdsge.model.views import Formulas
 from jdsge.results.labels import named
 from jdsge.solvers.solve import resolve_method
@@ -86,6 +90,11 @@ class Model:
         return self._baseline.engine.labels.shocks
 
     @property
+    def constraints(self) -> tuple[str, ...]:
+        """The names of the constraints that `transition` heeds."""
+        return tuple(dict.fromkeys(self._baseline.structure.constraints))
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The default values, in a new dict.
 
@@ -125,6 +134,44 @@ class Model:
         point = engine.locate(setting, engine.find(setting, start), start.held)
         return Linearisation.at(engine, point, setting.pinned)
 
+    def transition(
+        self, periods: int, params: Params = None, **options: Unpack[TransitionOptions]
+    ) -> Transition:
+        """The path of the levels in periods 1 to `periods`, with the model's constraints.
+
+        An economic failure raises nothing: it sets the path's `status`.
+
+        Args:
+            params: The parameters as they were before period 1.
+            state: Levels in period 0, by default the steady state. "k[-2]" is the period before.
+            shocks: For each shock, its innovations from period 1 on.
+            change: For a parameter or a shock, its value from period 1 and for good. A list is a
+                path whose last value stays. Targeted parameters keep their values.
+            terminal: Levels after the last period, by default the final steady state.
+            announced: Whether all this is known in period 1. If not, each shock is a surprise, and
+                each new value in `change` is one too, and is believed to last.
+            linear: Whether to linearise each regime at the final steady state, as OccBin does.
+            lookahead: How many periods people look ahead after a surprise, and how far beyond the
+                path a linear one checks its constraints. It is 200 by default.
+            key: A seed, or a JAX key, to add random surprises of the shocks' own sizes.
+        """
+        params, baseline = named("params", params), self._baseline
+        setting = baseline.updated(params)
+        pinning.warn_of(baseline.structure, baseline.copied(params))
+        return transition(baseline.engine, periods, options, setting, baseline)
+
+    def with_constraint(
+        self, name: str, *, variable: str, equation: str, low: Level = None, high: Level = None
+    ) -> Self:
+        """A copy in which `equation` holds unless it would take `variable` past a bound.
+
+        A bound is a level: a number, a parameter's name, or a function of (steady, p). Only
+        `transition` heeds it.
+        """
+        return self._restructured(
+            with_constraint(self._baseline, name, variable, equation, low, high)
+        )
+
     def with_parameters(self, params: Mapping[str, ArrayLike]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""
         params, baseline = named("params", params), self._baseline
@@ -154,6 +201,7 @@ class Model:
     def __repr__(self) -> str:
         parts = {"variable": self.variables, "shock": self.shocks}
         parts["parameter"] = tuple(self._baseline.structure.parameters.shapes)
+        parts |= {"constraint": self.constraints} if self.constraints else {}
         lines = (f"  {count(len(names), kind)}: {listing(names)}" for kind, names in parts.items())
         return "\n".join([f"Model {self.name}", *lines])
 

@@ -1,7 +1,7 @@
 """`Solution`: a model's law of motion, with the steady state and parameters behind it."""
 
 import dataclasses
-from collections import Counter
+from typing import Unpack
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.steady.newton import Start
+from jdsge.model.transitions.request import TransitionOptions
+from jdsge.model.transitions.result import Transition
+from jdsge.model.transitions.starting import transition
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots
 from jdsge.results.running import part, per_solution
-from jdsge.solvers.status import Status
+from jdsge.solvers.status import Status, explain_batch
 from jdsge.statespace.space import announced
 
 
@@ -75,16 +78,22 @@ class Solution(Dynamics):
             raise InputError("explain() needs numbers: call it outside jit, vmap and grad.")
         if self._law.is_single:
             return explain(self._engine, self.status, self._point, np.asarray(self._pinned))
-        statuses = np.asarray(self._law.status)
-        counts = Counter(Status(code).name for code in statuses.ravel()).most_common()
-        summary = (
-            f"{statuses.size} solutions: " + ", ".join(f"{n} {name}" for name, n in counts) + "."
-        )
-        if not statuses.any():
-            return summary
-        first = tuple(np.argwhere(statuses)[0].tolist())
-        one = tree.map(lambda leaf: np.asarray(leaf)[first], self)
-        return f"{summary} The first failure is at {list(first)}.\n\n{one.explain()}"
+
+        def one(place: tuple[int, ...]) -> str:
+            return tree.map(lambda leaf: np.asarray(leaf)[place], self).explain()
+
+        return explain_batch(np.asarray(self._law.status), "solution", one)
+
+    def transition(self, periods: int, **options: Unpack[TransitionOptions]) -> Transition:
+        """`Model.transition` at this solution's parameters. It fails if the solution has failed.
+
+        That makes a path an output of `sweep`, or a target of `calibrate`.
+        """
+        if np.ndim(self._law.status):
+            raise InputError("For a batch of solutions, call transition inside jax.vmap.")
+        point = self._point._replace(status=self._law.status)
+        setting = Setting(point.parameters, self._pinned)
+        return transition(self._engine, periods, options, setting, point)
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._engine.structure.sunspots:

@@ -94,6 +94,26 @@ class Targets:
         return self.program(xp.concatenate([steady, parameters]))
 
 
+class Bound(NamedTuple):
+    """An equation gives way wherever it would take a variable past a level."""
+
+    name: str
+    variable: int
+    equation: int
+    side: int  # 1 for a lower bound, -1 for an upper one
+    sign: int  # of the equation's residual where the bound holds the variable back
+    level: Callable[[Array], Array]  # of [steady state, parameters]; it has one element
+    reads_steady: bool = False
+
+
+class Switches(NamedTuple):
+    """Constraints that swap whole equations, as OccBin's do."""
+
+    names: tuple[str, ...]
+    equations: Equations  # of every regime: the parameters are followed by a 1 for each that binds
+    tests: Equations  # for each, a 1 if it should start to bind; then, if it should stop
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Structure:
     """Everything about a model that stays fixed while its parameters move.
@@ -128,9 +148,20 @@ class Structure:
     slack: float = 0.0  # an absolute residual that closed forms and guesses may leave
     name: str = "model"
 
+    # Only transitions heed these.
+    bounds: tuple[Bound, ...] = ()
+    switches: Switches | None = None
+    levels: tuple[float, ...] = ()  # what each shock is an innovation to, unless all are zero
+    unread: str = ""  # why a file's constraints could not be read
+
     @property
     def shown(self) -> int:
         return len(self.variables) - self.hidden
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The name of each switch, and then of each bound."""
+        return (*(self.switches.names if self.switches else ()), *(b.name for b in self.bounds))
 
     @functools.cached_property
     def free(self) -> np.ndarray:

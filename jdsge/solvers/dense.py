@@ -3,7 +3,7 @@
 import numpy as np
 
 from jdsge.arrays import xp
-from jdsge.arrays.backend import lapack_would_not_pay
+from jdsge.arrays.backend import current_run, lapack_would_not_pay
 from jdsge.arrays.control import fori_loop, scan, while_loop
 from jdsge.arrays.derivatives import Ruled, stop_gradient
 from jdsge.arrays.types import Array
@@ -69,6 +69,16 @@ def invert(matrix: Array) -> tuple[Array, Array]:
 def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
     inverse, log_det = invert(*primals)
     return (inverse, log_det), (-inverse @ tangents[0] @ inverse, xp.sum(inverse.T * tangents[0]))
+
+
+def plain_inverse(matrix: Array) -> Array:
+    """For long loops: it has no derivative or pivots, and so takes one call on NumPy."""
+    if current_run() is None:
+        return solve(matrix, xp.eye(len(matrix)))[0]
+    try:
+        return np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:
+        return np.full_like(matrix, np.nan)
 
 
 def is_regular(pivots: Array) -> Array:

@@ -22,7 +22,7 @@ def run(
         option(
             "--plot",
             metavar="FILE",
-            help="Draw responses, forecasts and fits. Several get numbered names.",
+            help="Draw responses, paths, forecasts and fits. Several get numbered names.",
         ),
     ] = None,
 ) -> None:

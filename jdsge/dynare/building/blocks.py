@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from jdsge.dynare.building import estimated_params, shocks
+from jdsge.dynare.building import constraints, estimated_params, shocks
 from jdsge.dynare.state import SHOCKS, Growth, State, constant
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
@@ -15,10 +15,11 @@ from jdsge.dynare.syntax.trees import Call, Equation, Local, Name, Tree
 _KINDS = {"e": "var", "x": "varexo", "p": "parameters"}
 _TAGS = {"endogenous": "var", "exogenous": "varexo", "parameter": "parameters"}
 _ON_THE_FLY = re.compile(r"""'[^'\n]*'|"[^"\n]*"|\b(\w+)\s*(\|[exp])\b""")
+_COMPLEMENTS = re.compile(r"(?:⟂|_\|_)(?![^\]]*\])")  # newer Dynare's way to write the tag mcp
 _KNOWN_OPTIONS = {
     "model": """linear block bytecode use_dll no_static cutoff mfs static_mfs parallel_local_files
         differentiate_forward_vars balanced_growth_test_tol""",
-    "shocks": "overwrite learnt_in",
+    "shocks": "overwrite learnt_in surprise",
     "mshocks": "overwrite learnt_in relative_to_initval",
     "initval": "all_values_required",
     "endval": "all_values_required learnt_in",
@@ -117,8 +118,11 @@ def _equation(state: State, statement: Statement) -> tuple[Statement, Equation |
         if found[1]:
             _declare(state, statement, Name(found[1], found.start()), _KINDS[found[2][1]])
             text = f"{text[: found.start(2)]}  {text[found.end(2) :]}"
+    text, *bound = _COMPLEMENTS.split(text, 1)
     statement = statement._replace(text=text)
     parsed = statement.parse(Parser.equation)
+    if bound and isinstance(parsed, Equation):
+        parsed.tags["mcp"] = bound[0].strip()
     for tag, name in parsed.tags.items() if isinstance(parsed, Equation) else ():
         if tag in _TAGS and isinstance(name, str):
             _declare(state, statement, Name(name, text.find(name)), _TAGS[tag])
@@ -140,6 +144,16 @@ def initval(state: State, head: Statement, body: Body) -> None:
         else:
             target = state.require(statement, name, "variable", "var", *SHOCKS)
             state.set_level(target, state.evaluate(statement, tree))
+
+
+def endval(state: State, head: Statement, body: Body) -> None:
+    """Its values are also what later commands start from."""
+    if state.experiment.start:
+        state.warnings_to["paths"].append(
+            f"{head.brief()}: THE SIMULATION STARTS FROM THE endval BEFORE THIS ONE, as in Dynare 5."
+        )
+    state.experiment.start = state.frozen()
+    initval(state, head, body)
 
 
 def histval(state: State, head: Statement, body: Body) -> None:
@@ -194,7 +208,8 @@ READERS: dict[str, Callable[[State, Statement, Body], None]] = {
     "model": model,
     "steady_state_model": steady_state_model,
     "initval": initval,
-    "endval": initval,  # its values are what later commands start from
+    "endval": endval,
+    "occbin_constraints": constraints.occbin_constraints,
     "histval": histval,
     "homotopy_setup": homotopy_setup,
     "shocks": shocks.shocks,

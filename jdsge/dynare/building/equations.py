@@ -4,9 +4,11 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
+from jdsge.dynare.building import constraints
+from jdsge.dynare.building.constraints import WrittenBound
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Call, Local, Name, Tree
+from jdsge.dynare.syntax.trees import Call, Local, Name, Tree, WrittenOption
 from jdsge.dynare.translate import FUNCTIONS, Translator, is_function
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.expressions import MOST_LAGS
@@ -28,6 +30,10 @@ class Translated(NamedTuple):
     dynamic: dict[str, Node]
     static: dict[str, Node]
     expectations: list[Node]  # what each hidden variable equals
+    regimes: dict[str, Node]  # `dynamic`, with a further parameter for each of OccBin's constraints
+    tests: dict[str, Node]
+    bounds: list[WrittenBound]
+    unread: str  # what is wrong with a tag mcp
 
 
 def translate_model(
@@ -36,35 +42,91 @@ def translate_model(
     """`levels` are the shocks' steady-state values, about which they become innovations."""
     if state.model_head is None:
         raise InputError(f"{state.path} has no model block before its first command.")
-    builder = _Builder(state, parameters, levels)
-    dynamic: dict[str, Node] = {}
-    static: dict[str, Node] = {}
+    builder, g = _Builder(state, parameters, levels), state.graph
+    dynamic, static = _Rows(state), _Rows(state)
+    bounds: list[WrittenBound] = []
+    unread = ""
     for statement, parsed in state.equations:
         if isinstance(parsed, Local):
             builder.define(statement, parsed.name, parsed.value)
             continue
         tags, left, right = parsed
-        if {"bind", "relax"} & tags.keys():
-            raise statement.error(
-                "OccBin's regimes are not supported: jdsge's solutions are linear."
-            )
-        residual = builder.residual(statement, left, right)
-        for own, other in ((dynamic, "static"), (static, "dynamic")):
-            if other not in tags:
-                tag = tags.get("name")
-                name = tag if isinstance(tag, str) else f"equation {len(own) + 1}"
-                own[name if name not in own else f"{name} ({len(own) + 1})"] = residual
+        applies = constraints.applies(state, statement, tags, builder.flags)
+        residual = g("keep", applies, builder.residual(statement, left, right))
+        if "dynamic" not in tags:
+            static.add(statement, tags, residual)
+        if "static" in tags:
+            continue
+        row = dynamic.add(statement, tags, residual)
+        try:
+            if "mcp" in tags:
+                bounds += _more_bounds(state, statement, str(tags["mcp"]), row, builder, bounds)
+        except InputError as error:  # only a transition needs it
+            unread = unread or str(error)
 
     for name, log in state.logs.items():
         dynamic[log] = static[log] = builder.log_residual(name)
 
     _check_count(state, state.model_head, dynamic, "equation")
     _check_count(state, state.model_head, static, "static equation")
+    tests = constraints.tests(state, builder.as_reported)
     for number, node in enumerate(builder.expectations):
-        hidden = state.graph.input(Term("variable", len(state.names("var")) + number))
+        hidden = g.input(Term("variable", len(state.names("var")) + number))
         name = f"expectation {number + 1}"
-        dynamic[name] = static[name] = state.graph("sub", hidden, node)
-    return Translated(dynamic=dynamic, static=static, expectations=builder.expectations)
+        dynamic[name] = static[name] = g("sub", hidden, node)
+
+    def slack(rows: dict[str, Node]) -> dict[str, Node]:
+        if not builder.flags:
+            return dict(rows)
+        off = dict.fromkeys(g.inputs(builder.flags.values()), 0.0)
+        return dict(zip(rows, g.substitute(list(rows.values()), off.get), strict=True))
+
+    return Translated(
+        dynamic=slack(dynamic),
+        static=slack(static),
+        expectations=builder.expectations,
+        regimes=dict(dynamic),
+        tests=tests,
+        bounds=bounds,
+        unread=unread,
+    )
+
+
+class _Rows(dict[str, Node]):
+    """Residuals by name. The regimes of one equation share its name, and so its row."""
+
+    def __init__(self, state: State) -> None:
+        self._graph, self._switched = state.graph, set[str]()
+
+    def add(self, statement: Statement, tags: Mapping[str, WrittenOption], residual: Node) -> int:
+        tag, switched = tags.get("name"), bool({"bind", "relax"} & tags.keys())
+        if switched and not isinstance(tag, str):
+            raise statement.error(
+                "An equation with the tag bind or relax needs a name, which its other regimes share."
+            )
+        name = tag if isinstance(tag, str) else f"equation {len(self) + 1}"
+        if switched and name in self._switched:
+            self[name] = self._graph("add", self[name], residual)
+            return list(self).index(name)
+        self[name := name if name not in self else f"{name} ({len(self) + 1})"] = residual
+        self._switched |= {name} if switched else set()
+        return len(self) - 1
+
+
+def _more_bounds(
+    state: State,
+    statement: Statement,
+    text: str,
+    row: int,
+    builder: "_Builder",
+    others: list[WrittenBound],
+) -> list[WrittenBound]:
+    found = constraints.bounds(state, statement, text, row, builder.as_reported)
+    if any(each.variable == found[0].variable or each.equation == row for each in others):
+        raise statement.error(
+            "A variable or an equation can have only one complementarity condition."
+        )
+    return found
 
 
 def _check_count(state: State, head: Statement, residuals: Mapping[str, Node], noun: str) -> None:
@@ -101,7 +163,12 @@ class _Builder:
         }
         self._locals: dict[str, Node] = {}
         self._trends: dict[str, Node | None] = {}
+        self._predetermined = state.predetermined
         self.expectations: list[Node] = []
+        self.flags: dict[str, Node] = {
+            name: self._graph.input(len(parameters) + number)
+            for number, name in enumerate(state.experiment.regimes)
+        }
 
     def define(self, statement: Statement, name: Name, tree: Tree) -> None:
         if (
@@ -115,6 +182,14 @@ class _Builder:
         return self._detrend(
             self._graph("sub", self._translate(statement, left), self._translate(statement, right))
         )
+
+    def as_reported(self, statement: Statement, tree: Tree) -> Node:
+        """In a constraint, a predetermined variable is its value at the end of the period."""
+        self._predetermined = set()
+        try:
+            return self._detrend(self._translate(statement, tree))
+        finally:
+            self._predetermined = self._state.predetermined
 
     def log_residual(self, name: str) -> Node:
         """That of x = exp(LOG_x), for a var(log) x."""
@@ -148,7 +223,7 @@ class _Builder:
             case "trend_var" | "log_trend_var":
                 return g.input(Trend(text, shift))
             case "var":
-                node = self._term(text, shift - (text in state.predetermined))
+                node = self._term(text, shift - (text in self._predetermined))
                 if text not in state.trends:
                     return node
                 return g(
@@ -156,6 +231,8 @@ class _Builder:
                     node,
                     self._shifted(self._trend(text), shift),
                 )
+        if (flag := re.fullmatch(r"occbin_(.+)_bind", text)) and flag[1] in self.flags:
+            return self.flags[flag[1]]
         if text.lower() in ("inf", "nan"):
             return float(text)
         hint = (

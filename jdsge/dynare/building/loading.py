@@ -19,14 +19,18 @@ class FileOptions(TypedDict, total=False):
     follow: bool  # recompute `a = 2*b;` whenever b changes
 
 
-def open_file(path: Path, options: FileOptions) -> tuple[Reader, Builder]:
+def open_file(
+    path: Path, options: FileOptions, *, simulates: bool = False
+) -> tuple[Reader, Builder]:
     for name in options.keys() - FileOptions.__annotations__.keys():
         raise unknown_name("option", name, FileOptions.__annotations__)
     given, guesses = (
         _scalars(name, named(name, options.get(name))) for name in ("parameters", "steady_state")
     )
     defines, skip_lines = named("defines", options.get("defines")), options.get("skip_lines")
-    reader = Reader(path, defines, given, set(() if skip_lines is None else skip_lines))
+    reader = Reader(
+        path, defines, given, set(() if skip_lines is None else skip_lines), simulates=simulates
+    )
     return reader, Builder(reader.state, bool(options.get("follow")), guesses)
 
 

@@ -21,7 +21,7 @@ from jdsge.model.baseline import Baseline
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model, baseline_of, model_of
 from jdsge.model.solution import Solution
-from jdsge.model.structure import MOST_VARIABLES, Layout, Resolve, Structure
+from jdsge.model.structure import MOST_VARIABLES, Bound, Layout, Resolve, Structure, Switches, Term
 from jdsge.solvers.system import CUTOFF
 
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
@@ -118,7 +118,12 @@ class Builder:
             for name in state.shocks
             if name in state.initial
         }
-        key = len(state.equations), *calibration.positions, *levels.items()
+        key = (
+            len(state.equations),
+            *state.experiment.regimes,
+            *calibration.positions,
+            *levels.items(),
+        )
         if key not in self._translations:
             self._translations[key] = translate_model(state, calibration.positions, levels)
         translated, formulas = self._translations[key], calibration.formulas()
@@ -140,7 +145,9 @@ class Builder:
         slack = math.inf if unchecked and not searched else _DYNARE_TOLERANCE
         signature = shape, repr(closed), slack, guess.tobytes() if searched else None
         if (first := self._built.get(signature)) is None:
-            structure = self._structure(calibration, translated, derived, closed, guess, log)
+            structure = self._structure(
+                calibration, translated, derived, closed, guess, levels, log
+            )
             baseline = Baseline.of(dataclasses.replace(structure, slack=slack))
             self._built[signature], chain = baseline, previous.chain if previous else 0
         else:
@@ -153,7 +160,7 @@ class Builder:
             on_change = functools.partial(_warn_of_stale, sources)
             baseline = dataclasses.replace(baseline, on_change=on_change)
         model = model_of(FileModel, baseline)
-        model.skipped = tuple(state.skipped)
+        model.skipped = (*state.skipped, *state.experiment.unused)
         return _Made(
             model=model,
             forms=forms,
@@ -187,9 +194,9 @@ class Builder:
     ) -> set[int]:
         """The places of those that the model reads. Each must have a value, as must every size."""
         state = self._state
-        parts = translated.dynamic, translated.static, derived, closed
+        parts = translated.regimes, translated.tests, translated.static, derived, closed
         read = state.graph.inputs([node for part in parts for node in part.values()])
-        needed = {key for key in read if isinstance(key, int)} - derived.keys()
+        needed = set(calibration.positions.values()).intersection(read) - derived.keys()
         names = [name for name, place in calibration.positions.items() if place in needed]
         matlab_steady_state.check_parameters(state, names, bool(self._guesses))
         of_shocks = range(len(state.names("parameters")), len(calibration.held))
@@ -242,6 +249,7 @@ class Builder:
         derived: Mapping[int, Node],
         closed: Mapping[int, Node],
         guess: np.ndarray,
+        levels: Mapping[str, float],
         log: bool,
     ) -> Structure:
         state, count, shocks = self._state, len(calibration.held), self._state.shocks
@@ -276,7 +284,48 @@ class Builder:
             ),
             hidden=len(hidden),
             name=state.path.stem,
+            bounds=_bounds(state, translated, count),
+            switches=_switches(state, translated, count),
+            levels=tuple(levels.get(shock, 0.0) for shock in shocks)
+            if any(levels.values())
+            else (),
+            unread=translated.unread,
         )
+
+
+def _bounds(state: State, translated: Translated, parameters: int) -> tuple[Bound, ...]:
+    """Each is named after its variable. Dynare pairs a lower bound with left - right >= 0."""
+    names, n = state.names("var"), len(translated.dynamic)
+    keys = (
+        [*(Term("steady", place) for place in range(n)), *range(parameters)]
+        if translated.bounds
+        else []
+    )
+    return tuple(
+        Bound(
+            name=names[bound.variable],
+            variable=bound.variable,
+            equation=bound.equation,
+            side=bound.side,
+            sign=bound.side,
+            level=Program(state.graph, [bound.level], keys),
+            reads_steady=any(isinstance(key, Term) for key in state.graph.inputs([bound.level])),
+        )
+        for bound in translated.bounds
+    )
+
+
+def _switches(state: State, translated: Translated, parameters: int) -> Switches | None:
+    if not (names := tuple(state.experiment.regimes)):
+        return None
+    regimes, tests = translated.regimes, translated.tests
+    return Switches(
+        names=names,
+        equations=GraphEquations(
+            state.graph, list(regimes.values()), list(regimes), parameters + len(names)
+        ),
+        tests=GraphEquations(state.graph, list(tests.values()), list(tests), parameters),
+    )
 
 
 def _steady_value(solve: Callable[[], Solution], name: str) -> Held:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jdsge.dynare import options
-from jdsge.dynare.building import blocks, shocks
+from jdsge.dynare.building import blocks, paths, shocks
 from jdsge.dynare.building.closed_forms import apply_closed_forms
 from jdsge.dynare.matlab.lines import MatlabReader, needs_matlab
-from jdsge.dynare.state import State
+from jdsge.dynare.state import SHOCKS, State
 from jdsge.dynare.syntax.macros import expand
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
@@ -32,21 +32,15 @@ _OPTIMAL = (
     "Optimal policy (Ramsey or discretion) is not supported: jdsge solves the equations as "
     "written. Write out the planner's first-order conditions, or add a policy rule."
 )
-_OCCBIN = (
-    "OccBin's occasionally binding constraints are not supported: jdsge's solutions are linear."
-)
 _CHANGES = "jdsge does not perform this, and it would change the answer."
 _REFUSED = {
     **dict.fromkeys(
         ("ramsey_model", "ramsey_policy", "discretionary_policy", "ramsey_constraints"), _OPTIMAL
     ),
-    **dict.fromkeys(("occbin_constraints", "occbin_setup", "occbin_solver"), _OCCBIN),
-    **dict.fromkeys(
-        ("change_type", "var_remove", "model_remove", "model_replace", "initval_file"), _CHANGES
-    ),
+    **dict.fromkeys(("change_type", "var_remove", "model_remove", "model_replace"), _CHANGES),
     **dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES),
 }
-_CHANGES_LATER = ("osr", "histval_file", "smoother2histval")
+_CHANGES_LATER = ("osr", "smoother2histval")
 _CHANGES_ESTIMATION = (
     "observation_trends",
     "filter_initial_state",
@@ -60,7 +54,7 @@ _CHANGES_ESTIMATION = (
 _MOVES_PARAMETERS = ("identification", "dynare_sensitivity")
 _TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast")
 # Dynare compiles these with the model, so they hold for every command, wherever they stand.
-_TIMELESS = ("steady_state_model", "predetermined_variables")
+_TIMELESS = ("steady_state_model", "occbin_constraints", "predetermined_variables")
 
 
 class Request(NamedTuple):
@@ -77,7 +71,11 @@ class Reader:
         defines: Mapping[str, object],
         given: Mapping[str, float],
         skip_lines: Collection[int],
+        *,
+        simulates: bool,
     ) -> None:
+        """Unless it `simulates`, the commands for deterministic paths are passed over."""
+        self._performed = (*_PERFORMED, *(options.SIMULATING if simulates else ()))
         self.source, self.echoes, warnings = expand(path, defines)
         self.state = State(path, given, warnings=warnings)
         self._matlab = MatlabReader(self.state, skip_lines)
@@ -110,7 +108,7 @@ class Reader:
                 self._block(item)
             elif word in DECLARATIONS:
                 blocks.declare(state, statement)
-            elif word in _PERFORMED:
+            elif word in self._performed:
                 yield from self._command(statement)
             else:
                 self._other(statement)
@@ -131,10 +129,17 @@ class Reader:
         if symbols:
             raise head.missing_semicolon(symbols[0].offset)
         if own.get("surprise") or own.get("learnt_in", 1) != 1:
-            self.state.skipped.append(f"{head.brief()} (for a simulation with surprises)")
+            paths.unforeseen(self.state, head, block.body)
+            if self.in_matlab_block:
+                refusal = self._matlab.refusal(
+                    self._matlab.open_blocks[-1], f"decides whether a {word} block applies"
+                )
+                self.state.obstacles_to["surprises" if own.get("surprise") else "news"].append(
+                    refusal
+                )
             return
         blocks.check_options(self.state, head, word)
-        if word not in ("model", "steady_state_model"):
+        if word not in ("model", *_TIMELESS):
             self._unless_conditional(f"a {word} block")
         blocks.READERS[word](self.state, head, block.body)
 
@@ -190,7 +195,8 @@ class Reader:
         own, symbols = statement.parse(Parser.command)
         blocks.check_semicolon(self.state, statement, symbols)
         for name in symbols:
-            self.state.require(statement, name, "variable", "var")
+            kinds = ("var", *SHOCKS) if statement.word in ("rplot", "occbin_graph") else ("var",)
+            self.state.require(statement, name, "variable", *kinds)
         values = {key: self._option(statement, value) for key, value in own.items()}
         return Request(values, list(dict.fromkeys(name.text for name in symbols)))
 
@@ -227,6 +233,8 @@ class Reader:
         ):
             raise statement.missing_semicolon(cut.end())
         state.skipped.append(statement.brief())
+        if word == "perfect_foresight_controlled_paths":
+            state.obstacles_to["paths"].append(statement.error(_CHANGES))
         if word in _CHANGES_LATER:
             state.obstacles.append(
                 statement.error("jdsge does not perform this, and it would change what follows.")

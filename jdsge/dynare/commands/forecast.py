@@ -7,8 +7,9 @@ import numpy as np
 from jdsge.dynare.commands.histval import history
 from jdsge.dynare.commands.order import warn_of_order
 from jdsge.dynare.commands.step import Step
+from jdsge.dynare.experiment import Planned
 from jdsge.dynare.options import count_option, number_option
-from jdsge.dynare.state import Planned, State, known
+from jdsge.dynare.state import State, known
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis
 from jdsge.results.dynamics import law_of
@@ -25,7 +26,8 @@ def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> 
             "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "
             f"{state.rule[0].brief()}, from before they changed."
         )
-    if any(date > state.last_planned for path in state.paths.values() for date in path):
+    paths = {name: path for name, path in state.paths.items() if state.kinds[name] == "varexo_det"}
+    if any(date > state.last_planned for path in paths.values() for date in path):
         step.warnings.append(
             "EVERY BLOCK'S PATHS OF varexo_det COUNT HERE. Dynare 5 looks only as far ahead as those "
             "of the last shocks block, even if it has none."
@@ -33,7 +35,7 @@ def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> 
     found = solution.forecast(
         count_option(options, "periods", 0) or _FORECAST_PERIODS,
         state=history(state, solution),
-        shocks=_announced(state),
+        shocks=_announced(state, paths),
         coverage=number_option(options, "conf_sig", 0.9),
     )
     values = np.array(found.values)
@@ -44,11 +46,11 @@ def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> 
     )
 
 
-def _announced(state: State) -> dict[str, list[float]]:
+def _announced(state: State, paths: dict[str, dict[int, Planned]]) -> dict[str, list[float]]:
     """The paths of varexo_det, as deviations from period 1 on."""
     found = {}
-    for name, path in state.paths.items():
+    for name, path in paths.items():
         base = known(state.present(name)).number
         planned = (path.get(date, Planned()) for date in range(1, max(path, default=1) + 1))
-        found[name] = [(base if level is None else level) * by - base for level, by in planned]
+        found[name] = [each.value(base, base) - base for each in planned]
     return found

@@ -1,5 +1,6 @@
 """Carry out a file's own commands, in order."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Unpack
@@ -7,7 +8,7 @@ from typing import Unpack
 from jdsge.dynare import options
 from jdsge.dynare.building.loading import FileOptions, open_file
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.reader import ESTIMATORS, Request
+from jdsge.dynare.building.reader import Request
 from jdsge.dynare.commands.check import check, model_diagnostics
 from jdsge.dynare.commands.forecast import forecast
 from jdsge.dynare.commands.resid import resid
@@ -18,6 +19,18 @@ from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
+
+# The parts of a file that a command reads, if they are not called after it.
+_READS = {
+    "method_of_moments": ("estimation",),
+    "perfect_foresight_setup": ("paths",),
+    "simul": ("paths",),
+    "perfect_foresight_solver": ("solver",),
+    f"{options.EXPECTING}_setup": ("paths", "news"),
+    f"{options.EXPECTING}_solver": ("solver",),
+    "occbin_setup": ("surprises",),
+    "occbin_solver": ("occbin",),
+}
 
 
 def run(
@@ -32,7 +45,7 @@ def run(
 
 
 def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[Step]:
-    reader, builder = open_file(path, chosen)
+    reader, builder = open_file(path, chosen, simulates=True)
     state, reported, performed = reader.state, 0, False
     if reader.echoes:
         yield Step("macros", "", messages=reader.echoes)
@@ -62,6 +75,7 @@ def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[St
             step.messages.append(f"Options not performed: {listing(ignored, 100)}.")
         performed = True
         yield step
+    state.skipped += state.experiment.unused
     if not performed:
         builder.model()  # a file with no command is still checked
         state.skipped.append("The file has no command that jdsge performs. Try `jdsge solve`.")
@@ -70,11 +84,13 @@ def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[St
 
 def _review(step: Step, state: State, own: Options) -> None:
     """Refuse, or warn, if anything that is passed over bears on this command's numbers."""
-    kind = "estimation" if step.command in ESTIMATORS else step.command
-    for obstacle in state.obstacles + state.obstacles_to.get(kind, []):
+    parts = _READS.get(step.command, (step.command,))
+    for obstacle in itertools.chain(state.obstacles, *(state.obstacles_to[part] for part in parts)):
         raise obstacle
+    if step.command == "estimation" and state.experiment.regimes:
+        raise InputError("Estimation with OccBin's constraints is not supported.")
     options.refuse_unsupported(step.command, state.options)
-    step.warnings += state.warnings + state.warnings_to.get(kind, [])
+    step.warnings += itertools.chain(state.warnings, *(state.warnings_to[part] for part in parts))
     step.warnings += options.warnings(step.command, own, state.options)
 
 
@@ -90,6 +106,10 @@ def _perform(
         from jdsge.dynare.commands.method_of_moments import method_of_moments
 
         method_of_moments(step, state, builder, progress)
+    elif word in options.SIMULATING:
+        from jdsge.dynare.commands.simulating import simulate
+
+        simulate(step, state, builder, command)
     elif word == "resid":
         resid(step, state, builder)
     elif word == "steady":

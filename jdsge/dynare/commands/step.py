@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-_TOO_LONG = ("irf", "simulation", "smoothed")  # to print
+_TOO_LONG = ("irf", "simulation", "smoothed", "path", "linear", "figure")  # to print
 
 
 @dataclasses.dataclass(eq=False)

@@ -40,7 +40,8 @@ def stoch_simul(
             solution.policy.only(names),
         )
     if periods:
-        results["simulation"] = _simulation(state, solution, periods).only(names)
+        state.experiment.simulated = simulated = _simulation(state, solution, periods)
+        results["simulation"] = simulated.only(names)
         step.messages.append(
             "The simulation has jdsge's own random numbers, so it differs from Dynare's by sampling error."
         )

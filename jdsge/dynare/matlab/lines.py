@@ -56,6 +56,17 @@ class MatlabReader:
             self._recent = [*self._recent[-2:], "".join(statement.text.split())]
             if not self._understood(statement, equals):
                 self._state.skipped.append(statement.brief())
+                self._guard_setup(statement)
+
+    def _guard_setup(self, statement: Statement) -> None:
+        """A function beside the model may change what perfect_foresight_setup has laid out."""
+        state = self._state
+        if state.experiment.setup and effects.has_effects(
+            self._here, statement.text, state.workspace, {"oo_"}
+        ):
+            state.obstacles_to["solver"].append(
+                self.refusal(statement, "could change the simulation")
+            )
 
     def unless_conditional(self, statement: Statement, value: Held) -> Held:
         """Inside an if or a loop, an assignment may happen any number of times."""
@@ -66,9 +77,9 @@ class MatlabReader:
         return UnknownValueError.at(statement, problem)
 
     def obstruct(self, statement: Statement, why: str = "could change the answer") -> None:
-        self._state.obstacles.append(self._refusal(statement, why))
+        self._state.obstacles.append(self.refusal(statement, why))
 
-    def _refusal(self, statement: Statement, why: str) -> InputError:
+    def refusal(self, statement: Statement, why: str) -> InputError:
         number = statement.source.line(statement.place).number
         return statement.error(
             f"This MATLAB line {why}, and jdsge never runs MATLAB. If it does not matter, pass "
@@ -251,10 +262,14 @@ class MatlabReader:
                 statement, field, given.number if isinstance(given, Value) else given
             )
         elif root == "oo_" and field.partition(".")[0] == "dr":
-            state.obstacles_to["forecast"].append(self._refusal(statement, "changes the solution"))
+            state.obstacles_to["forecast"].append(self.refusal(statement, "changes the solution"))
+        elif root == "oo_" and field.endswith("_simul"):
+            state.obstacles_to["solver"].append(self.refusal(statement, "changes the simulation"))
+        elif root in ("ys0_", "ex0_") or field.startswith("pfwee"):
+            state.obstacles_to["paths"].append(self.refusal(statement, "changes the simulation"))
         elif root == "estim_params_":
             state.obstacles_to["estimation"].append(
-                self._refusal(statement, "changes what is estimated")
+                self.refusal(statement, "changes what is estimated")
             )
         elif root not in _STRUCTURES:
             self._forget(name)
@@ -277,7 +292,9 @@ class MatlabReader:
     ) -> bool:
         state, name = self._state, options.FIELDS.get(field)
         if name is None:
-            if not options.is_harmless_field(field):
+            if part := options.FIELDS_OF_PATHS.get(field):
+                state.obstacles_to[part].append(self.refusal(statement, "changes the simulation"))
+            elif not options.is_harmless_field(field):
                 state.warn(statement, "THIS OPTION IS NOT PERFORMED, and may change the answer.")
             return False
         if isinstance(value, UnknownValueError):

@@ -1,0 +1,1 @@
+"""Paths in levels: perfect foresight, the extended path, and piecewise-linear ones."""
