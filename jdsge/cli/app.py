@@ -16,6 +16,7 @@ COMMANDS = (
     "irf",
     "moments",
     "simulate",
+    "transition",
     "calibrate",
     "estimate",
     "sweep",

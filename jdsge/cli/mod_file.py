@@ -91,7 +91,7 @@ def _pictures(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
 def _whole_path(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
     """For a file that draws none of it."""
     if (path := step.results.get("path")) is not None:
-        from jdsge.dynare.commands.charts import Chart
+        from jdsge.model.transitions.result import Chart
 
         yield from (("path", Chart({"": path}, page.keys())) for page in _pages(path.paths))
 

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import re
+from typing import Any
 
 from jdsge.errors import InputError
 
@@ -55,3 +57,33 @@ def bounds(free: Many) -> dict[str, tuple[float | None, float | None]]:
 
 def _bound(name: str, text: str) -> float | None:
     return None if text.lstrip("+-") in ("", "inf") else number(f"A bound of {name}", text)
+
+
+def lists(flag: str, given: Many) -> dict[str, list[float]]:
+    texts = pairs(flag, given, "NAME=VALUE,VALUE,...")
+    return {
+        name: [number(f"{flag} {name}", each) for each in text.split(",")]
+        for name, text in texts.items()
+    }
+
+
+def bound(text: str) -> dict[str, Any]:
+    """The arguments of `with_constraint`, from a text such as "taylor: i > 0" or "rule: 0 < x < cap"."""
+    equation, _, condition = (each.strip() for each in text.rpartition(":"))
+    match [each.strip() for each in re.split(r"([<>])=?", condition)]:
+        case [variable, ">", low] if equation:
+            levels = {"low": low}
+        case [variable, "<", high] if equation:
+            levels = {"high": high}
+        case [low, "<", variable, "<", high] if equation:
+            levels = {"low": low, "high": high}
+        case _:
+            raise InputError(
+                "--bound takes 'EQUATION: NAME > LOW', 'EQUATION: NAME < HIGH' or 'EQUATION: "
+                f"LOW < NAME < HIGH', not {text!r}."
+            )
+    found = {
+        side: each if each.isidentifier() else number("A bound", each)
+        for side, each in levels.items()
+    }
+    return {"name": variable, "variable": variable, "equation": equation, **found}

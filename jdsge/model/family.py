@@ -1,7 +1,9 @@
 """A model as a function of some of its parameters, for estimators and sweeps."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +14,11 @@ from jdsge.model.model import Model, baseline_of
 from jdsge.model.parameters import Setting, find_parameter
 from jdsge.model.solution import Solution, solve_at
 from jdsge.model.steady.newton import Start
+from jdsge.model.views import blame
 from jdsge.solvers.solve import resolve_method
+
+if TYPE_CHECKING:
+    from jdsge.graph.capture import Captured
 
 
 @tree.node(static=["engine", "places", "method"])
@@ -48,6 +54,26 @@ class Family:
         return solve_at(
             self.engine, self.setting._replace(values=everything), self.start, self.method
         )
+
+    def capture(
+        self, noun: str, functions: Mapping[str, Callable[[Solution], Any]], order: int
+    ) -> dict[str, "Captured"]:
+        """Users' functions of a solution as they are now, to be differentiated `order` times."""
+        if not functions:
+            return {}
+        import jax
+
+        from jdsge.graph.capture import capture
+
+        def array_of(function: Callable[[Solution], Any], solution: Solution) -> Array:
+            result = function(solution)
+            return jax.numpy.asarray(getattr(result, "values", result), float)
+
+        example, found = jax.eval_shape(self.solve, np.zeros(len(self.places))), {}
+        for name, function in functions.items():
+            with blame(f"{noun} {name}", function):
+                found[name] = capture(functools.partial(array_of, function), example, order=order)
+        return found
 
 
 def labels_of(model: Model, name: str) -> list[str]:

@@ -62,19 +62,19 @@ def factorise(
         M = row[band.B] + AC[:, :leads] @ X @ band.spread_states
         inverse = invert(M)
         both = inverse @ AC
-        return -both[f, leads:], (inverse[:, :n], both, abs(M).max(axis=0))
+        return -both[f, leads:], (inverse[:, :n], both, xp.abs(M).max(axis=0))
 
     def by(invert: Callable[[Array], Array]) -> tuple[Factors, Array]:
         step = functools.partial(eliminate, invert)
         inverse, both, columns = _over(count)(step, last, entries, reverse=True)[1]
-        return Factors(inverse, *xp.split(both, [leads], axis=2), xp.zeros(n, bool)), columns
+        return Factors(inverse, both[:, :, :leads], both[:, :, leads:], xp.zeros(n, bool)), columns
 
     def with_care() -> Factors:
         factors = by(_nudged_inverse)[0]
         return factors._replace(undetermined=_undetermined(band, entries, factors, last, count))
 
     factors, columns = by(dense.plain_inverse)
-    regular = xp.all(columns * abs(factors.inverse).max(axis=2) < 1 / _SINGULAR)
+    regular = xp.all(columns * xp.abs(factors.inverse).max(axis=2) < 1 / _SINGULAR)
     return only_if(~regular & xp.isfinite(slopes).all(), with_care, factors)
 
 
@@ -104,7 +104,7 @@ def _over(count: Array | None) -> Callable[..., tuple[Any, Any]]:
 
 def _nudged_inverse(M: Array) -> Array:
     """One period's block can be singular when the whole is not. A tiny change then serves as pivot."""
-    columns = abs(M).max(axis=0)
+    columns = xp.abs(M).max(axis=0)
     columns = xp.where(columns > 0, columns, 1.0)
     left, sizes, right = xp.svd(M / columns[None, :])
     sizes = xp.where(sizes < _SINGULAR, _NUDGE, sizes)
@@ -118,7 +118,7 @@ def _undetermined(
     n, periods, timing = band.equations, len(entries), band.timing
     draws = 1 + xp.sin(xp.arange(periods * n, dtype=float) ** 2).reshape(periods, n) / 2
     move = solve(band, factors, draws, count)  # so that its auxiliary variables agree with it
-    move = move / abs(move).max()
+    move = move / xp.abs(move).max()
 
     def felt(row: tuple[Array, ...]) -> Array:
         own, now, neighbours = row
@@ -129,4 +129,4 @@ def _undetermined(
     forward = xp.updated(padded[2:, timing.f], end, X @ move[end][timing.s])
     neighbours = xp.hstack([forward, padded[:-2, timing.s]])
     returned = solve(band, factors, -in_turn(felt, (entries, move, neighbours)), count)
-    return xp.any(~(abs(returned - move)[:, :n] < _UNDETERMINED), axis=0)
+    return xp.any(~(xp.abs(returned - move)[:, :n] < _UNDETERMINED), axis=0)

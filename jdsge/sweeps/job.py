@@ -15,14 +15,13 @@ from jdsge.arrays import xp
 from jdsge.arrays.staging import compiled
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError
-from jdsge.graph.capture import Captured, capture
+from jdsge.graph.capture import Captured
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
 from jdsge.language.population import evaluate
 from jdsge.model.family import Family, labels_of
 from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import Solution
 from jdsge.model.structure import Layout
-from jdsge.model.views import blame
 from jdsge.results import labels
 from jdsge.results.dynamics import law_of
 from jdsge.solvers.status import Status
@@ -63,15 +62,6 @@ class _Outputs:
             slopes = jnp.where(jnp.isfinite(found)[:, None], slopes, jnp.nan)
             found = jnp.concatenate([found, slopes.ravel()])
         return status, jnp.where(status == Status.OK, found, jnp.nan)
-
-
-def _capture(name: str, function: Callable[[Solution], Any], example: Any, order: int) -> Captured:
-    def output(solution: Solution) -> Array:
-        result = function(solution)
-        return jnp.asarray(getattr(result, "values", result), float)
-
-    with blame(f"the output {name}", function):
-        return capture(output, example, order=order)
 
 
 @compiled(static=(0, 1, 2))
@@ -128,11 +118,7 @@ class Job:
                 f"{follows[0]} follows the other parameters, so it has no gradient unless it is swept."
             )
 
-        example = jax.eval_shape(family.solve, np.zeros(len(family.places))) if functions else None
-        captured = {
-            name: _capture(name, function, example, order=int(bool(varied)))
-            for name, function in functions.items()
-        }
+        captured = family.capture("the output", functions, order=int(bool(varied)))
         shapes = {name: each.shape for name, each in captured.items()}
         columns = [*texts, *Layout(shapes).labels]
         if taken := {*names, "status"} & set(columns):

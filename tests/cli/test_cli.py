@@ -172,3 +172,17 @@ def test_a_failed_model_is_explained_with_status_one(run):
 def test_bad_input_has_one_message_and_status_two(run, line, words):
     out, err = run(line, 2)
     assert words in err and "Traceback" not in err and not out
+
+
+def test_a_transition_with_a_bound(run, tmp_path):
+    line = "transition brock_mirman --periods 40 --state k=0.01 --bound 'euler: k > 0.1' "
+    found = run(line + "--json")[0]
+    assert found["paths"]["k"][:2] == pytest.approx([0.1, 0.36 * 0.99 * 0.1**0.36])
+    assert found["ok"] and found["binding"]["k"][:2] == [True, False]
+    assert "k binds in period 1." in run(line + "--linear -v k --plot k.png --csv k.csv")[0]
+    assert len(pd.read_csv(tmp_path / "k.csv")) == 40 and (tmp_path / "k.png").exists()
+    assert (
+        run("transition brock_mirman --change beta=-1 --json", 1)[0]["status"] == "no_steady_state"
+    )
+    assert "Give an experiment" in run("transition brock_mirman", 2)[1]
+    assert "--bound takes" in run("transition brock_mirman --seed 0 --bound k>0", 2)[1]

@@ -34,10 +34,10 @@ def occbin_constraints(state: State, head: Statement, body: Iterable[Statement])
     regimes, current = state.experiment.regimes, None
     for statement in body:
         word, rest = statement.word, after_word(statement)
-        if word == "name" and (name := re.fullmatch(r"""\s*['"]([^'"]+)['"]\s*""", rest.text)):
-            if name[1] in regimes:
-                raise statement.error(f"The constraint {name[1]} is declared already.")
-            current = regimes[name[1]] = Regime(statement, {})
+        if word == "name" and (quoted := re.fullmatch(r"""\s*['"]([^'"]+)['"]\s*""", rest.text)):
+            if quoted[1] in regimes:
+                raise statement.error(f"The constraint {quoted[1]} is declared already.")
+            current = regimes[quoted[1]] = Regime(statement, {})
         elif word in ("bind", "relax") and current and word not in current.conditions:
             current.conditions[word] = rest, rest.parse(Parser.expression)
         elif word not in ("error_bind", "error_relax"):  # these only rank guesses that failed

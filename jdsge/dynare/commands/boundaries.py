@@ -45,17 +45,14 @@ def set_up(state: State, baseline: Baseline, periods: int) -> Setup:
         _fill_from_series(state, stack, table)
     if state.histval is not None or experiment.series is None:
         table[:lags] = history(state, baseline)
-    initial = (
-        table[lags - 1].copy()
-        if experiment.start is None
-        else _row(state, baseline, experiment.start)
-    )
+    initial = end if experiment.start is None else _row(state, baseline, experiment.start)
 
     for name, path in state.paths.items():
         column = n + state.shocks.index(name)
         if (last := max(path, default=0)) > periods:
             raise InputError(
-                f"{name} is given a value in period {last}, but the simulation has {count(periods, 'period')}."
+                f"{name} is given a value in period {last}, but the simulation has "
+                f"{count(periods, 'period')}."
             )
         for date, planned in path.items():
             # Dynare holds a varexo's lags in variables of their own, which period 0 does not reach.
@@ -102,7 +99,7 @@ def outlook_of(state: State, baseline: Baseline, stack: Stack, setup: Setup) -> 
         residuals, slopes = stack.equations.slopes(terms, stack.inputs(parameters, slack))
     steep = ~np.isfinite(slopes) & stack.by_slot(stack.is_variable)[None]
     defined = np.isfinite(residuals).all(axis=1) & ~steep.any(axis=(1, 2))
-    return Outlook(scenario, candidates[defined.argmax()], np.int32(Status.OK))
+    return Outlook(scenario, candidates[defined.argmax()], np.array(Status.OK, np.int32))
 
 
 def levels_of(baseline: Baseline) -> np.ndarray:

@@ -96,7 +96,8 @@ def _from_blocks(state: State, belief: Belief, initial: np.ndarray) -> Iterator[
     for learnt, news in sorted(state.experiment.news.items()):
         if (last := max([learnt, *(each.periods[-1] for each in news if each.periods)])) > periods:
             raise InputError(
-                f"A block with learnt_in={learnt} reaches period {last}, but the simulation has {count(periods, 'period')}."
+                f"A block with learnt_in={learnt} reaches period {last}, but the simulation has "
+                f"{count(periods, 'period')}."
             )
         paths, terminal = belief.paths.copy(), belief.terminal.copy()
         for each in sorted(news, key=lambda each: each.periods is not None):  # endval comes first
@@ -131,7 +132,8 @@ def _from_file(state: State, name: str, periods: int) -> Iterator[Belief]:
     rows = list(csv.reader(line.text for line in read_lines(path) if line.text.strip()))
     if len(rows) != periods + 3 or len({*map(len, rows)}) > 1:
         raise InputError(
-            f"{path.name} needs {periods + 3} rows of one length: names, periods of learning, {periods} periods, and the end."
+            f"{path.name} needs {periods + 3} rows of one length: names, periods of learning, "
+            f"{periods} periods, and the end."
         )
     tables: dict[int, np.ndarray] = {}
     for number, (shock, learnt, *cells) in enumerate(list(zip(*rows, strict=True))[1:], 2):

@@ -121,7 +121,7 @@ def _require_steady(baseline: Baseline, outlook: Outlook) -> None:
     structure, steady = baseline.structure, outlook.scenario.steady
     with on_numpy():
         terms = steady_terms(structure.dynamic, steady)
-        residuals = abs(structure.dynamic.residuals(terms, outlook.scenario.parameters[0]))
+        residuals = np.abs(structure.dynamic.residuals(terms, outlook.scenario.parameters[0]))
     if not (residuals < _STEADY).all():
         name = structure.dynamic.names[int(np.argmin(residuals < _STEADY))]
         raise InputError(

@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jdsge.arrays.types import ArrayLike
 from jdsge.errors import InputError, SolveError, listing, warn
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
@@ -15,19 +16,24 @@ from jdsge.estimate.moments.targets import Population, describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.language import trees
-from jdsge.language.parser import FilterLike, Statistics, parse_statistics
+from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
 from jdsge.language.trees import Expression, Operation, Statistic
+from jdsge.model.family import Family
 from jdsge.model.model import Model
+from jdsge.model.structure import Layout
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels
+
+if TYPE_CHECKING:
+    from jdsge.graph.capture import Captured
 
 _REACHED = 1e-5  # of a target
 
 
 def calibrate(
     model: Model,
-    targets: Mapping[str, float],
+    targets: Mapping[str, float] | Mapping[Any, ArrayLike],
     free: FreeLike,
     filter: FilterLike = None,
     optimizer: Any = None,
@@ -41,26 +47,37 @@ def calibrate(
 ) -> Fit:
     """Choose parameters so that moment expressions take given values: `{"std(y)": 0.018}`.
 
+    In place of an expression, a key may be a JAX function of the solution, such as a feature of
+    `solution.transition(...)`. It is captured now, and its target has the shape of its result.
+
     It minimises the sum of squared relative misses, and takes the other arguments as `gmm` does.
     A miss of a target of zero is relative to the standard deviations of its series at the start.
     Unless priors or a penalty ask for a compromise, a fit that misses a target is not `converged`.
     """
     wanted = labels.named("targets", targets, "the moments' values")
-    statistics = parse_statistics(list(wanted), filter)
-    given = [labels.numbers(f"The target for {text}", value) for text, value in wanted.items()]
-    if any(value.ndim for value in given):
-        raise InputError("Each target is one number.")
-    values = np.array(given)
-    problem = _problem(model, statistics, Free.of(model, free, start, priors))
-    sizes = (
-        abs(values)
-        if values.all()
-        else np.where(values == 0, _natural_sizes(problem, statistics), abs(values))
+    texts, functions = split_moments(list(wanted))
+    statistics = parse_statistics(texts, filter) if texts or not functions else None
+    chosen = Free.of(model, free, start, priors)
+    captured = (
+        Family.of(model, chosen.names).capture("the target", functions, order=1)
+        if functions
+        else {}
     )
+    problem = _problem(model, statistics, chosen, captured)
+    shapes = dict.fromkeys(texts, ()) | {name: each.shape for name, each in captured.items()}
+    given = [wanted[key] for key in sorted(wanted, key=callable)]
+    values = np.concatenate(
+        [_target(*each, value) for each, value in zip(shapes.items(), given, strict=True)]
+    )
+    sizes, filters = abs(values), describe_filters(statistics) if statistics else []
+    if not values.all():
+        natural = _natural_sizes(problem, statistics) if statistics else np.zeros(0)
+        others = [np.full(np.size(v), np.abs(v).max(initial=0) or 1.0) for v in given[len(texts) :]]
+        sizes = np.where(values == 0, np.concatenate([natural, *others]), sizes)
     problem = dataclasses.replace(
         problem, target=values, weights=np.diag(sizes**-2), penalty=penalty, least_scale=sizes
     )
-    info = SampleInfo("Calibration", filters=[("", each) for each in describe_filters(statistics)])
+    info = SampleInfo("Calibration", filters=[("", each) for each in filters])
     fit = fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
     assert fit.moments is not None
@@ -115,12 +132,28 @@ def identify(
     )
 
 
-def _problem(model: Model, statistics: Statistics, free: Free) -> Distance:
-    labels.require(statistics.names, model.variables)
-    count = len(statistics.texts)
-    return Distance(
-        model, free, statistics.texts, Population(statistics), None, np.zeros(count), np.eye(count)
-    )
+def _problem(
+    model: Model,
+    statistics: Statistics | None,
+    free: Free,
+    functions: Mapping[str, "Captured"] | None = None,
+) -> Distance:
+    functions = functions or {}
+    labels.require(statistics.names if statistics else (), model.variables)
+    shapes = Layout({name: each.shape for name, each in functions.items()})
+    names = (*(statistics.texts if statistics else ()), *shapes.labels)
+    measure = Population(statistics, tuple(functions.values()))
+    return Distance(model, free, names, measure, None, np.zeros(len(names)), np.eye(len(names)))
+
+
+def _target(name: str, shape: tuple[int, ...], given: ArrayLike) -> np.ndarray:
+    value = labels.numbers(f"The target for {name}", given)
+    if value.shape != shape:
+        wanted = f"an array of shape {shape}" if shape else "one number"
+        raise InputError(
+            f"Each target is one number, or a function's array. That for {name} is {wanted}."
+        )
+    return np.ravel(value)
 
 
 def _natural_sizes(problem: Distance, statistics: Statistics) -> np.ndarray:

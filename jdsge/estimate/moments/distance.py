@@ -256,7 +256,8 @@ class Distance:
             return "The objective or its derivative is not finite there."
         return (
             f"The model's {listing(np.array(self.names)[bad])} is not finite there. A variable with "
-            "a unit root needs a filter or diff, and a constant one has no correlations."
+            "a unit root needs a filter or diff, and a constant one has no correlations. A "
+            "transition is NaN where its search fails."
         )
 
     def confounded(

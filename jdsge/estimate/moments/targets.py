@@ -38,14 +38,17 @@ _normal = Staged(normal, static=(1,))
 
 @dataclasses.dataclass(frozen=True)
 class Population:
-    """The model's own moments, as a `Measure`."""
+    """The model's own moments, and then users' functions of its solution, as a `Measure`."""
 
-    statistics: Statistics
+    statistics: Statistics | None
+    functions: tuple["Captured", ...] = ()
 
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
         law = law_of(solution)
-        values = evaluate(law.space, law.mean, solution.variables, self.statistics)
-        return xp.where(solution.ok, values, np.nan)
+        parts = [xp.ravel(function(solution)) for function in self.functions]
+        if self.statistics:
+            parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
+        return xp.where(solution.ok, xp.concatenate(parts), np.nan)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -29,7 +29,8 @@ def with_constraint(
     equations = positions("equation", equation, structure.dynamic.names)
     if len(variables) != len(equations):
         raise InputError(
-            f"{variable} has {count(len(variables), 'element')}, but its equation {equation} has {len(equations)}."
+            f"{variable} has {count(len(variables), 'element')}, but its equation {equation} "
+            f"has {len(equations)}."
         )
     names = (
         [name] if len(variables) == 1 else [f"{name}.{number}" for number in range(len(variables))]
@@ -42,11 +43,11 @@ def with_constraint(
         side: _levels(structure, "low" if side > 0 else "high", given, len(names))
         for side, given in sides.items()
     }
-    if len(sides) == 2 and not any(
-        isinstance(each, str) or callable(each) for each in sides.values()
-    ):
-        if np.any(np.asarray(low) >= np.asarray(high)):
-            raise InputError(f"low must be below high, unlike {low} and {high}.")
+    fixed = [
+        np.asarray(each) for each in sides.values() if not (isinstance(each, str) or callable(each))
+    ]
+    if len(fixed) == 2 and np.any(fixed[0] >= fixed[1]):
+        raise InputError(f"low must be below high, unlike {fixed[0]} and {fixed[1]}.")
 
     signs = _signs(baseline, variables, equations)
     bounds = [

@@ -24,21 +24,17 @@ def locate(engine: Engine, setting: Setting, start: Start) -> Point:
     return engine.locate(setting, engine.find(setting, start), start.held)
 
 
-def onward(engine: Engine, searcher: Engine, first: Point | None, start: Start | None) -> Start:
-    """Where `searcher` goes on from: the `first` steady state if there is one, or else `start`."""
-    structure, own = engine.structure, searcher.structure
-    held, on_branch = np.zeros(len(structure.variables), bool), np.array(True)
-    origin = first and first[:2]
+def onward(engine: Engine, searcher: Engine, first: Point, start: Start | None) -> Start:
+    """Where `searcher` goes on from: the `first` steady state if it was found, or else `start`."""
+    structure, own, origin = engine.structure, searcher.structure, first[:2]
+    held, on_branch = xp.zeros(len(structure.variables), bool), xp.array(True)
     if start:
-        setting = Setting(start.values, np.zeros(len(start.values), bool))
-        fallback, found = (
-            engine.conditions.point(start.unknowns, setting),
-            first and first.status == Status.OK,
+        found, unpinned = first.status == Status.OK, np.zeros(len(start.values), bool)
+        origin = select(
+            found, origin, engine.conditions.point(start.unknowns, Setting(start.values, unpinned))
         )
-        origin = select(found, origin, fallback) if first else fallback
-        on_branch = found | start.on_branch if first else start.on_branch
+        on_branch = found | start.on_branch
         held = xp.updated(held, structure.free, start.held[: len(structure.free)])
-    assert origin
     steady, parameters = stop_gradient(origin)
     targeted = np.array(own.targeted, int)
     unknowns = xp.concatenate([steady[own.free], parameters[targeted]])

@@ -91,7 +91,7 @@ def conduct(
     last = _steady_states(engine, plan, stages, believed, first, start) if needs.last else None
     known = stop_gradient(Ends(first if needs_first else None, last, setting.pinned, stages.pinned))
 
-    started = known.first.status if known.first else np.int32(Status.OK)
+    started = known.first.status if known.first else xp.asarray(Status.OK, np.int32)
     statuses = last.status if last else xp.zeros(len(believed), np.int32)
     statuses = first_failure([started != Status.OK, statuses != Status.OK], [started, statuses])
     usable = xp.all(statuses == Status.OK)
@@ -179,8 +179,8 @@ def _steady_states(
     start: Start | None,
 ) -> Point:
     """Those of the chosen stages, along a leading axis."""
+    assert first
     if not plan.changes:
-        assert first
         return tree.map(lambda leaf: leaf[None], first)
     searcher, values, pinned = engine, stages.values, stages.pinned
     if plan.levels:

@@ -1,9 +1,11 @@
 """Say how the search for a path ended, in the model's own names. It runs on the host."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from jdsge.arrays.types import Array
 from jdsge.errors import count, listing
 from jdsge.model.engine import Engine, Point
 from jdsge.model.transitions.ends import with_shock_levels
@@ -28,7 +30,8 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
         lines = list(_search_failed(engine, mode, findings))
     elif findings.undetermined.any():
         lines = [
-            f"Singular: the equations do not determine {_variables(engine, findings.undetermined)} in every period.",
+            "Singular: the equations do not determine "
+            f"{_variables(engine, findings.undetermined)} in every period.",
             "Look for an equation that the others imply, or one with only leads or only lags.",
         ]
     else:
@@ -36,7 +39,7 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
     return "\n".join(lines)
 
 
-def spells(engine: Engine, binding: np.ndarray) -> Iterator[str]:
+def spells(engine: Engine, binding: Array) -> Iterator[str]:
     for name, binds in by_name(engine, binding).items():
         edges = np.flatnonzero(np.diff(binds, prepend=False, append=False)).reshape(-1, 2)
         periods = listing(_span(first, stop - 1) for first, stop in edges)
@@ -44,7 +47,7 @@ def spells(engine: Engine, binding: np.ndarray) -> Iterator[str]:
         yield f"{name} binds in period{plural} {periods}." if len(edges) else f"{name} never binds."
 
 
-def by_name(engine: Engine, binding: np.ndarray) -> dict[str, np.ndarray]:
+def by_name(engine: Engine, binding: Array) -> dict[str, Any]:
     """A constraint with two bounds binds where either does."""
     names = np.array(engine.structure.constraints)
     return {
@@ -92,8 +95,14 @@ def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[s
         if ends[0] >= 0
     )
     if findings.status == Status.REGIMES_CYCLE:
-        yield f"The regimes cycle{when}: each guess at where these bind is refuted by its own path: {doubted}."
-        yield "With shocks this large there may be no equilibrium. Check too that each constraint is paired with the right equation."
+        yield (
+            f"The regimes cycle{when}: each guess at where these bind is refuted by its own "
+            f"path: {doubted}."
+        )
+        yield (
+            "With shocks this large there may be no equilibrium. Check too that each "
+            "constraint is paired with the right equation."
+        )
     elif findings.status == Status.STILL_BINDING:
         yield f"A constraint binds as far ahead as the search looks{when}: {doubted}."
         yield (
@@ -109,7 +118,10 @@ def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[s
         )
         yield f"No path was found{when}. The equation {name!r} {fault} in period {findings.period + 1}."
         if findings.undetermined.any():
-            yield f"The equations are singular there: they do not determine {_variables(engine, findings.undetermined)}."
+            yield (
+                "The equations are singular there: they do not determine "
+                f"{_variables(engine, findings.undetermined)}."
+            )
         elif not np.isfinite(findings.residual):
             yield "Look there for a log or a power of a negative number, or a division by zero."
     if findings.share > 0:
@@ -126,7 +138,7 @@ def _no_steady_state(engine: Engine, mode: Mode, status: Status, outcome: Outcom
     assert ends
     if ends.first and not ends.first.found:
         yield "The path needs the steady state before period 1, and its solve failed."
-        yield diagnosis.explain(engine, status, ends.first, ends.first_pinned)
+        yield diagnosis.explain(engine, status, ends.first, np.asarray(ends.first_pinned))
     else:
         assert ends.last
         when = (
@@ -166,7 +178,7 @@ def _owner(engine: Engine, point: Point) -> Engine:
     )
 
 
-def _variables(engine: Engine, marked: np.ndarray) -> str:
+def _variables(engine: Engine, marked: Array) -> str:
     return listing(engine.structure.variables.labels[place] for place in np.flatnonzero(marked))
 
 

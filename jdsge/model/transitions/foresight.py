@@ -177,8 +177,10 @@ def _backward(stack: Stack, scenario: Scenario, rest: Rest, guess: Found) -> Fou
 
     def one_by_one() -> Found:
         first = Found(guess.path[:1], guess.binding[:1], guess.findings)
-        (_, last), rows = scan(one_period, (scenario.before, first), xp.arange(scenario.periods))
-        return Found(*rows, last.findings._replace(learnt=xp.array(0), share=xp.array(0.0)))
+        (_, last), (path, binding) = scan(
+            one_period, (scenario.before, first), xp.arange(scenario.periods)
+        )
+        return Found(path, binding, last.findings._replace(learnt=xp.array(0), share=xp.array(0.0)))
 
     found = select(guess.findings.ok, found, guess)
     return only_if(guess.findings.ok & ~found.findings.ok, one_by_one, found)

@@ -43,14 +43,14 @@ class Rest(NamedTuple):
         inputs = stack.inputs(scenario.parameters[-1:], xp.zeros((1, len(stack.constraints)), bool))
         residuals, slopes = stack.equations.slopes(terms, inputs)
         probes = xp.where(np.eye(len(stack.terms), dtype=bool)[stack.is_variable], -1e-200, terms)
-        undefined = ~xp.all(abs(stack.equations.residuals(probes, inputs)) < _UNDEFINED, axis=1)
+        undefined = ~xp.all(xp.abs(stack.equations.residuals(probes, inputs)) < _UNDEFINED, axis=1)
         owners = stack.positions[stack.is_variable]
         counts = xp.increased(xp.zeros(stack.variables), owners, undefined.astype(float))
-        return Rest(values, residuals[0], abs(slopes[0]), (counts > 0) | stack.structure.log)
+        return Rest(values, residuals[0], xp.abs(slopes[0]), (counts > 0) | stack.structure.log)
 
     def is_steady(self, stack: Stack) -> Array:
-        sizes = _sizes_at_rest(stack, self, xp.where(self.values == 0, 1.0, abs(self.values)))
-        return xp.all(abs(self.residuals) <= _ROUGHLY * sizes + _ROUNDING)
+        sizes = _sizes_at_rest(stack, self, xp.where(self.values == 0, 1.0, xp.abs(self.values)))
+        return xp.all(xp.abs(self.residuals) <= _ROUGHLY * sizes + _ROUNDING)
 
 
 class Problem(NamedTuple):
@@ -94,15 +94,15 @@ def local_of(stack: Stack, problem: Problem, path: Array, binding: Array) -> Loc
     # The slopes at rest cannot blow up near a pole, and so hide a residual there.
     least = xp.broadcast_to(_sizes_at_rest(stack, problem.rest, floors), residuals.shape)
     least = stack.bounded(least, xp.broadcast_to(floors, path.shape), binding, 0 * scenario.bounds)
-    sizes = xp.sum(abs(slopes) * stack.by_slot(abs(terms)), axis=2) + least
+    sizes = xp.sum(xp.abs(slopes) * stack.by_slot(xp.abs(terms)), axis=2) + least
     sizes = xp.where(sizes == 0, 1.0, sizes)
-    rounding = xp.minimum(_ROUNDING * abs(slopes).sum(axis=2), _MOST_ROUNDING * sizes)
+    rounding = xp.minimum(_ROUNDING * xp.abs(slopes).sum(axis=2), _MOST_ROUNDING * sizes)
 
     scales = xp.where(
-        stack.is_variable[None], xp.maximum(abs(terms), stack.of_terms(floors)[None]), 0.0
+        stack.is_variable[None], xp.maximum(xp.abs(terms), stack.of_terms(floors)[None]), 0.0
     )
     slopes = slopes * stack.by_slot(scales) / sizes[:, :, None]
-    units = xp.maximum(abs(path), floors[None])
+    units = xp.maximum(xp.abs(path), floors[None])
     return Local(residuals, sizes, xp.maximum(_ACCEPTED * sizes, rounding), units, slopes)
 
 
@@ -134,12 +134,12 @@ def newton(stack: Stack, problem: Problem, path: Array, binding: Array, effort: 
             wanted = _wanted(stack, problem, path, guess.binding)
             guess = regimes.revise(guess, xp.where(begun, wanted, guess.binding))
         local = local_of(stack, problem, path, guess.binding)
-        error = xp.max(abs(local.residuals) / local.sizes)
+        error = xp.max(xp.abs(local.residuals) / local.sizes)
         defined = xp.isfinite(error) & xp.isfinite(local.slopes).all()
         # The equations may have been singular only where the last step began.
         in_doubt = last.findings.undetermined.any() & (last.error > _ACCEPTED) & ~last.stuck
         at_floor = (error <= _GOOD) | (error > last.error / 2) | last.stuck
-        holds = defined & xp.all(abs(local.residuals) <= local.allowed)
+        holds = defined & xp.all(xp.abs(local.residuals) <= local.allowed)
         solved = begun & guess.confirmed & holds & at_floor & ~in_doubt
         spent = (last.steps >= effort.steps) | (last.revisions >= _MOST_REVISIONS) | guess.cycles
         going = ~solved & defined & ~spent & ~(last.stuck & guess.confirmed)
@@ -264,9 +264,9 @@ def _wanted(stack: Stack, problem: Problem, path: Array, binding: Array) -> Arra
 
 def _floors(problem: Problem, path: Array) -> Array:
     """The least size of each variable. One that rests at zero has only the model's own unit."""
-    rest, start = abs(problem.rest.values), abs(problem.scenario.before[-1])
+    rest, start = xp.abs(problem.rest.values), xp.abs(problem.scenario.before[-1])
     lesser = xp.where((start > _ZERO * rest) & (start < rest), start, rest)
-    return xp.where(rest > _ZERO * abs(path).max(axis=0), lesser, 1.0)
+    return xp.where(rest > _ZERO * xp.abs(path).max(axis=0), lesser, 1.0)
 
 
 def _sizes_at_rest(stack: Stack, rest: Rest, floors: Array) -> Array:

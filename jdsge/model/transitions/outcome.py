@@ -52,7 +52,7 @@ class Findings(NamedTuple):
 
     def blaming(self, residuals: Array, sizes: Array) -> "Findings":
         """The first residual that is not finite, or else the largest for its equation's size."""
-        errors = abs(residuals) / sizes
+        errors = xp.abs(residuals) / sizes
         broken = ~xp.isfinite(errors)
         place = xp.argmax(xp.where(broken.any(), broken, errors).ravel())
         n = residuals.shape[1]
@@ -76,7 +76,9 @@ class Findings(NamedTuple):
     def doubting(self, entries: Array) -> "Findings":
         """`entries` mark periods and constraints."""
         ends = xp.argmax(entries, axis=0), len(entries) - 1 - xp.argmax(entries[::-1], axis=0)
-        return self._replace(turning=xp.where(entries.any(axis=0)[:, None], xp.stack(ends, 1), -1))
+        return self._replace(
+            turning=xp.where(xp.any(entries, axis=0)[:, None], xp.stack(ends, 1), -1)
+        )
 
 
 class Found(NamedTuple):

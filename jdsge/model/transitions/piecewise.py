@@ -90,7 +90,7 @@ class _Linear(NamedTuple):
         slopes = xp.broadcast_to(self.slopes, (len(self.binding), *self.slopes.shape[1:]))
         units = stack.by_slot(stack.of_terms(reference.units))
         slopes = stack.bounded_slopes(slopes, self.binding) * units[None]
-        sizes = abs(slopes).sum(axis=2)
+        sizes = xp.abs(slopes).sum(axis=2)
         sizes = xp.where(sizes == 0, 1.0, sizes)
         return slopes / sizes[:, :, None], sizes
 
@@ -109,7 +109,7 @@ def foresee(
     """Only the regimes of `guess` are used. No derivative passes."""
     scenario, reference, guess = stop_gradient((scenario, reference, guess))
     units, periods = reference.units, scenario.periods
-    sizes = abs(reference.slopes * stack.by_slot(stack.of_terms(units))).sum(axis=1)
+    sizes = xp.abs(reference.slopes * stack.by_slot(stack.of_terms(units))).sum(axis=1)
     changed = (scenario.parameters != scenario.parameters[-1:]) & ~xp.isnan(scenario.parameters)
 
     def iterate(last: _Search) -> _Search:
@@ -131,8 +131,8 @@ def foresee(
             linear.unbounded(stack, reference, deviations),
         )
         residuals = stack.bounded(unbounded, deviations, binding, bounds)
-        holds = xp.all(abs(residuals) / rows <= _ACCEPTED * abs(scaled).max())
-        reach = abs(scaled).max()
+        holds = xp.all(xp.abs(residuals) / rows <= _ACCEPTED * xp.abs(scaled).max())
+        reach = xp.abs(scaled).max()
         wanted = [
             stack.switched(stack.read(path, scenario), scenario.parameters, binding),
             stack.held(unbounded, deviations, binding, bounds, (reach * sizes, reach * units)),

@@ -138,7 +138,8 @@ def _elements(what: str, value: ArrayLike, places: tuple[int, ...]) -> dict[int,
 
 def _state(stack: Stack, given: Values | Labelled) -> dict[Term, Array]:
     """ "k" is short for "k[-1]", which is period 0. A whole steady state fills every earlier period."""
-    structure, found = stack.structure, {}
+    structure = stack.structure
+    found: dict[Term, Array] = {}
     states = [structure.label(term) for term in stack.lagged]
     for name, value in labels.named("state", given, "levels").items():
         stem, bracket, date = str(name).partition("[")
@@ -175,7 +176,8 @@ def _state(stack: Stack, given: Values | Labelled) -> dict[Term, Array]:
 
 
 def _terminal(stack: Stack, given: Values | Labelled) -> dict[int, Array]:
-    named, found = labels.named("terminal", given, "levels"), {}
+    named = labels.named("terminal", given, "levels")
+    found: dict[int, Array] = {}
     for name, value in named.items():
         found |= _levels("terminal", stack.structure, name, value)
     if found and found.keys().isdisjoint(stack.forward):
@@ -205,7 +207,8 @@ def _change(structure: Structure, given: Values) -> tuple[dict[int, Array], dict
         path = xp.broadcast_to(path, (1, *shape)) if path.shape in ((), shape) else path
         if path.shape[1:] != shape or not len(path):
             raise InputError(
-                f"In `change`, {name} takes one value of shape {shape}, or a list of them, not shape {np.shape(path)}."
+                f"In `change`, {name} takes one value of shape {shape}, or a list of them, not "
+                f"shape {np.shape(path)}."
             )
         for place, column in zip(places, path.reshape(len(path), -1).T, strict=True):
             if place in (found := levels if is_shock else parameters):

@@ -18,7 +18,7 @@ from jdsge.model.engine import Engine
 from jdsge.model.transitions import explaining
 from jdsge.model.transitions.modes import Mode
 from jdsge.model.transitions.outcome import Outcome
-from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.labelled import Axis, Labelled, plain
 from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels
 from jdsge.results.running import part
@@ -120,13 +120,13 @@ class Transition(Tabular):
                 self._engine, self._mode, tree.map(lambda leaf: leaf[place], outcome)
             )
 
-        return explain_batch(outcome.findings.status, "path", one)
+        return explain_batch(np.asarray(outcome.findings.status), "path", one)
 
     def plot(
         self, path: PathLike | None = None, *, variables: str | Iterable[str] | None = None
     ) -> "Figure":
         """A panel for each variable or shock named, with the periods in which constraints bind shaded."""
-        return draw({"": self}, variables, path)
+        return Chart({"": self}, variables).plot(path)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as JSON can hold it."""
@@ -202,26 +202,38 @@ def doubts_of(transition: Transition) -> list[str]:
     return list(explaining.doubts(transition._engine, transition._mode, outcome))
 
 
-def draw(
-    transitions: Mapping[str, Transition], names: str | Iterable[str] | None, path: PathLike | None
-) -> "Figure":
-    """A line for each of several paths of one model. The first one's constraints are shaded."""
-    from jdsge.report.paths import Course, draw_paths
+@dataclasses.dataclass(frozen=True)
+class Chart:
+    """Some variables or shocks, along one or more paths. The first one's constraints are shaded."""
 
-    first = next(iter(transitions.values()))
-    if not first._is_single:
-        raise InputError("Only one path can be drawn: take one point of the batch first.")
-    known = first.paths.keys() + first.shocks.keys()
-    places = labels.positions("variable", first.paths.keys() if names is None else names, known)
+    transitions: Mapping[str, Transition]
+    names: str | Iterable[str] | None
 
-    def course(each: Transition) -> Course:
-        values = np.hstack([each.paths.values, each.shocks.values])
-        initial = np.pad(each.initial.values, (0, len(each.shocks)), constant_values=np.nan)
-        return Course(initial[list(places)], values[:, list(places)])
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        from jdsge.report.paths import draw_paths
 
-    courses = {name: course(each) for name, each in transitions.items()}
-    binding = {name: np.asarray(binds) for name, binds in first.binding.items()}
-    return draw_paths(str(first._mode), [known[place] for place in places], courses, binding, path)
+        first = next(iter(self.transitions.values()))
+        if not first._is_single:
+            raise InputError("Only one path can be drawn: take one point of the batch first.")
+        series = {name: self._series(each) for name, each in self.transitions.items()}
+        binding = {name: np.asarray(binds) for name, binds in first.binding.items()}
+        return draw_paths(str(first._mode), series, binding, path)
+
+    def to_dict(self) -> dict[str, list[float]]:
+        """The first path's, from period 1."""
+        first = next(iter(self.transitions.values()))
+        return {name: plain(values[1:]) for name, values in self._series(first).items()}
+
+    def _series(self, transition: Transition) -> dict[str, np.ndarray]:
+        """From period 0, in which a shock has no value."""
+        paths, shocks = transition.paths, transition.shocks
+        known = paths.keys() + shocks.keys()
+        places = labels.positions(
+            "variable", paths.keys() if self.names is None else self.names, known
+        )
+        before = np.pad(transition.initial.values, (0, len(shocks)), constant_values=np.nan)
+        table = np.vstack([before, np.hstack([paths.values, shocks.values])])
+        return {known[place]: table[:, place] for place in places}
 
 
 @functools.lru_cache(16)
