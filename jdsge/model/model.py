@@ -147,7 +147,9 @@ class Model:
             shocks: For each shock, its innovations from period 1 on.
             change: For a parameter or a shock, its value from period 1 and for good. A list is a
                 path whose last value stays. Targeted parameters keep their values.
-            terminal: Levels after the last period, by default the final steady state.
+            terminal: Levels after the last period, by default the final steady state. With
+                "first order", the path ends on the first-order rule toward it. That is the default
+                in a model whose states those levels would not pin down: see the manual.
             announced: Whether all this is known in period 1. If not, each shock is a surprise, and
                 each new value in `change` is one too, and is believed to last.
             linear: Whether to linearise each regime at the final steady state, as OccBin does.

@@ -52,7 +52,8 @@ def test_two_bounds_under_random_shocks(keynesian, mode):
     model = keynesian.with_constraint(
         "corridor", variable="i", equation="taylor", low=0.5, high=lambda steady, p: 1.4 * steady.i
     )
-    shocks = 0.4 * np.random.default_rng(1).normal(size=15) - 1.5 * (np.arange(15) == 9)
+    shocks = 0.4 * np.random.default_rng(1).normal(size=15)
+    shocks[[0, 9]] = 3, -2.5
     path = model.transition(150, shocks={"e": shocks}, **mode)
     assert_is(path, "corridor", expected(shocks, 150, mode["announced"], low=0.5, high=1.4))
     assert path.paths["i"].min() == pytest.approx(0.5) and path.paths["i"].max() == pytest.approx(

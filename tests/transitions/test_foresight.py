@@ -257,3 +257,25 @@ def test_a_path_pickles_and_exports(growth):
     np.testing.assert_allclose(path.paths.to_pandas().loc[1:3, "k"], capital(0.1, 3))
     assert path.to_dict()["paths"]["k"] == pytest.approx(capital(0.1, 30))
     assert len(path.to_csv().splitlines()) == 31 and not len(path.binding)
+
+
+@pytest.mark.parametrize("announced", [True, False])
+def test_hansens_model_ends_on_its_rule_since_final_values_do_not_pin_capital(announced):
+    solution = hansen.model.solve()
+    steady, expected = solution.steady_state["k"], solution.respond(150, state={"k": 1e-5})["k"]
+    small = {"state": {"k": steady * np.exp(1e-5)}, "announced": announced}
+    path = hansen.model.transition(150, **small)
+    np.testing.assert_allclose(np.log(path.paths["k"] / steady), expected, atol=1e-10)
+    assert hansen.model.transition(
+        150, state={"k": 2}, change={"delta": 0.03}, announced=announced
+    ).settled
+    with pytest.warns(jdsge.Warning, match="too short"), pytest.warns(match="no horizon will help"):
+        assert not hansen.model.transition(150, terminal="steady state", **small).settled
+
+
+def test_ending_on_the_rule_is_exact_in_a_linear_model():
+    model = single(lambda y, e, p: y[0] - 0.3 * y[-2] - 0.2 * y[3] - e[0])
+    with pytest.warns(jdsge.Warning, match="too short"):
+        short = model.transition(4, state={"y": 1}, terminal="first order")
+    matrix = np.eye(200) - 0.3 * np.eye(200, k=-2) - 0.2 * np.eye(200, k=3)
+    np.testing.assert_allclose(short.paths["y"], np.linalg.solve(matrix, 0.3 * np.eye(200)[1])[:4])

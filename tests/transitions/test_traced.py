@@ -70,6 +70,6 @@ def test_calibration_matches_features_of_a_path(growth):
         steady = solution.steady_state["k"]
         return jnp.log(solution.transition(40, state={"k": steady / np.e}).paths["k"][:2] / steady)
 
-    targets = {recovery: [-0.25, -0.0625], "autocorr(z, 1)": 0.5}
+    targets = {recovery: [-0.25, -0.0625], "corr(z, z[-1])": 0.5}
     fit = jdsge.calibrate(growth, targets, {"alpha": (0.1, 0.9), "rho": (0, 0.95)})
     assert fit.converged and fit.params == pytest.approx({"alpha": 0.25, "rho": 0.5})

@@ -15,7 +15,7 @@ from jdsge.arrays.types import Array
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting, shock_factor
 from jdsge.model.steady.newton import Start
-from jdsge.model.transitions import ends, modes
+from jdsge.model.transitions import modes, steady_states
 from jdsge.model.transitions.modes import Mode, Outlook, lasting
 from jdsge.model.transitions.outcome import Ends, Outcome
 from jdsge.model.transitions.request import Given, Plan
@@ -41,7 +41,7 @@ class Needs(NamedTuple):
         return Needs(first or (last and not plan.changes), last)
 
 
-@functools.lru_cache(ends.MOST_ENGINES)
+@functools.lru_cache(steady_states.MOST_ENGINES)
 def stack_of(engine: Engine) -> Stack:
     return Stack(engine.structure)
 
@@ -84,7 +84,7 @@ def conduct(
     needs = Needs.of(stack, plan)
     needs_first = needs.first or first is not None
     if first is None and start is not None:
-        first = ends.locate(engine, setting, start)
+        first = steady_states.locate(engine, setting, start)
     stages = _Stages.of(engine, plan, given, _keeping_targeted(engine, setting, first))
     # With news only the last stage's steady state matters. Under surprises each is believed in turn.
     believed = np.arange(len(given.change))[-1 if mode.announced else 0 :]
@@ -184,10 +184,15 @@ def _steady_states(
         return tree.map(lambda leaf: leaf[None], first)
     searcher, values, pinned = engine, stages.values, stages.pinned
     if plan.levels:
-        searcher, values = ends.with_shock_levels(engine), xp.hstack([values, stages.levels])
+        searcher, values = (
+            steady_states.with_shock_levels(engine),
+            xp.hstack([values, stages.levels]),
+        )
         pinned = xp.pad(pinned, (0, stages.levels.shape[1]))
-    begin = ends.onward(engine, searcher, first, start)
-    return _each(lambda row: ends.locate(searcher, Setting(row, pinned), begin), values[chosen])
+    begin = steady_states.onward(engine, searcher, first, start)
+    return _each(
+        lambda row: steady_states.locate(searcher, Setting(row, pinned), begin), values[chosen]
+    )
 
 
 def _resolved(engine: Engine, stages: _Stages) -> tuple[Array, Array]:

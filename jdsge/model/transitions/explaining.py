@@ -8,10 +8,12 @@ import numpy as np
 from jdsge.arrays.types import Array
 from jdsge.errors import count, listing
 from jdsge.model.engine import Engine, Point
-from jdsge.model.transitions.ends import with_shock_levels
+from jdsge.model.transitions.ending import needs_rule
 from jdsge.model.transitions.experiment import stack_of
 from jdsge.model.transitions.modes import Mode
 from jdsge.model.transitions.outcome import Findings, Outcome
+from jdsge.model.transitions.steady_states import with_shock_levels
+from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
 
 UNSETTLED = 0.01  # of a state's largest move, how far from its end it may be in the last period
@@ -27,7 +29,7 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
         lines += [*spells(engine, outcome.binding), *doubts(engine, mode, outcome)]
         lines += _not_unique(engine, mode, outcome)
     elif status in _OF_THE_SEARCH:
-        lines = list(_search_failed(engine, mode, findings))
+        lines = [*_search_failed(engine, mode, findings), *_wrong_ending(engine, mode)]
     elif findings.undetermined.any():
         lines = [
             "Singular: the equations do not determine "
@@ -63,9 +65,10 @@ def doubts(engine: Engine, mode: Mode, outcome: Outcome) -> Iterator[str]:
         worst = findings.unsettled.argmax()
         yield (
             f"The horizon is too short to reach the final steady state: {labels[worst]} still has "
-            f"{findings.unsettled[worst]:.0%} of its move to go when that state is imposed, which bends "
+            f"{findings.unsettled[worst]:.0%} of its move to go in the last period, which bends "
             f"the path. Raise {horizon}. If it never settles, the model may be explosive."
         )
+        yield from _wrong_ending(engine, mode)
     if findings.binds_at_end:
         yield (
             "A constraint still binds in the last period, after which the final steady state is "
@@ -131,6 +134,14 @@ def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[s
         )
 
 
+def _wrong_ending(engine: Engine, mode: Mode) -> Iterator[str]:
+    if not (mode.linear or mode.by_rule) and needs_rule(engine):
+        yield (
+            "In this model a state can explode while every variable with a lead stays at its steady "
+            "state, so no horizon will help. In Model.transition, end with terminal='first order'."
+        )
+
+
 def _no_steady_state(engine: Engine, mode: Mode, status: Status, outcome: Outcome) -> Iterator[str]:
     from jdsge.model import diagnosis
 
@@ -157,9 +168,7 @@ def _no_steady_state(engine: Engine, mode: Mode, status: Status, outcome: Outcom
 
 def _not_unique(engine: Engine, mode: Mode, outcome: Outcome) -> Iterator[str]:
     """A final condition picks out one path even where the model has many, or none that is stable."""
-    from jdsge.solvers.solve import solve_system
-
-    if mode.linear or not outcome.ends or not (last := outcome.ends.last):
+    if mode.linear or mode.by_rule or not outcome.ends or not (last := outcome.ends.last):
         return
     owner = _owner(engine, last)
     system = owner.dating.system(owner.coefficients.now(last.steady, last.parameters))

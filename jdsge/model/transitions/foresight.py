@@ -57,7 +57,7 @@ def with_derivatives(stack: Stack, scenario: Scenario, values: Array, found: Fou
         problem = Problem(frozen, Rest.at(stack, values, frozen), xp.zeros(stack.variables))
         local = local_of(stack, problem, path, binding)
         factors, moving = (
-            stacked.factorise(stack.band, local.slopes),
+            stacked.factorise(stack.band, local.slopes, local.X),
             problem._replace(scenario=scenario),
         )
 

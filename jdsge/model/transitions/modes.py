@@ -10,9 +10,11 @@ from jdsge.arrays.derivatives import may_be_differentiated
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.model.transitions import foresight, piecewise
+from jdsge.model.transitions.ending import first_order
 from jdsge.model.transitions.outcome import Findings, Found
 from jdsge.model.transitions.stack import Scenario, Stack
 from jdsge.solvers import regimes
+from jdsge.solvers.status import Status
 
 LOOKAHEAD = 200
 MOST_PERIODS = 1_000_000
@@ -26,6 +28,7 @@ class Mode(NamedTuple):
     linear: bool = False
     lookahead: int = LOOKAHEAD
     caution: int = regimes.ALL_AT_ONCE
+    by_rule: bool = False  # whether a nonlinear path ends on the first-order rule
     title: str = ""
 
     def __str__(self) -> str:
@@ -46,6 +49,7 @@ class Outlook(NamedTuple):
 
 def with_news(stack: Stack, mode: Mode, outlook: Outlook, guess: Array | None = None) -> Found:
     """The whole scenario is known in period 1."""
+    outlook = _ended(stack, mode, outlook)
     scenario = outlook.scenario
     if mode.linear:
         more = max(mode.lookahead, stack.lags)
@@ -77,7 +81,7 @@ def under_surprises(stack: Stack, mode: Mode, outlooks: Outlook, surprises: Arra
         shocks = lasting(outlook.scenario.shocks, stack.lags + window + stack.leads)
         scenario = outlook.scenario._replace(shocks=shocks)
         basis = piecewise.Reference.at(stack, scenario) if mode.linear else outlook.rest
-        return outlook, basis
+        return _ended(stack, mode, outlook), basis
 
     only = len(outlooks.status) == 1
     prepared = prepare(_row(outlooks, 0)) if only else side_by_side(prepare, outlooks)
@@ -141,6 +145,14 @@ def _foresee(
         return found
     attach = piecewise.with_derivatives if mode.linear else foresight.with_derivatives
     return found._replace(path=attach(stack, scenario, basis, found))
+
+
+def _ended(stack: Stack, mode: Mode, outlook: Outlook) -> Outlook:
+    if not mode.by_rule:
+        return outlook
+    rule = first_order(stack, outlook.scenario)[0]
+    status = xp.where(outlook.status == Status.OK, rule.status, outlook.status)
+    return Outlook(outlook.scenario._replace(rule=rule.P), outlook.rest, status)
 
 
 def _first_guess(stack: Stack, outlook: Outlook, periods: int) -> Found:

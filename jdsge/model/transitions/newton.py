@@ -74,6 +74,7 @@ class Local(NamedTuple):
     allowed: Array  # the residuals that count as zero
     units: Array  # (periods, variables)
     slopes: Array  # in those sizes and units
+    X: Array | None  # likewise, any rule for the forward variables after the last period
 
 
 def residuals_of(stack: Stack, problem: Problem, path: Array, binding: Array) -> Array:
@@ -102,8 +103,15 @@ def local_of(stack: Stack, problem: Problem, path: Array, binding: Array) -> Loc
         stack.is_variable[None], xp.maximum(xp.abs(terms), stack.of_terms(floors)[None]), 0.0
     )
     slopes = slopes * stack.by_slot(scales) / sizes[:, :, None]
-    units = xp.maximum(xp.abs(path), floors[None])
-    return Local(residuals, sizes, xp.maximum(_ACCEPTED * sizes, rounding), units, slopes)
+    units, X = xp.maximum(xp.abs(stack.whole(path, scenario)), floors[None]), None
+    if scenario.rule is not None:
+        ratios = (
+            stack.last_states(units[: -stack.leads])[None]
+            / stack.first_leads(units[-stack.leads :])[:, None]
+        )
+        X = scenario.rule[stack.dating.timing.f] * ratios
+    allowed = xp.maximum(_ACCEPTED * sizes, rounding)
+    return Local(residuals, sizes, allowed, units[stack.lags : -stack.leads], slopes, X)
 
 
 def step_of(stack: Stack, local: Local, factors: stacked.Factors, residuals: Array) -> Array:
@@ -145,7 +153,7 @@ def newton(stack: Stack, problem: Problem, path: Array, binding: Array, effort: 
         going = ~solved & defined & ~spent & ~(last.stuck & guess.confirmed)
 
         def advance() -> tuple[Array, Array, Array, Array]:
-            factors = stacked.factorise(stack.band, local.slopes)
+            factors = stacked.factorise(stack.band, local.slopes, local.X)
             may_climb = (last.climbs < effort.climbs) & ~holds
             end = _descend(stack, problem, path, guess.binding, local, factors, may_climb)
             return end.path, end.taken == 0, end.climbed, factors.undetermined

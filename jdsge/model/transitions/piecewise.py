@@ -13,11 +13,10 @@ from jdsge.arrays import derivatives, xp
 from jdsge.arrays.control import gate, largest_in_batch, recomputed, scan, while_loop
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
-from jdsge.model.structure import Term
+from jdsge.model.transitions.ending import first_order, slopes_at_rest
 from jdsge.model.transitions.outcome import Findings, Found
 from jdsge.model.transitions.stack import Scenario, Stack
 from jdsge.solvers import regimes, stacked
-from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status, first_failure
 
 _ACCEPTED = 1e-7  # a residual, as a share of the largest deviation, both in balanced units
@@ -38,16 +37,13 @@ class Reference(NamedTuple):
 
     @staticmethod
     def at(stack: Stack, scenario: Scenario) -> "Reference":
-        slack = xp.zeros((1, len(stack.constraints)), bool)
-        residuals, slopes = _at_rest(stack, scenario, scenario.parameters[-1:], slack)
-        system = stack.system(slopes[0])
-        rule = solve_system(system, stack.dating.timing)
+        rule, residuals, slopes = first_order(stack, scenario)
         units, timing = stop_gradient(rule.units[: stack.variables]), stack.dating.timing
         every = units[np.array([term.position for term in stack.dating.variables])]
         P = stop_gradient(rule.P) * every[None, timing.s] / every[:, None]
         own, onward = P[: stack.variables], P[timing.s]
         tail = scan(lambda now, _: (now @ onward, now), own, length=scenario.periods)[1]
-        return Reference(rule.status, rule.P, residuals[0], slopes[0], units, P[timing.f], tail)
+        return Reference(rule.status, rule.P, residuals, slopes, units, P[timing.f], tail)
 
 
 class _Linear(NamedTuple):
@@ -61,7 +57,7 @@ class _Linear(NamedTuple):
     @staticmethod
     def of(stack: Stack, reference: Reference, scenario: Scenario, binding: Array) -> "_Linear":
         if stack.switches or len(scenario.parameters) > 1:
-            constants, slopes = _at_rest(stack, scenario, scenario.parameters, binding)
+            constants, slopes = slopes_at_rest(stack, scenario, scenario.parameters, binding)
         else:
             constants, slopes = reference.residuals[None], reference.slopes[None]
         left = reference.residuals[None]
@@ -73,16 +69,16 @@ class _Linear(NamedTuple):
             shocks=scenario.shocks - scenario.shocks[-1:],
             bounds=_deviations(stack, scenario.bounds, scenario.steady, variables),
             steady=xp.zeros(scenario.steady.shape),
+            rule=reference.P,
         )
         return _Linear(centred, binding, constants, slopes)
 
-    def unbounded(self, stack: Stack, reference: Reference, path: Array) -> Array:
-        scenario = self.scenario._replace(after=_beyond(stack, reference, self.scenario, path))
-        terms = stack.by_slot(stack.read(path, scenario))
+    def unbounded(self, stack: Stack, path: Array) -> Array:
+        terms = stack.by_slot(stack.read(path, self.scenario))
         return self.constants + xp.sum(self.slopes * terms, axis=2)
 
-    def residuals(self, stack: Stack, reference: Reference, path: Array) -> Array:
-        unbounded = self.unbounded(stack, reference, path)
+    def residuals(self, stack: Stack, path: Array) -> Array:
+        unbounded = self.unbounded(stack, path)
         return stack.bounded(unbounded, path, self.binding, self.scenario.bounds)
 
     def scaled(self, stack: Stack, reference: Reference) -> tuple[Array, Array]:
@@ -116,7 +112,7 @@ def foresee(
         binding = last.guess.binding
         linear = _Linear.of(stack, reference, scenario, binding)
         slopes, rows = linear.scaled(stack, reference)
-        pushes = linear.residuals(stack, reference, xp.zeros(guess.path.shape)) / rows
+        pushes = linear.residuals(stack, xp.zeros(guess.path.shape)) / rows
         special = xp.any(pushes != 0, axis=1) | binding.any(axis=1) | changed.any(axis=1)
         count = largest_in_batch(xp.max(xp.where(special, xp.arange(periods), 0)) + 1)
         factors = stacked.factorise(stack.band, slopes, reference.X, count)
@@ -128,7 +124,7 @@ def foresee(
         deviations, bounds = scaled * units[None], linear.scenario.bounds
         path, unbounded = (
             _levels(stack, deviations, scenario.steady),
-            linear.unbounded(stack, reference, deviations),
+            linear.unbounded(stack, deviations),
         )
         residuals = stack.bounded(unbounded, deviations, binding, bounds)
         holds = xp.all(xp.abs(residuals) / rows <= _ACCEPTED * xp.abs(scaled).max())
@@ -171,9 +167,7 @@ def with_derivatives(stack: Stack, scenario: Scenario, reference: Reference, fou
         factors = stacked.factorise(stack.band, slopes, frozen.X)
 
         def distance(path: Array) -> Array:
-            step = stacked.solve(
-                stack.band, factors, linear.residuals(stack, reference, path) / rows
-            )
+            step = stacked.solve(stack.band, factors, linear.residuals(stack, path) / rows)
             return -step[:, : stack.variables] * frozen.units[None]
 
         deviations = _deviations(stack, path, stop_gradient(scenario.steady))
@@ -182,32 +176,6 @@ def with_derivatives(stack: Stack, scenario: Scenario, reference: Reference, fou
 
     scenario, reference = gate(found.findings.ok, (scenario, reference))
     return recomputed(attach, scenario, reference, *stop_gradient((found.path, found.binding)))
-
-
-def _at_rest(
-    stack: Stack, scenario: Scenario, parameters: Array, binding: Array
-) -> tuple[Array, Array]:
-    """Each period's residuals and slopes at the steady state."""
-    terms = xp.broadcast_to(
-        stack.at_rest(scenario.steady, scenario), (len(binding), len(stack.terms))
-    )
-    residuals, slopes = stack.equations.slopes(terms, stack.inputs(parameters, binding))
-    return residuals, xp.where(stack.by_slot(stack.is_steady)[None], 0.0, slopes)
-
-
-def _beyond(stack: Stack, reference: Reference, scenario: Scenario, path: Array) -> Array:
-    """The deviations that the first-order rule gives after the last period."""
-    dating, whole = stack.dating, xp.concatenate([scenario.before, path])
-    rows, columns = (
-        np.array([(term.shift, term.position) for term in dating.states], int).reshape(-1, 2).T
-    )
-    following = xp.pad(reference.P @ whole[len(whole) + rows, columns], (0, 1))
-    places = {term: place for place, term in enumerate(dating.variables)}
-    source = [
-        [places.get(Term("variable", position, shift), -1) for position in range(stack.variables)]
-        for shift in range(stack.leads)
-    ]
-    return following[np.array(source)]
 
 
 def _deviations(

@@ -1,6 +1,6 @@
 """Check the arguments of `transition`, and turn their names into positions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -18,12 +18,14 @@ from jdsge.results import labels
 
 Values = Mapping[str, ArrayLike] | None
 
+_ENDINGS = {"steady state": False, "first order": True}
+
 
 class TransitionOptions(TypedDict, total=False):
     state: Values | Labelled
     shocks: Values
     change: Values
-    terminal: Values | Labelled
+    terminal: Values | Labelled | str
     announced: bool
     linear: bool
     lookahead: int
@@ -52,7 +54,10 @@ class Given(NamedTuple):
     key: Array | None
 
 
-def read(stack: Stack, periods: int, options: TransitionOptions) -> tuple[Plan, Given]:
+def read(
+    stack: Stack, periods: int, options: TransitionOptions, by_rule: Callable[[], bool]
+) -> tuple[Plan, Given]:
+    """`by_rule` tells how the path should end if the options do not."""
     for name in options.keys() - TransitionOptions.__annotations__.keys():
         raise unknown_name("option", name, TransitionOptions.__annotations__)
     structure, key = stack.structure, options.get("key")
@@ -63,7 +68,14 @@ def read(stack: Stack, periods: int, options: TransitionOptions) -> tuple[Plan, 
         lookahead=whole_number("lookahead", options.get("lookahead", LOOKAHEAD), 1, MOST_PERIODS),
     )
     check_model(structure, mode)
-    state, terminal = _state(stack, options.get("state")), _terminal(stack, options.get("terminal"))
+    state, ending = _state(stack, options.get("state")), options.get("terminal")
+    if isinstance(ending, str) and ending not in _ENDINGS:
+        raise InputError(
+            f"`terminal` is a dict of levels, {' or '.join(map(repr, _ENDINGS))}, not {ending!r}."
+        )
+    terminal = {} if isinstance(ending, str) else _terminal(stack, ending)
+    if stack.forward and not (mode.linear or terminal):
+        mode = mode._replace(by_rule=_ENDINGS[ending] if isinstance(ending, str) else by_rule())
     if terminal and (mode.linear or not mode.announced):
         raise InputError(
             "`terminal` is for perfect foresight. Other paths end at the steady state."

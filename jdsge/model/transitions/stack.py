@@ -26,6 +26,9 @@ class Scenario(NamedTuple):
     parameters: Array  # for each period, or one row for all. The last row lasts for good.
     bounds: Array  # their levels, likewise
     steady: Array  # what `x.steady` reads
+    rule: Array | None = (
+        None  # if there is one, `after` is where this first-order rule leads in the end
+    )
 
     @property
     def periods(self) -> int:
@@ -92,10 +95,38 @@ class Stack:
         dense = xp.updated(dense, (rows, columns[used]), slopes[rows, slots], distinct=True)
         return self.dating.system(dense[:, self.is_variable])
 
+    def whole(self, path: Array, scenario: Scenario) -> Array:
+        """The path, with the periods before and after it."""
+        known = xp.concatenate([scenario.before, path])
+        if scenario.rule is None:
+            return xp.concatenate([known, scenario.after])
+        following = scenario.rule @ self.last_states(known - scenario.after[:1])
+        places = {term: place for place, term in enumerate(self.dating.variables)}
+        source = [
+            [
+                places.get(Term("variable", position, shift), -1)
+                for position in range(self.variables)
+            ]
+            for shift in range(self.leads)
+        ]
+        return xp.concatenate([known, scenario.after + xp.pad(following, (0, 1))[np.array(source)]])
+
+    def last_states(self, rows: Array) -> Array:
+        """The states that the last of these periods leaves."""
+        shifts, positions = _dates_and_positions(self.dating.states)
+        return rows[len(rows) + shifts, positions]
+
+    def first_leads(self, rows: Array) -> Array:
+        """The forward variables in the first of these periods."""
+        return rows[
+            _dates_and_positions(
+                [self.dating.variables[each] for each in self.dating.timing.forward]
+            )
+        ]
+
     def read(self, path: Array, scenario: Scenario) -> Array:
         """Each term in each period."""
-        variables = xp.concatenate([scenario.before, path, scenario.after])
-        table, periods = xp.hstack([variables, scenario.shocks]), len(path)
+        table, periods = xp.hstack([self.whole(path, scenario), scenario.shocks]), len(path)
 
         def dated(shift: int | None, places: np.ndarray) -> Array:
             if shift is None:
@@ -187,3 +218,7 @@ class Stack:
             for side in (-1, 1)
         )
         return [np.array(each).T for each in sides if each]
+
+
+def _dates_and_positions(terms: list[Term]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([t.shift for t in terms], int), np.array([t.position for t in terms], int)

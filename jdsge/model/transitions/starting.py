@@ -4,6 +4,7 @@ from jdsge.errors import warn
 from jdsge.model.baseline import Baseline
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
+from jdsge.model.transitions.ending import needs_rule
 from jdsge.model.transitions.experiment import Needs, conduct, stack_of
 from jdsge.model.transitions.request import TransitionOptions, read
 from jdsge.model.transitions.result import Transition, doubts_of
@@ -20,7 +21,7 @@ def transition(
 ) -> Transition:
     """The `origin` is the steady state at `setting`, or else the model in which to search for it."""
     stack = stack_of(engine)
-    plan, given = read(stack, periods, options)
+    plan, given = read(stack, periods, options, lambda: needs_rule(engine))
     plan = plan._replace(mode=plan.mode._replace(caution=caution))
     if isinstance(origin, Point):
         start, first = None, origin
