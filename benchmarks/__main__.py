@@ -11,12 +11,13 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import estimation, first, likelihood, models, peers, scaling, solving
+from benchmarks import estimation, first, likelihood, models, peers, scaling, solving, transitions
 from benchmarks.measure import ROOT, machine
 
 SECTIONS = (
     "first",
     "solving",
+    "transitions",
     "likelihood",
     "growth",
     "busy",
@@ -52,6 +53,13 @@ def main() -> None:
     )
     parser.add_argument(
         "--repeats", type=int, default=5, help="fresh processes for each first answer (default: 5)"
+    )
+    parser.add_argument(
+        "--examples",
+        type=Path,
+        default=Path("/usr/share/doc/dynare/examples"),
+        metavar="FOLDER",
+        help="Dynare's own examples (default: where Debian puts them)",
     )
     parser.add_argument("--peers", metavar="PYTHON", help="a Python that has gEconpy or dsgelab")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
@@ -92,6 +100,9 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
         "machine": machine,
         "first": lambda: first.first_answers(runs, arguments.repeats),
         "solving": lambda: solving.beside_dynare(cases),
+        "transitions": lambda: transitions.beside_dynare(
+            arguments.examples, folder, arguments.repeats
+        ),
         "growth": scaling.growth,
         "busy": scaling.busy_core,
         "optimisers": estimation.optimisers,

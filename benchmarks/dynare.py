@@ -64,6 +64,24 @@ def solve_and_moments(file: Path, parameter: str, variables: list[str]) -> Any:
     )
 
 
+def path(file: Path) -> Any:
+    """The last deterministic simulation, a row for each period."""
+    return _answer(
+        file,
+        "if isfield(oo_, 'occbin'), levels = oo_.occbin.simul.piecewise; "
+        "else levels = oo_.endo_simul(:, 2:end - 1)'; end; out.path = levels(:, 1:M_.orig_endo_nbr);",
+    )["path"]
+
+
+def perfect_foresight(file: Path) -> float:
+    """Seconds for the file's simulation, set up and solved again."""
+    return _answer(
+        file,
+        "options_.verbosity = 0; options_.noprint = true; "
+        "out.seconds = median_seconds(@(n) evalc('perfect_foresight_setup; perfect_foresight_solver;'));",
+    )["seconds"]
+
+
 def likelihood(file: Path) -> Any:
     """Seconds for the log posterior at the file's mode, and its value."""
     return _answer(

@@ -60,13 +60,21 @@ def first_answers(files: Mapping[str, Path], repeats: int) -> str:
     )
 
 
-def _beside_dynare(installed: Installation, name: str, file: Path, repeats: int) -> list[str]:
-    """The two take turns, after a run of each that checks them and fills the system's file cache."""
-    _check_agreement(installed, file)
+def whole_runs(
+    installed: Installation, file: Path, repeats: int
+) -> tuple[list[float], list[float]]:
+    """Dynare's seconds and jdsge's. The two take turns."""
     theirs, ours = [], []
     for _ in range(repeats):
         theirs.append(dynare.run(file).seconds)
         ours.append(installed.jdsge("run", file).seconds)
+    return theirs, ours
+
+
+def _beside_dynare(installed: Installation, name: str, file: Path, repeats: int) -> list[str]:
+    """After a run of each that checks them and fills the system's file cache."""
+    _check_agreement(installed, file)
+    theirs, ours = whole_runs(installed, file, repeats)
     return [
         f"`jdsge run` on {name}",
         duration(median(theirs)),

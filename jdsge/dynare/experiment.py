@@ -67,12 +67,20 @@ class Experiment:
     news: dict[int, list[News]] = dataclasses.field(default_factory=dict)  # by learnt_in
     surprises: dict[str, dict[int, float]] = dataclasses.field(default_factory=dict)
     regimes: dict[str, Regime] = dataclasses.field(default_factory=dict)
-    unused: list[str] = dataclasses.field(
-        default_factory=list
-    )  # lines that no command has read yet
+    # Each line that no command has read yet, and whether it is of "paths", "news" or "surprises".
+    unused: dict[str, str] = dataclasses.field(default_factory=dict)
 
     setup: Setup | None = None
     beliefs: list[Belief] | None = None  # from the setup with expectation errors
     occbin_shocks: dict[str, dict[int, float]] | None = None  # `surprises` at occbin_setup
     simulated: "Transition | Labelled | None" = None  # the last, for rplot
     piecewise: "dict[str, Transition] | None" = None  # the last, for occbin_graph
+
+    def use(self, *kinds: str) -> None:
+        self.unused = {line: kind for line, kind in self.unused.items() if kind not in kinds}
+
+    def without_setups(self) -> "Experiment":
+        """After a command has failed, so that no later one answers for an older experiment."""
+        return dataclasses.replace(
+            self, setup=None, beliefs=None, occbin_shocks=None, simulated=None, piecewise=None
+        )

@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from jdsge.graph.tape import Program
 from jdsge.model.structure import Term
 
 _MOST_GATHERED = 20_000  # entries of a Jacobian; a larger table of places would slow compilation
+_KINKS = ("max", "min", "abs", "sign", "lt", "le")
 _GROWING = threading.Lock()  # programs add to the graph, and a worker's threads share it
 
 
@@ -69,7 +70,45 @@ class GraphEquations:
 
         with _GROWING:
             residuals = list(map(expansion, self._residuals))
-        return GraphEquations(g, residuals, self.names, len(self._keys) - len(self.terms))
+        return self._with(residuals, self.names)
+
+    def poles(self) -> tuple["GraphEquations", list[int]]:
+        """Each denominator and base of a negative power that a variable moves, and its equation."""
+        g, found = self._graph, {}
+        with _GROWING:
+            for row, residual in enumerate(self._residuals):
+                for kind, (a, *b) in self._operations_on_variables(residual):
+                    if kind == "div":
+                        found[row, b[0]] = b[0]
+                    elif kind == "pow":
+                        found[row, a] = g("keep", g("lt", b[0], 0.0), a)
+        moved = {
+            key: node for key, node in found.items() if any(map(_is_variable, g.inputs([node])))
+        }
+        names = [self.names[row] for row, _ in moved]
+        return self._with(list(moved.values()), names), [row for row, _ in moved]
+
+    @functools.cached_property
+    def kinked(self) -> list[str]:
+        """The equations in which a variable passes through max, abs, a comparison or the like."""
+        return [
+            name
+            for name, residual in zip(self.names, self._residuals, strict=True)
+            if any(kind in _KINKS for kind, _ in self._operations_on_variables(residual))
+        ]
+
+    def _operations_on_variables(self, output: Node) -> Iterator[tuple[str, tuple[Node, ...]]]:
+        moved = set()
+        for place in self._graph.needed([output]):
+            kind, arguments = self._graph.nodes[place]
+            if kind == "input":
+                moved |= {place} if _is_variable(arguments[0]) else set()
+            elif any(isinstance(each, int) and each in moved for each in arguments):
+                moved.add(place)
+                yield kind, arguments
+
+    def _with(self, residuals: Sequence[Node], names: Sequence[str]) -> "GraphEquations":
+        return GraphEquations(self._graph, residuals, names, len(self._keys) - len(self.terms))
 
     @property
     def places(self) -> np.ndarray:
@@ -97,3 +136,7 @@ class GraphEquations:
             }
             program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
         return program, np.array(list(slopes), dtype=int)
+
+
+def _is_variable(key: Hashable) -> bool:
+    return isinstance(key, Term) and key.kind == "variable"

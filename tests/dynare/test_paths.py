@@ -272,3 +272,17 @@ def test_what_cannot_be_simulated_is_refused_but_still_loads(write, lines, messa
 def test_faults_in_occbin_files(write, old, new, message):
     with pytest.raises(jdsge.InputError, match=message):
         jdsge.run(write(FLOOR.replace(old, new)))
+
+
+def test_a_refused_simulation_does_not_keep_other_answers_back(write):
+    lines = "shocks; var x = 1; end; extended_path(periods=5, order=1); rplot('y'); stoch_simul(order=1);"
+    steps = {step.command: step for step in jdsge.run(write(SMALL + lines))}
+    assert not steps["extended_path"].ok and "not supported" in steps["extended_path"].messages[0]
+    assert steps["stoch_simul"].results["moments"]["p", "std"] == pytest.approx(0.5)
+
+
+def test_surprises_are_not_dropped_in_silence(write):
+    *_, simul, rest = jdsge.run(
+        write(SMALL + "shocks(surprise); var x; periods 1; values 1; end; simul(periods=5);")
+    )
+    assert "NOT HEEDED" in simul.warnings[0] and "shocks(surprise)" in rest.messages[0]

@@ -52,13 +52,14 @@ def test_two_bounds_under_random_shocks(keynesian, mode):
     model = keynesian.with_constraint(
         "corridor", variable="i", equation="taylor", low=0.5, high=lambda steady, p: 1.4 * steady.i
     )
-    shocks = 0.4 * np.random.default_rng(1).normal(size=15)
-    shocks[[0, 9]] = 3, -2.5
-    path = model.transition(150, shocks={"e": shocks}, **mode)
-    assert_is(path, "corridor", expected(shocks, 150, mode["announced"], low=0.5, high=1.4))
-    assert path.paths["i"].min() == pytest.approx(0.5) and path.paths["i"].max() == pytest.approx(
-        1.4
-    )
+    shocks, rates = 0.5 * np.random.default_rng(1).normal(size=15), []
+    for sign in (1, -1):
+        path = model.transition(150, shocks={"e": sign * shocks}, **mode)
+        assert_is(
+            path, "corridor", expected(sign * shocks, 150, mode["announced"], low=0.5, high=1.4)
+        )
+        rates += list(path.paths["i"])
+    assert (min(rates), max(rates)) == pytest.approx((0.5, 1.4))
 
 
 def test_a_linear_path_looks_beyond_its_last_period(bounded):
@@ -123,3 +124,19 @@ def test_the_plot_shades_the_periods_that_bind(bounded, tmp_path):
     assert (shade.get_x(), shade.get_x() + shade.get_width()) == (first - 0.5, last + 0.5)
     np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata()[:4], [0, 0, -3, 0])
     assert f"zlb binds in periods {first} to {last}." in path.explain()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_borrowing_limit_in_a_model_with_no_steady_state(sign):
+    def equations(x, shock, p):
+        euler = 1 / x.c[0] - 0.9 * 1.04 / x.c[1]
+        return {"euler": sign * euler, "budget": x.c[0] + x.a[0] - 1 - 1.04 * x.a[-1]}
+
+    model = jdsge.Model(equations, {"c": 1, "a": 1}).with_constraint(
+        "limit", variable="a", equation="euler", low=0
+    )
+    with pytest.warns(jdsge.Warning, match="still binds"):
+        path = model.transition(30, state={"a": 2}, terminal={"c": 1})
+    c, free = path.paths["c"], ~path.binding["limit"]
+    assert free[:3].all() and (c[~free][1:] == pytest.approx(1))
+    np.testing.assert_allclose((c[1:] / c[:-1])[free[:-1]], 0.9 * 1.04)

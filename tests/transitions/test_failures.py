@@ -156,3 +156,29 @@ def test_what_has_no_meaning_or_no_room_is_refused(bounded):
     wide = jdsge.Model(lambda x, shock, p: x.v[0] - 0.5 * x.v[1], {"v": np.zeros(30)})
     with pytest.raises(jdsge.InputError, match=r"needs about \d+ GB"):
         wide.transition(1_000_000)
+
+
+def test_a_bound_that_is_no_number_or_that_the_steady_state_breaks(keynesian, bounded):
+    model = keynesian.with_constraint(
+        "zlb", variable="i", equation="taylor", low=lambda steady, p: jnp.log(p.floor - 1)
+    )
+    for linear in (False, True):
+        path = model.transition(30, shocks={"e": [-3]}, linear=linear)
+        assert not path.ok and "The bound of zlb is nan" in path.explain()
+    assert "must be slack there" in bounded.transition(30, {"floor": 2}, linear=True).explain()
+
+
+def test_a_linear_path_says_that_it_does_not_heed_a_kink():
+    model = model_of(
+        lambda x, shock, p: {"rule": x.i[0] - jnp.maximum(1 + shock.e[0] + 0.1 * x.i[-1], 0)}, i=1
+    )
+    with pytest.warns(jdsge.Warning, match="does not heed max.*'rule'"):
+        model.transition(3, shocks={"e": [-5]}, linear=True)
+
+
+def test_what_a_growing_economy_still_lacks_is_named():
+    def equations(x, shock, p):
+        return [x.c[0] - 0.5 * x.c[1] - x.a[1], x.a[0] - x.a[-1] - 1]
+
+    path = jdsge.Model(equations, {"c": 1, "a": 1}).transition(9, state={"a": 1}, terminal={"c": 3})
+    assert "Still missing: a in `terminal`" in path.explain()

@@ -279,3 +279,50 @@ def test_ending_on_the_rule_is_exact_in_a_linear_model():
         short = model.transition(4, state={"y": 1}, terminal="first order")
     matrix = np.eye(200) - 0.3 * np.eye(200, k=-2) - 0.2 * np.eye(200, k=3)
     np.testing.assert_allclose(short.paths["y"], np.linalg.solve(matrix, 0.3 * np.eye(200)[1])[:4])
+
+
+@pytest.mark.parametrize(("habit", "level"), [(0.8, 0.7), (0.8, 0.5), (0.9, 0.6)])
+def test_consumption_stays_above_its_habit_although_a_square_would_not_tell(habit, level):
+    def equations(x, shock, p):
+        return [
+            x.utility[0] - (x.c[0] - habit * x.c[-1]) ** -p.sigma,
+            x.utility[0] - 0.96 * x.utility[1] * (0.3 * p.A * x.k[0] ** -0.7 + 0.9),
+            x.c[0] + x.k[0] - p.A * x.k[-1] ** 0.3 - 0.9 * x.k[-1],
+        ]
+
+    model = jdsge.Model(equations, {"c": 1, "k": 3, "utility": 20}, parameters={"sigma": 2, "A": 1})
+    # A power that is not whole is undefined beyond the pole, so it leaves only the right path.
+    square, other = (
+        model.transition(300, {"sigma": s}, change={"A": level}) for s in (2, 2 + 1e-9)
+    )
+    np.testing.assert_allclose(square.paths["c"], other.paths["c"], 1e-7)
+
+
+def test_the_ends_of_a_backward_model_are_steady_states_or_unknown():
+    solow = jdsge.load("solow")
+    path = solow.transition(5, state={"k": 1}, change={"s": 0.3})
+    assert path.terminal["k"] == pytest.approx(solow.solve({"s": 0.3}).steady_state["k"])
+    growing = jdsge.Model(
+        lambda x, shock, p: [x.a[0] - x.a[-1] - 1, x.b[0] - 2 * x.a[0]], {"a": 0, "b": 7}
+    )
+    path = growing.transition(5, state={"a": 1})
+    np.testing.assert_allclose([path.initial.values, path.terminal.values], [[1, np.nan], [6, 12]])
+
+
+def test_a_forward_variable_with_a_unit_root_need_not_return():
+    def equations(x, shock, p):
+        return [x.c[0] - x.c[1], x.c[0] + x.b[0] - 1.05 * x.b[-1] - 1 - shock.e[0]]
+
+    model = jdsge.Model(equations, {"c": 1, "b": 0}, {"e": 1})
+    path = model.transition(20, shocks={"e": [1.05]})
+    np.testing.assert_allclose([*path.paths["c"], path.terminal["c"]], 1.05)
+    assert path.settled
+
+
+def test_random_shocks_follow_a_change_in_their_size():
+    model = single(lambda y, e, p: y[0] - e[0])
+    usual, changed = (
+        model.transition(4, key=0, announced=False, change={"sd_e": each})
+        for each in (1, [1, 3, 10])
+    )
+    np.testing.assert_allclose(changed.paths["y"] / usual.paths["y"], [1, 3, 10, 10])

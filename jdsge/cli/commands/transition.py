@@ -29,7 +29,12 @@ def transition(
         ),
     ] = None,
     terminal: Annotated[
-        Many, option("--terminal", metavar="NAME=LEVEL", help="A level after the last period.")
+        Many,
+        option(
+            "--terminal",
+            metavar="NAME=LEVEL",
+            help="A level after the last period. Or 'first order'.",
+        ),
     ] = None,
     bounds: Annotated[
         Many,
@@ -69,7 +74,9 @@ def transition(
         state=values.numbers("--state", state),
         shocks=values.lists("--shock", shocks),
         change=values.lists("--change", change),
-        terminal=values.numbers("--terminal", terminal),
+        terminal=terminal[0]
+        if terminal and "=" not in "".join(terminal)
+        else values.numbers("--terminal", terminal),
         announced=not surprise and seed is None,
         linear=linear,
         lookahead=lookahead,

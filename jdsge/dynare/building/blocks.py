@@ -137,6 +137,15 @@ def steady_state_model(state: State, head: Statement, body: Body) -> None:
 
 
 def initval(state: State, head: Statement, body: Body) -> None:
+    if state.experiment.start:
+        state.warnings_to["paths"].append(
+            f"{head.brief()}: THE SIMULATION STILL STARTS FROM THE VALUES BEFORE THE LAST "
+            "endval, as in Dynare 5."
+        )
+    _set_levels(state, body)
+
+
+def _set_levels(state: State, body: Body) -> None:
     for statement in body:
         name, tree = statement.parse(Parser.assignment)
         if isinstance(name, Name) and state.kinds.get(name.text) == "parameters":
@@ -153,7 +162,7 @@ def endval(state: State, head: Statement, body: Body) -> None:
             f"{head.brief()}: THE SIMULATION STARTS FROM THE endval BEFORE THIS ONE, as in Dynare 5."
         )
     state.experiment.start = state.frozen()
-    initval(state, head, body)
+    _set_levels(state, body)
 
 
 def histval(state: State, head: Statement, body: Body) -> None:

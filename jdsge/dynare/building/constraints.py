@@ -49,6 +49,10 @@ def occbin_constraints(state: State, head: Statement, body: Iterable[Statement])
             raise regime.statement.error(f"The constraint {name} needs a condition bind.")
 
 
+def named_by(tags: Mapping[str, WrittenOption], tag: str) -> list[str]:
+    return [name for each in str(tags.get(tag, "")).split(",") if (name := each.strip())]
+
+
 def applies(
     state: State, statement: Statement, tags: Mapping[str, WrittenOption], flags: Mapping[str, Node]
 ) -> Node:
@@ -56,7 +60,7 @@ def applies(
     g = state.graph
     product: Node = 1.0
     for tag in ("bind", "relax"):
-        for name in filter(None, map(str.strip, str(tags.get(tag, "")).split(","))):
+        for name in named_by(tags, tag):
             if name not in flags:
                 raise statement.error(
                     f"{unknown_name('constraint', name, flags)} See occbin_constraints."

@@ -96,7 +96,8 @@ class _Rows(dict[str, Node]):
     """Residuals by name. The regimes of one equation share its name, and so its row."""
 
     def __init__(self, state: State) -> None:
-        self._graph, self._switched = state.graph, set[str]()
+        self._state, self._graph = state, state.graph
+        self._regimes: dict[str, list[tuple[set[str], set[str]]]] = {}  # that bind, and that do not
 
     def add(self, statement: Statement, tags: Mapping[str, WrittenOption], residual: Node) -> int:
         tag, switched = tags.get("name"), bool({"bind", "relax"} & tags.keys())
@@ -105,11 +106,21 @@ class _Rows(dict[str, Node]):
                 "An equation with the tag bind or relax needs a name, which its other regimes share."
             )
         name = tag if isinstance(tag, str) else f"equation {len(self) + 1}"
-        if switched and name in self._switched:
+        on, off = (set(constraints.named_by(tags, each)) for each in ("bind", "relax"))
+        if switched and name in self._regimes:
+            if any(
+                on.isdisjoint(relaxed) and off.isdisjoint(bound)
+                for bound, relaxed in self._regimes[name]
+            ):
+                self._state.warn(
+                    statement,
+                    "TWO EQUATIONS OF THIS NAME HOLD IN ONE REGIME. As in Dynare 5, they are added.",
+                )
+            self._regimes[name].append((on, off))
             self[name] = self._graph("add", self[name], residual)
             return list(self).index(name)
         self[name := name if name not in self else f"{name} ({len(self) + 1})"] = residual
-        self._switched |= {name} if switched else set()
+        self._regimes |= {name: [(on, off)]} if switched else {}
         return len(self) - 1
 
 

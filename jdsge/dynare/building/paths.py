@@ -26,9 +26,8 @@ def planned(
     """A path in shocks or mshocks. Only those of varexo_det serve `forecast` too."""
     is_det, relative = state.kinds[shock] == "varexo_det", _is_relative(head)
     if not is_det:
-        state.experiment.unused.append(
-            f"{values.brief()} (a path of {shock}, for perfect-foresight simulation)"
-        )
+        line = f"{values.brief()} (a path of {shock}, for perfect-foresight simulation)"
+        state.experiment.unused[line] = "paths"
     try:
         if state.kinds[shock] not in SHOCKS:
             raise values.error(f"{shock} is a variable, and only a shock can be given a path.")
@@ -56,7 +55,7 @@ def unforeseen(state: State, head: Statement, body: Iterable[Statement]) -> None
     """A block with the option surprise, or with learnt_in after period 1."""
     options, experiment = head.parse(Parser.command).options, state.experiment
     kind = "surprises" if options.get("surprise") else "news"
-    experiment.unused.append(f"{head.brief()} (for a simulation with surprises)")
+    experiment.unused[f"{head.brief()} (for a simulation with surprises)"] = kind
     try:
         if kind == "surprises":
             _surprises(state, head, body, overwrite=bool(options.get("overwrite")))

@@ -108,7 +108,7 @@ class Reader:
                 self._block(item)
             elif word in DECLARATIONS:
                 blocks.declare(state, statement)
-            elif word in self._performed:
+            elif word in self._performed and not _calls_matlab(statement):
                 yield from self._command(statement)
             else:
                 self._other(statement)
@@ -267,6 +267,11 @@ class Reader:
             "mle_mode",
             "posterior_mean" if sampled else "posterior_mode",
         )
+
+
+def _calls_matlab(statement: Statement) -> bool:
+    """rplot was once a function, as in rplot('y')."""
+    return statement.word == "rplot" and statement.try_parse(Parser.command) is None
 
 
 def _changes_answers(before: options.Options, after: options.Options) -> bool:

@@ -97,6 +97,11 @@ def outlook_of(state: State, baseline: Baseline, stack: Stack, setup: Setup) -> 
         terms = np.array([stack.at_rest(each, scenario) for each in candidates])
         slack = np.zeros((len(terms), len(stack.constraints)), bool)
         residuals, slopes = stack.equations.slopes(terms, stack.inputs(parameters, slack))
+    for bound, level in zip(stack.structure.bounds, scenario.bounds[0], strict=True):
+        if np.isnan(level):
+            raise InputError(
+                f"The bound on {bound.name} is no number: a parameter in it has no value, or needs MATLAB."
+            )
     steep = ~np.isfinite(slopes) & stack.by_slot(stack.is_variable)[None]
     defined = np.isfinite(residuals).all(axis=1) & ~steep.any(axis=(1, 2))
     return Outlook(scenario, candidates[defined.argmax()], np.array(Status.OK, np.int32))

@@ -39,7 +39,8 @@ def setup(step: Step, state: State, builder: Builder, own: Options) -> None:
     else:
         known = Belief(1, first.shocks[stack.lags :][:periods], first.shocks[-1])
         experiment.beliefs = list(_from_blocks(state, known, first.shocks[0]))
-    experiment.unused, state.obstacles_to["solver"] = [], []
+    experiment.use("paths", "news")
+    state.obstacles_to["solver"] = []
 
 
 def solver(step: Step, state: State, builder: Builder) -> None:

@@ -43,7 +43,7 @@ def extended_path(step: Step, state: State, builder: Builder, own: Options) -> N
         state, baseline, stack, Setup(before[:, :n], end[:, :n], table[:, n:], None, 0)
     )
     with on_numpy():
-        surprises = drawn(engine, outlook.scenario.parameters[0], as_key(0), mode.periods)
+        surprises = drawn(engine, outlook.scenario.parameters, as_key(0), mode.periods)
     outlooks = tree.map(lambda leaf: leaf[None], outlook)
     report(step, state, Transition(endure(engine, mode, outlooks, surprises), engine, mode))
     step.messages.append(

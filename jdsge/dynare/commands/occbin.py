@@ -28,7 +28,7 @@ def setup(state: State) -> None:
     if not state.experiment.regimes:
         raise InputError("This command needs the block occbin_constraints.")
     state.experiment.occbin_shocks = copy.deepcopy(state.experiment.surprises)
-    state.experiment.unused = [line for line in state.experiment.unused if "surprise" not in line]
+    state.experiment.use("surprises")
 
 
 def solver(step: Step, state: State, builder: Builder) -> None:

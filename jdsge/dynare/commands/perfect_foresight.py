@@ -40,7 +40,12 @@ def setup(step: Step, state: State, builder: Builder, own: Options) -> None:
     if "datafile" in own:
         state.experiment.series = read_series(state, {"datafile": own["datafile"]}, stack.reach[0])
     state.experiment.setup = boundaries.set_up(state, baseline, periods)
-    state.experiment.unused, state.obstacles_to["solver"] = [], []
+    state.experiment.use("paths")
+    state.experiment.beliefs, state.obstacles_to["solver"] = None, []
+    if state.experiment.surprises:
+        step.warnings.append(
+            "shocks(surprise) IS NOT HEEDED by this command, as in Dynare: only OccBin reads it."
+        )
     if any(0 in path and state.kinds[name] == "varexo" for name, path in state.paths.items()):
         step.warnings.append(
             "A shock's value in PERIOD 0 HAS NO EFFECT, as in Dynare. Give it in histval."
@@ -48,7 +53,7 @@ def setup(step: Step, state: State, builder: Builder, own: Options) -> None:
 
 
 def solver(step: Step, state: State, builder: Builder) -> None:
-    if (prepared := state.experiment.setup) is None:
+    if (prepared := state.experiment.setup) is None or state.experiment.beliefs:
         raise InputError("perfect_foresight_setup must come before this command.")
     if (periods := periods_of(state)) != prepared.periods:
         raise InputError(

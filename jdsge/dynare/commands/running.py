@@ -1,6 +1,7 @@
 """Carry out a file's own commands, in order."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Unpack
@@ -17,6 +18,7 @@ from jdsge.dynare.commands.step import Step
 from jdsge.dynare.commands.stoch_simul import stoch_simul
 from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
+from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError, SolveError, listing
 from jdsge.files import PathLike
 
@@ -31,6 +33,10 @@ _READS = {
     "occbin_setup": ("surprises",),
     "occbin_solver": ("occbin",),
 }
+
+# A deterministic simulation that cannot be done does not keep a file's other answers back.
+_EXPERIMENTS = options.SIMULATING.keys() - {"initval_file", "histval_file"}
+_ASKS_MORE = re.compile(r"(?m)(^|;)\s*(stoch_simul|estimation|method_of_moments|forecast)\s*[(;\w]")
 
 
 def run(
@@ -64,13 +70,12 @@ def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[St
                 "This command is inside a MATLAB loop or condition. It is performed once, regardless."
             )
         try:
-            _review(step, state, command.options)
-            _perform(step, state, builder, command, progress)
-        except SolveError as error:
-            raise SolveError(f"{step.place}, {step.command}: {error}") from None
-        except InputError as error:
-            placed = str(error).startswith(str(path)) or ", column " in str(error)
-            raise (error if placed else statement.error(str(error))) from None
+            _carry_out(step, statement, state, builder, command, progress)
+        except (InputError, SolveError) as error:
+            if step.command not in _EXPERIMENTS or not _ASKS_MORE.search(reader.source.text):
+                raise
+            step.ok, state.experiment = False, state.experiment.without_setups()
+            step.messages.append(f"Error: {error}")
         if ignored := options.harmless(step.command, command.options):
             step.messages.append(f"Options not performed: {listing(ignored, 100)}.")
         performed = True
@@ -80,6 +85,25 @@ def steps(path: Path, chosen: FileOptions, progress: bool | None) -> Iterator[St
         builder.model()  # a file with no command is still checked
         state.skipped.append("The file has no command that jdsge performs. Try `jdsge solve`.")
     yield from passed_over()
+
+
+def _carry_out(
+    step: Step,
+    statement: Statement,
+    state: State,
+    builder: Builder,
+    command: Request,
+    progress: bool | None,
+) -> None:
+    """An error then names the command's place."""
+    try:
+        _review(step, state, command.options)
+        _perform(step, state, builder, command, progress)
+    except SolveError as error:
+        raise SolveError(f"{step.place}, {step.command}: {error}") from None
+    except InputError as error:
+        placed = str(error).startswith(str(state.path)) or ", column " in str(error)
+        raise (error if placed else statement.error(str(error))) from None
 
 
 def _review(step: Step, state: State, own: Options) -> None:

@@ -204,8 +204,11 @@ def _drift(here: _Place) -> list[str]:
         # Let it grow: add its column of `drift`, and see if the equations can then hold.
         direction = np.linalg.svd(here.jacobian)[2][-held.sum() :]
         direction = direction.T @ direction[:, place]
-        columns = np.column_stack([here.jacobian, here.drift @ direction / direction[place]])
-        gap = here.local.residuals * here.weights
+        with np.errstate(all="ignore"):
+            columns = np.column_stack([here.jacobian, here.drift @ direction / direction[place]])
+            gap = here.local.residuals * here.weights
+        if not (np.isfinite(columns).all() and np.isfinite(gap).all()):
+            continue
         step = np.linalg.lstsq(columns, -gap, rcond=_RANK)[0]
         if np.linalg.norm(columns @ step + gap) < _EXPLAINED * np.linalg.norm(gap):
             name = here.structure.variables.labels[here.structure.free[place]]

@@ -12,9 +12,11 @@ from jdsge.graph.graph import Graph
 from jdsge.graph.tape import Program
 from jdsge.model.baseline import Baseline
 from jdsge.model.parameters import find_parameter
+from jdsge.model.steady.anchor import find_anchor
 from jdsge.model.structure import Bound, Structure, Term
 from jdsge.results.labels import numbers, positions
 from jdsge.solvers.solve import solve_system
+from jdsge.solvers.status import Status
 
 Level = ArrayLike | str | Callable[..., Any] | None
 
@@ -106,10 +108,12 @@ def _signs(baseline: Baseline, variables: tuple[int, ...], equations: tuple[int,
     """The sign of each residual when its variable is held above where the equation would put it.
 
     It is that of the equation's slope in the variable. Where there is none, as for a multiplier that
-    is set to zero, the first-order solution tells which residual raises the variable.
+    is set to zero, the first-order solution tells which residual raises the variable; or, for want of
+    one, a single period's equations do.
     """
     engine, structure = baseline.engine, baseline.structure
-    view = engine.inspect.now(baseline.anchor.start.unknowns, baseline.setting)
+    anchor = find_anchor(engine, baseline.setting, brief=True)
+    view = engine.inspect.now(anchor.start.unknowns, baseline.setting)
     coefficients = np.asarray(engine.coefficients.now(view.steady, view.parameters))
     columns = {term: column for column, term in enumerate(structure.dynamic.terms)}
     slopes = np.array(
@@ -119,9 +123,18 @@ def _signs(baseline: Baseline, variables: tuple[int, ...], equations: tuple[int,
         ]
     )
     slopes = np.nan_to_num(slopes)
-    if not slopes.all() and baseline.anchor.found:
-        system = engine.dating.system(coefficients)
-        wedges = system._replace(D=-np.eye(len(system.B))[:, equations])
-        impact = np.asarray(solve_system(wedges, engine.dating.timing).Q)
-        slopes = np.where(slopes, slopes, np.nan_to_num(impact[variables, range(len(variables))]))
+    if not slopes.all():
+        system = engine.dating.system(np.nan_to_num(coefficients))
+        wedges = np.eye(len(system.B))[:, equations]
+        rule = solve_system(system._replace(D=-wedges), engine.dating.timing)
+        solved = anchor.found and rule.status == Status.OK
+        impact = np.asarray(rule.Q) if solved else np.linalg.pinv(system.B) @ wedges
+        slopes = np.where(slopes, slopes, impact[variables, range(len(variables))])
+    if not slopes.all():
+        place = int(np.argmin(slopes != 0))
+        raise InputError(
+            f"Letting {structure.dynamic.names[equations[place]]!r} give way does not move "
+            f"{structure.variables.labels[variables[place]]} in the same period, so it cannot "
+            "hold it at a bound."
+        )
     return np.where(slopes < 0, -1, 1).tolist()

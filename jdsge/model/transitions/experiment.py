@@ -65,9 +65,11 @@ def endure(engine: Engine, mode: Mode, outlooks: Outlook, surprises: Array) -> O
 
 
 def drawn(engine: Engine, parameters: Array, key: Array, periods: int) -> Array:
-    """The random shocks that `Solution.simulate` would have."""
-    factor = shock_factor(engine.structure, parameters)[0]
-    return normal(key, (periods, len(factor))) @ factor.T
+    """The random shocks that `Solution.simulate` would have. The last row of parameters lasts."""
+    factors = _each(lambda row: shock_factor(engine.structure, row)[0], parameters)
+    normals = normal(key, (periods, factors.shape[1]))
+    early = (factors[:-1] @ normals[: len(factors) - 1, :, None])[:, :, 0]
+    return xp.concatenate([early, normals[len(early) :] @ factors[-1].T])
 
 
 @staged(static=(0, 1), patience=SECONDS_TO_COMPILE)
@@ -82,29 +84,30 @@ def conduct(
     """The `first` steady state may be known already. Otherwise any is searched for from `start`."""
     stack, mode = stack_of(engine), plan.mode
     needs = Needs.of(stack, plan)
-    needs_first = needs.first or first is not None
+    needs = needs._replace(first=needs.first or first is not None)
     if first is None and start is not None:
         first = steady_states.locate(engine, setting, start)
     stages = _Stages.of(engine, plan, given, _keeping_targeted(engine, setting, first))
     # With news only the last stage's steady state matters. Under surprises each is believed in turn.
     believed = np.arange(len(given.change))[-1 if mode.announced else 0 :]
-    last = _steady_states(engine, plan, stages, believed, first, start) if needs.last else None
-    known = stop_gradient(Ends(first if needs_first else None, last, setting.pinned, stages.pinned))
+    last = first and _steady_states(engine, plan, stages, believed, first, start)
+    known = Ends(
+        first if needs.first else None, last if needs.last else None, setting.pinned, stages.pinned
+    )
 
     started = known.first.status if known.first else xp.asarray(Status.OK, np.int32)
-    statuses = last.status if last else xp.zeros(len(believed), np.int32)
+    statuses = known.last.status if known.last else xp.zeros(len(believed), np.int32)
     statuses = first_failure([started != Status.OK, statuses != Status.OK], [started, statuses])
     usable = xp.all(statuses == Status.OK)
     parameters, rough = _resolved(engine, gate(usable, stages))
-    before, past = _before(stack, plan, given, first, rough)
-    steady = last.steady if last else xp.broadcast_to(before[-1], (len(believed), stack.variables))
-    rests = xp.updated(steady, np.s_[:, np.array(plan.terminal, int)], given.terminal[None])
+    before, past = _before(stack, plan, given, _steady_or(first, rough))
+    steady = _steady_or(last, xp.broadcast_to(before[-1], (len(believed), stack.variables)))
+    terminal = np.array(plan.terminal, int)
+    rests = xp.updated(steady, np.s_[:, terminal], given.terminal[None])
 
     shocks = given.shocks
     if given.key is not None:
-        shocks = _padded(shocks, mode.periods) + drawn(
-            engine, parameters[0], given.key, mode.periods
-        )
+        shocks = _padded(shocks, mode.periods) + drawn(engine, parameters, given.key, mode.periods)
     realised = _padded(shocks, mode.periods) + lasting(stages.levels, mode.periods)
     final = xp.broadcast_to(
         stages.levels[believed, None], (len(believed), stack.leads, past.shape[1])
@@ -137,8 +140,19 @@ def conduct(
     blamed = xp.minimum(
         xp.where(found.findings.ok, mode.periods, found.findings.learnt), len(believed) - 1
     )
-    known = known._replace(last=tree.map(lambda leaf: leaf[blamed], known.last))
-    return Outcome.of(found, realised, before[-1], rests[-1], known)
+    known = stop_gradient(known._replace(last=tree.map(lambda leaf: leaf[blamed], known.last)))
+    # A rough value may serve as a guess, but is never reported.
+    initial = _before(stack, plan, given, _steady_or(first, xp.full(stack.variables, np.nan)))[0][
+        -1
+    ]
+    final = _steady_or(None if plan.unit_root else last, found.path[-1:])[-1]
+    return Outcome.of(found, realised, initial, xp.updated(final, terminal, given.terminal), known)
+
+
+def _steady_or(point: Point | None, otherwise: Array) -> Array:
+    if point is None:
+        return otherwise
+    return xp.where(xp.expand_dims(point.status == Status.OK, -1), point.steady, otherwise)
 
 
 def _keeping_targeted(engine: Engine, setting: Setting, first: Point | None) -> Setting:
@@ -175,11 +189,10 @@ def _steady_states(
     plan: Plan,
     stages: _Stages,
     chosen: np.ndarray,
-    first: Point | None,
+    first: Point,
     start: Start | None,
 ) -> Point:
     """Those of the chosen stages, along a leading axis."""
-    assert first
     if not plan.changes:
         return tree.map(lambda leaf: leaf[None], first)
     searcher, values, pinned = engine, stages.values, stages.pinned
@@ -212,12 +225,9 @@ def _each(function: Callable[[Array], tree.Tree], rows: Array) -> tree.Tree:
     return tree.map(lambda leaf: leaf[None], function(rows[0]))
 
 
-def _before(
-    stack: Stack, plan: Plan, given: Given, first: Point | None, rough: Array
-) -> tuple[Array, Array]:
+def _before(stack: Stack, plan: Plan, given: Given, usual: Array) -> tuple[Array, Array]:
     """The variables and the shocks up to period 0."""
     n = stack.variables
-    usual = rough if first is None else xp.where(first.status == Status.OK, first.steady, rough)
     row = xp.pad(usual, (0, len(stack.structure.shocks)))
     dates = np.array([term.shift for term in plan.state], int) + stack.lags
     columns = np.array([term.position + n * (term.kind == "shock") for term in plan.state], int)

@@ -8,7 +8,7 @@ import numpy as np
 from jdsge.arrays.types import Array
 from jdsge.errors import count, listing
 from jdsge.model.engine import Engine, Point
-from jdsge.model.transitions.ending import needs_rule
+from jdsge.model.transitions.ending import traits_of
 from jdsge.model.transitions.experiment import stack_of
 from jdsge.model.transitions.modes import Mode
 from jdsge.model.transitions.outcome import Findings, Outcome
@@ -30,6 +30,7 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
         lines += _not_unique(engine, mode, outcome)
     elif status in _OF_THE_SEARCH:
         lines = [*_search_failed(engine, mode, findings), *_wrong_ending(engine, mode)]
+        lines[1:1] = _violated(engine, outcome)
     elif findings.undetermined.any():
         lines = [
             "Singular: the equations do not determine "
@@ -42,11 +43,13 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
 
 
 def spells(engine: Engine, binding: Array) -> Iterator[str]:
-    for name, binds in by_name(engine, binding).items():
+    named = by_name(engine, binding)
+    for name, binds in named.items():
         edges = np.flatnonzero(np.diff(binds, prepend=False, append=False)).reshape(-1, 2)
-        periods = listing(_span(first, stop - 1) for first, stop in edges)
-        plural = "s" * int(binds.sum() > 1)
-        yield f"{name} binds in period{plural} {periods}." if len(edges) else f"{name} never binds."
+        if periods := listing(_span(first, stop - 1) for first, stop in edges):
+            yield f"{name} binds in period{'s' * int(binds.sum() > 1)} {periods}."
+    if slack := [name for name, binds in named.items() if not binds.any()]:
+        yield f"{listing(slack)} never {'bind' if len(slack) > 1 else 'binds'}."
 
 
 def by_name(engine: Engine, binding: Array) -> dict[str, Any]:
@@ -63,12 +66,23 @@ def doubts(engine: Engine, mode: Mode, outcome: Outcome) -> Iterator[str]:
     horizon = "periods" if mode.announced else "lookahead"
     if findings.unsettled.max() > UNSETTLED:
         worst = findings.unsettled.argmax()
+        advice = f"Raise {horizon}. If it never settles, the model may be explosive."
+        if mode.by_rule and traits_of(engine).has_unit_root:
+            advice = (
+                "With a unit root the path ends far from the steady state, where the first-order rule "
+                f"is rough. Raise {horizon} until the periods that you use no longer change."
+            )
         yield (
             f"The horizon is too short to reach the final steady state: {labels[worst]} still has "
             f"{findings.unsettled[worst]:.0%} of its move to go in the last period, which bends "
-            f"the path. Raise {horizon}. If it never settles, the model may be explosive."
+            f"the path. {advice}"
         )
         yield from _wrong_ending(engine, mode)
+    if mode.linear and (kinked := getattr(engine.structure.dynamic, "kinked", None)):
+        yield (
+            f"A linear path does not heed max, min, abs or a comparison, as in {listing(map(repr, kinked))}: "
+            "it keeps the steady state's branch. Make it a constraint, or use a nonlinear path."
+        )
     if findings.binds_at_end:
         yield (
             "A constraint still binds in the last period, after which the final steady state is "
@@ -80,11 +94,32 @@ def doubts(engine: Engine, mode: Mode, outcome: Outcome) -> Iterator[str]:
             f"The equations do not determine {_variables(engine, findings.undetermined)} in every "
             "period, so this path is one of many."
         )
-    if findings.crossed.any():
-        yield (
-            f"The only path found takes {_variables(engine, findings.crossed)} across zero, where an "
-            "equation is undefined. Check that it has an economic meaning."
+    if findings.at_zero.any() or findings.beyond_poles.any():
+        names = listing(
+            repr(stack_of(engine).equation_names[row])
+            for row in np.flatnonzero(findings.beyond_poles)
         )
+        what = (
+            _variables(engine, findings.at_zero)
+            or f"a denominator or the base of a power in {names}"
+        )
+        yield (
+            f"The only path found takes {what} across zero, where an equation is undefined. Check that "
+            "it has an economic meaning."
+        )
+
+
+def _violated(engine: Engine, outcome: Outcome) -> Iterator[str]:
+    if outcome.ends and (last := outcome.ends.last) and (bounds := engine.structure.bounds):
+        parameters = last.parameters[None, : len(engine.structure.parameters)]
+        (levels,) = np.asarray(stack_of(engine).bounds_at(last.steady, parameters))
+        for bound, level in zip(bounds, levels, strict=True):
+            if not bound.side * (last.steady[bound.variable] - level) >= 0:
+                yield (
+                    f"The bound of {bound.name} is {level:.6g}, and the final steady state, at "
+                    f"{last.steady[bound.variable]:.6g}, does not keep to it. A constraint must "
+                    "be slack there."
+                )
 
 
 def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[str]:
@@ -127,6 +162,11 @@ def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[s
             )
         elif not np.isfinite(findings.residual):
             yield "Look there for a log or a power of a negative number, or a division by zero."
+    if findings.at_zero.any():
+        yield (
+            f"The search was driving {_variables(engine, findings.at_zero)} to zero, which a "
+            "variable in logs, or in a denominator, cannot cross."
+        )
     if findings.share > 0:
         yield (
             f"Scaled down, the experiment has a path up to {min(findings.share, 0.999):.1%} of its size. "
@@ -135,10 +175,13 @@ def _search_failed(engine: Engine, mode: Mode, findings: Findings) -> Iterator[s
 
 
 def _wrong_ending(engine: Engine, mode: Mode) -> Iterator[str]:
-    if not (mode.linear or mode.by_rule) and needs_rule(engine):
+    if not (mode.linear or mode.by_rule) and (traits := traits_of(engine)).needs_rule:
+        cause = "a state can explode while every variable with a lead stays at its steady state"
+        if traits.has_unit_root:
+            cause = "a variable with a lead has a unit root, and need not return to any given value"
         yield (
-            "In this model a state can explode while every variable with a lead stays at its steady "
-            "state, so no horizon will help. In Model.transition, end with terminal='first order'."
+            f"In this model {cause}, so no horizon will help. In Model.transition, end with "
+            "terminal='first order'."
         )
 
 
@@ -163,6 +206,7 @@ def _no_steady_state(engine: Engine, mode: Mode, status: Status, outcome: Outcom
         yield (
             "A growing economy needs no steady state if `state` gives every variable that has a lag, "
             "and `terminal` every one that has a lead."
+            + (f" Still missing: {mode.lacking}." if mode.lacking else "")
         )
 
 

@@ -31,6 +31,7 @@ _CLIMBS, _CLIMBS_ON_THE_WAY = 8, 2
 _MOST_STAGES = 150
 _SHORTEST_STAGE = 2e-3  # of the way so far, or of what is left if that is less
 _FIRST_SHARE = 1e-3  # which counts as the way so far, at the start
+_VANISHING = 0.01  # of its value at rest
 _NO_MOVE = 1e-9  # of a variable's size
 
 
@@ -54,7 +55,8 @@ def with_derivatives(stack: Stack, scenario: Scenario, values: Array, found: Fou
 
     def attach(scenario: Scenario, values: Array, path: Array, binding: Array) -> Array:
         frozen = stop_gradient(scenario)
-        problem = Problem(frozen, Rest.at(stack, values, frozen), xp.zeros(stack.variables))
+        rest = Rest.at(stack, values, frozen)._replace(sides=xp.zeros(0))
+        problem = Problem(frozen, rest, xp.zeros(stack.variables))
         local = local_of(stack, problem, path, binding)
         factors, moving = (
             stacked.factorise(stack.band, local.slopes, local.X),
@@ -85,13 +87,14 @@ def _by_stages(stack: Stack, scenario: Scenario, rest: Rest, guess: Found) -> Fo
     still = xp.broadcast_to(rest.values, guess.path.shape)
 
     def next_stage(walk: _Walk) -> _Walk:
-        # The last try lets barred variables change sign, as the denominator of a ratio may have to.
+        # The last try may cross poles, as the denominator of a ratio may have to.
         direct = (walk.stages == 0) | walk.last_try
         aim = xp.where(direct, 1.0, xp.minimum(walk.share + walk.stride, 1))
         length = aim - walk.share
-        barred = xp.where(walk.last_try, stack.structure.log, rest.barred)
         problem = Problem(
-            _between(calm, scenario, aim), rest._replace(barred=barred), (1 - aim) * rest.residuals
+            _between(calm, scenario, aim),
+            rest.unless(walk.last_try, stack),
+            (1 - aim) * rest.residuals,
         )
         predicted = walk.reached.path + length * walk.trend
         predicted = xp.where(predicted * walk.reached.path > 0, predicted, walk.reached.path)
@@ -109,7 +112,7 @@ def _by_stages(stack: Stack, scenario: Scenario, rest: Rest, guess: Found) -> Fo
         path, binding = select(ok, found[:2], walk.reached[:2])
         shortest = _SHORTEST_STAGE * xp.minimum(xp.maximum(share, _FIRST_SHARE), 1 - share)
         given_up = ~ok & (stride < shortest) | (walk.stages >= _MOST_STAGES)
-        may_cross = xp.any(rest.barred & ~stack.structure.log)
+        may_cross = xp.any(rest.barred & ~stack.structure.log) | xp.any(rest.sides != 0)
         return _Walk(
             reached=Found(path, binding, findings),
             trend=xp.where(ok, (found.path - walk.reached.path) / length, walk.trend),
@@ -130,8 +133,14 @@ def _by_stages(stack: Stack, scenario: Scenario, rest: Rest, guess: Found) -> Fo
         going=guess.findings.ok,
     )
     path, binding, findings = while_loop(lambda walk: walk.going, next_stage, first).reached
-    crossed = rest.barred & xp.any(path * rest.values[None] < 0, axis=0) & findings.ok
-    return Found(path, binding, findings._replace(crossed=crossed))
+    least = xp.min(path / rest.values[None], axis=0)
+    inputs = stack.inputs(scenario.parameters, binding)
+    findings = findings._replace(
+        at_zero=rest.barred & (least < xp.where(findings.ok, 0.0, _VANISHING)),
+        beyond_poles=stack.beyond_poles(stack.read(path, scenario), inputs, rest.sides).any(axis=0)
+        & findings.ok,
+    )
+    return Found(path, binding, findings)
 
 
 def _calm(scenario: Scenario, values: Array) -> Scenario:

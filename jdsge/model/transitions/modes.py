@@ -30,6 +30,7 @@ class Mode(NamedTuple):
     caution: int = regimes.ALL_AT_ONCE
     by_rule: bool = False  # whether a nonlinear path ends on the first-order rule
     title: str = ""
+    lacking: str = ""  # what else would have to be given to do without a steady state
 
     def __str__(self) -> str:
         if self.title:

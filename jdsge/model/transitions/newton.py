@@ -36,6 +36,9 @@ class Rest(NamedTuple):
     residuals: Array
     slopes: Array  # absolute
     barred: Array  # the variables at whose zero some equation is undefined
+    sides: (
+        Array  # of the poles. Beyond one an equation may hold again, but it has lost its meaning.
+    )
 
     @staticmethod
     def at(stack: Stack, values: Array, scenario: Scenario) -> "Rest":
@@ -46,7 +49,13 @@ class Rest(NamedTuple):
         undefined = ~xp.all(xp.abs(stack.equations.residuals(probes, inputs)) < _UNDEFINED, axis=1)
         owners = stack.positions[stack.is_variable]
         counts = xp.increased(xp.zeros(stack.variables), owners, undefined.astype(float))
-        return Rest(values, residuals[0], xp.abs(slopes[0]), (counts > 0) | stack.structure.log)
+        barred = (counts > 0) | stack.structure.log
+        return Rest(values, residuals[0], xp.abs(slopes[0]), barred, stack.sides(terms, inputs)[0])
+
+    def unless(self, flag: Array | bool, stack: Stack) -> "Rest":
+        """Where the flag holds, only variables in logs are kept from crossing anything."""
+        barred = xp.where(flag, stack.structure.log, self.barred)
+        return self._replace(barred=barred, sides=xp.where(flag, 0.0, self.sides))
 
     def is_steady(self, stack: Stack) -> Array:
         sizes = _sizes_at_rest(stack, self, xp.where(self.values == 0, 1.0, xp.abs(self.values)))
@@ -86,8 +95,11 @@ def residuals_of(stack: Stack, problem: Problem, path: Array, binding: Array) ->
 def local_of(stack: Stack, problem: Problem, path: Array, binding: Array) -> Local:
     scenario, floors = problem.scenario, _floors(problem, path)
     terms = stack.read(path, scenario)
-    residuals, slopes = stack.equations.slopes(terms, stack.inputs(scenario.parameters, binding))
-    residuals = stack.bounded(residuals - problem.offset[None], path, binding, scenario.bounds)
+    inputs = stack.inputs(scenario.parameters, binding)
+    residuals, slopes = stack.equations.slopes(terms, inputs)
+    residuals = stack.bounded(
+        _offset(stack, problem, residuals, terms, inputs), path, binding, scenario.bounds
+    )
     # A shock's slope may be infinite, as that of its root is at zero. No step needs it.
     unneeded = ~stack.by_slot(stack.is_variable)[None] & ~xp.isfinite(slopes)
     slopes = stack.bounded_slopes(xp.where(unneeded, 0.0, slopes), binding)
@@ -256,8 +268,18 @@ def _moved(path: Array, step: Array, barred: Array) -> Array:
 
 def _unbounded(stack: Stack, problem: Problem, path: Array, binding: Array) -> Array:
     scenario = problem.scenario
-    inputs = stack.inputs(scenario.parameters, binding)
-    return stack.equations.residuals(stack.read(path, scenario), inputs) - problem.offset[None]
+    terms, inputs = stack.read(path, scenario), stack.inputs(scenario.parameters, binding)
+    return _offset(stack, problem, stack.equations.residuals(terms, inputs), terms, inputs)
+
+
+def _offset(stack: Stack, problem: Problem, residuals: Array, terms: Array, inputs: Array) -> Array:
+    """Less the offset, and NaN beyond a pole."""
+    residuals, sides = residuals - problem.offset[None], problem.rest.sides
+    return (
+        xp.where(stack.beyond_poles(terms, inputs, sides), np.nan, residuals)
+        if len(sides)
+        else residuals
+    )
 
 
 def _wanted(stack: Stack, problem: Problem, path: Array, binding: Array) -> Array:

@@ -23,7 +23,10 @@ class Findings(NamedTuple):
     share: Array  # of the experiment, for which a path was found
     turning: Array  # (constraints, 2): the first and last period in doubt, or -1
     undetermined: Array  # (variables,)
-    crossed: Array  # (variables,) those that pass through zero, where the equations are undefined
+    # The variables that pass through a zero at which an equation is undefined; or, if the search
+    # failed, that were nearing one.
+    at_zero: Array
+    beyond_poles: Array  # (equations,)
     unsettled: (
         Array  # (variables,) how far each state is from its end, as a share of its largest move
     )
@@ -41,7 +44,8 @@ class Findings(NamedTuple):
             share=xp.array(0.0),
             turning=xp.full((len(stack.constraints), 2), -1, int),
             undetermined=no,
-            crossed=no,
+            at_zero=no,
+            beyond_poles=no,
             unsettled=xp.zeros(stack.variables),
             binds_at_end=xp.array(False),
         )
@@ -67,7 +71,8 @@ class Findings(NamedTuple):
             period=self.period + period,
             turning=xp.where(self.turning < 0, -1, self.turning + period),
             undetermined=self.undetermined | earlier.undetermined,
-            crossed=self.crossed | earlier.crossed,
+            at_zero=self.at_zero | earlier.at_zero,
+            beyond_poles=self.beyond_poles | earlier.beyond_poles,
             unsettled=xp.maximum(self.unsettled, earlier.unsettled),
             binds_at_end=self.binds_at_end | earlier.binds_at_end,
         )

@@ -1,6 +1,6 @@
 """Check the arguments of `transition`, and turn their names into positions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -11,6 +11,7 @@ from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, listing, unknown_name, whole_number
 from jdsge.model.parameters import find_parameter
 from jdsge.model.structure import Structure, Term
+from jdsge.model.transitions.ending import Traits
 from jdsge.model.transitions.modes import LOOKAHEAD, MOST_PERIODS, Mode
 from jdsge.model.transitions.stack import Stack
 from jdsge.report.labelled import Labelled
@@ -40,6 +41,7 @@ class Plan(NamedTuple):
     terminal: tuple[int, ...]
     parameters: tuple[int, ...]
     levels: tuple[int, ...]  # the shocks that change for good
+    unit_root: bool
 
     @property
     def changes(self) -> bool:
@@ -55,9 +57,8 @@ class Given(NamedTuple):
 
 
 def read(
-    stack: Stack, periods: int, options: TransitionOptions, by_rule: Callable[[], bool]
+    stack: Stack, periods: int, options: TransitionOptions, traits: Traits
 ) -> tuple[Plan, Given]:
-    """`by_rule` tells how the path should end if the options do not."""
     for name in options.keys() - TransitionOptions.__annotations__.keys():
         raise unknown_name("option", name, TransitionOptions.__annotations__)
     structure, key = stack.structure, options.get("key")
@@ -75,7 +76,20 @@ def read(
         )
     terminal = {} if isinstance(ending, str) else _terminal(stack, ending)
     if stack.forward and not (mode.linear or terminal):
-        mode = mode._replace(by_rule=_ENDINGS[ending] if isinstance(ending, str) else by_rule())
+        mode = mode._replace(
+            by_rule=_ENDINGS[ending] if isinstance(ending, str) else traits.needs_rule
+        )
+    lacking = [
+        f"{structure.label(t)} in `state`"
+        for t in stack.lagged
+        if state and t.kind == "variable" and t not in state
+    ]
+    lacking += [
+        f"{structure.variables.labels[p]} in `terminal`"
+        for p in stack.forward
+        if terminal and p not in terminal
+    ]
+    mode = mode._replace(lacking=listing(lacking))
     if terminal and (mode.linear or not mode.announced):
         raise InputError(
             "`terminal` is for perfect foresight. Other paths end at the steady state."
@@ -94,7 +108,9 @@ def read(
             )
 
     change = [path[np.minimum(np.arange(longest), len(path) - 1)] for path in paths]
-    plan = Plan(mode, tuple(state), tuple(terminal), tuple(parameters), tuple(levels))
+    plan = Plan(
+        mode, tuple(state), tuple(terminal), tuple(parameters), tuple(levels), traits.has_unit_root
+    )
     return plan, Given(
         state=_joined(list(state.values())),
         terminal=_joined(list(terminal.values())),
@@ -170,7 +186,7 @@ def _state(stack: Stack, given: Values | Labelled) -> dict[Term, Array]:
             and term.position in levels
             and (every_date or f"{term.shift}]" == (date or "-1]"))
         ]
-        if bracket and not terms:
+        if (bracket or kind == "shock") and not terms:
             raise unknown_name("state", name, states)
         if twice := found.keys() & terms:
             raise InputError(f"In `state`, {structure.label(twice.pop())} is given twice.")

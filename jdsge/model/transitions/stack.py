@@ -9,6 +9,7 @@ from jdsge.arrays import xp
 from jdsge.arrays.control import side_by_side
 from jdsge.arrays.types import Array
 from jdsge.model.dating import Dating
+from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.structure import Structure, Term
 from jdsge.model.transitions.periods import EveryPeriod
 from jdsge.solvers.stacked import Band
@@ -56,6 +57,9 @@ class Stack:
         self.lags, self.leads = (max(1, each) for each in self.reach)
         self.equations = EveryPeriod(equations, self.terms, held)
         self._tests = EveryPeriod(switches.tests, self.terms) if switches else None
+        poles, rows = equations.poles() if isinstance(equations, GraphEquations) else (None, [])
+        self._poles = EveryPeriod(poles, self.terms) if poles and rows else None
+        self._pole_rows = np.array(rows, int)
 
         self.is_variable = np.array([term.kind == "variable" for term in self.terms])
         self.is_steady = np.array([term.kind == "steady" for term in self.terms])
@@ -155,6 +159,17 @@ class Stack:
         every = xp.broadcast_to(parameters, (len(binding), parameters.shape[1]))
         return xp.hstack([every, binding[:, : self.switches].astype(float)])
 
+    def sides(self, terms: Array, inputs: Array) -> Array:
+        """The sign of each denominator, and of each base of a negative power."""
+        if self._poles is None:
+            return xp.zeros((len(terms), 0))
+        return xp.sign(self._poles.residuals(terms, inputs))
+
+    def beyond_poles(self, terms: Array, inputs: Array, sides: Array) -> Array:
+        """(periods, equations): where one of those does not have its usual side."""
+        wrong = (self.sides(terms, inputs) * sides[None] < 0).astype(float)
+        return xp.increased(xp.zeros((self.variables, len(terms))), self._pole_rows, wrong.T).T > 0
+
     def bounds_at(self, steady: Array, parameters: Array) -> Array:
         """The bounds' levels, for each row of parameters."""
 
@@ -168,7 +183,7 @@ class Stack:
 
     def bounded(self, residuals: Array, path: Array, binding: Array, levels: Array) -> Array:
         """Where a bound binds, the distance from it takes its equation's place."""
-        for bounds, rows, variables in self._sides:
+        for bounds, rows, variables in self._by_side:
             distances = path[:, variables] - levels[:, bounds]
             own = xp.where(binding[:, self.switches + bounds], distances, residuals[:, rows])
             residuals = xp.updated(residuals, np.s_[:, rows], own, distinct=True)
@@ -176,7 +191,7 @@ class Stack:
 
     def bounded_slopes(self, slopes: Array, binding: Array) -> Array:
         equations = self.equations
-        for bounds, rows, variables in self._sides:
+        for bounds, rows, variables in self._by_side:
             terms = np.array([self.terms.index(Term("variable", each)) for each in variables])
             unit = equations.used[rows] & (equations.columns[rows] == terms[:, None])
             binds = binding[:, self.switches + bounds, None]
@@ -205,12 +220,13 @@ class Stack:
         if not bounds:
             return now
         variables, rows, sides, signs = np.array([bound[1:5] for bound in bounds]).T
-        beyond = sides[None] * (levels - path[:, variables]) > _TIE * sizes[1][None, variables]
+        # A level that is NaN binds, and so makes its equation fail.
+        beyond = ~(sides[None] * (levels - path[:, variables]) <= _TIE * sizes[1][None, variables])
         pushed = signs[None] * residuals[:, rows] >= -_TIE * sizes[0][None, rows]
-        return xp.where(now, pushed, beyond)
+        return xp.where(now, pushed | xp.isnan(levels), beyond)
 
     @functools.cached_property
-    def _sides(self) -> list[np.ndarray]:
+    def _by_side(self) -> list[np.ndarray]:
         """For the upper bounds and the lower: their numbers, equations and variables."""
         numbered = list(enumerate(self.structure.bounds))
         sides = (
