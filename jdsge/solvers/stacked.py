@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.arrays import xp
+from jdsge.arrays.backend import current_run
 from jdsge.arrays.control import in_turn, only_if, scan, scan_first
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
@@ -95,7 +96,9 @@ def solve(band: Band, factors: Factors, residuals: Array, count: Array | None = 
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+    if current_run():
+        return (matrices @ vectors[:, :, None])[:, :, 0]
+    return xp.sum(matrices * vectors[:, None, :], axis=2)  # XLA's batched product is slower
 
 
 def _over(count: Array | None) -> Callable[..., tuple[Any, Any]]:

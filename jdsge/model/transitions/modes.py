@@ -1,11 +1,12 @@
 """The four kinds of path: with news or under surprises, and nonlinear or piecewise linear."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jdsge.arrays import tree, xp
-from jdsge.arrays.control import scan, side_by_side
+from jdsge.arrays.control import only_if, scan, side_by_side
 from jdsge.arrays.derivatives import may_be_differentiated
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError
@@ -109,7 +110,14 @@ def under_surprises(stack: Stack, mode: Mode, outlooks: Outlook, surprises: Arra
             binding=xp.pad(expected.binding[1:], ((0, 1), (0, 0))),
             findings=Findings.none(stack)._replace(status=status),
         )
-        found = _foresee(stack, mode, differentiable, scenario, basis, guess)
+        solve = functools.partial(_foresee, stack, mode, differentiable, scenario, basis, guess)
+        if mode.linear and not differentiable:  # with no news, what was expected comes true
+            news = xp.any(surprise != 0) | (period < len(outlooks.status))
+            found = only_if(
+                news | (period == count - 1) | (period % (window - 1) == 0), solve, guess
+            )
+        else:
+            found = solve()
         found = found._replace(findings=found.findings.after(expected.findings, period))
         before = xp.concatenate([before[1:], found.path[:1]])
         return (before, shocks[1 : stack.lags + 1], found), (found.path[0], found.binding[0])
