@@ -33,6 +33,7 @@ Sunspot = Annotated[
 ]
 
 Method = Annotated[str, option("--method", help="The solver: auto, doubling, qz or eigen.")]
+Order = Annotated[int, option("--order", metavar="N", help="Of the solution: 1, 2 or 3.")]
 FilterText = Annotated[
     str | None,
     option("--filter", metavar="FILTER", help='Such as "hp(1600)", "bandpass(6, 32)" or diff.'),

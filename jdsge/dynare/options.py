@@ -51,7 +51,7 @@ _PERFORMED = SIMULATING | {
     | _words(
         """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter
         bandpass_filter conditional_variance_decomposition loglinear nomoments nocorr nofunctions
-        nodecomposition noprint print contemporaneous_correlation qz_criterium linear"""
+        nodecomposition noprint print contemporaneous_correlation qz_criterium linear pruning"""
     ),
     "forecast": _FIGURES | {"periods", "conf_sig"},
     "estimation": _FIGURES
@@ -64,7 +64,8 @@ _PERFORMED = SIMULATING | {
     | _DATA
     | _words(
         """mom_method weighting_matrix weighting_matrix_scaling_factor bartlett_kernel_lag
-        penalized_estimator mode_compute mode_file qz_criterium"""
+        penalized_estimator mode_compute mode_file qz_criterium pruning burnin seed
+        simulation_multiple bounded_shock_support"""
     ),
 }
 
@@ -109,8 +110,7 @@ _MORE_RESULTS = _words(
     smoother_redux selected_variables_only consider_all_endogenous_and_auxiliary"""
 )
 _MOMENTS = _words(
-    """analytic_jacobian analytic_standard_errors se_tolx burnin drop seed simulation_multiple
-    add_tiny_number_to_cholesky"""
+    """analytic_jacobian analytic_standard_errors se_tolx drop add_tiny_number_to_cholesky"""
 )
 _STACKING = _words(
     """maxit tolf tolx stack_solve_algo solve_algo robust_lin_solve markowitz slowc no_homotopy
@@ -181,8 +181,7 @@ _DOUBTFUL: dict[str, _Doubts] = {
         "load_mh_file": (bool, "earlier draws are not used, here or for later commands"),
         "mh_conf_sig": (lambda share: share != 0.9, "posterior intervals cover 90%"),
     },
-    "method_of_moments": _SEARCH_DOUBTS
-    | {"bounded_shock_support": (bool, "the shocks are normal, with no bounds")},
+    "method_of_moments": _SEARCH_DOUBTS,
 }
 _REFUSED = {
     "stoch_simul": _words("partial_information"),
@@ -220,9 +219,9 @@ FIELDS = {
     for name in FIELDS_OF_OUTPUT
     | _words(
         """linear loglinear hp_filter one_sided_hp_filter ar irf relative_irf periods order drop
-        qz_criterium homotopy_mode homotopy_steps datafile xls_sheet xls_range nobs first_obs
-        presample prefilter logdata lik_init diffuse_filter kalman_algo mh_replic mode_compute
-        mode_file prior_trunc load_mh_file mh_conf_sig partial_information dsge_var
+        pruning qz_criterium homotopy_mode homotopy_steps datafile xls_sheet xls_range nobs
+        first_obs presample prefilter logdata lik_init diffuse_filter kalman_algo mh_replic
+        mode_compute mode_file prior_trunc load_mh_file mh_conf_sig partial_information dsge_var
         endogenous_prior heteroskedastic_filter linear_approximation"""
     )
 } | {

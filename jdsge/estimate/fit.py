@@ -90,12 +90,17 @@ class Fit(Tabular):
 
         return float(chdtrc(self.j_df, self.j_statistic)) if self.j_df else None
 
+    @property
+    def order(self) -> int:
+        """That of the solution whose moments were matched."""
+        return max(order for order in (1, 2, 3) if set(order_notes(order)) <= set(self.notes))
+
     @functools.cached_property
     def solution(self) -> Solution:
-        """The model solved at the estimates."""
+        """The model solved at the estimates, and at the fit's order."""
         if self._origin.model is None:
             raise InputError("A saved fit has no equations. Load it with Fit.load(path, model).")
-        return self._origin.model.solve(self.params)
+        return self._origin.model.solve(self.params, order=self.order)
 
     def bootstrap(self, key: Any = 0, samples: int = 200, *, coverage: float = 0.95) -> Bootstrap:
         """Draw data from the estimated model and estimate it again on each sample, as one batch.
@@ -150,6 +155,7 @@ class Fit(Tabular):
             "model_name",
             "converged",
             "observations",
+            "order",
             "filters",
             "j_df",
             "warnings",
@@ -235,6 +241,11 @@ class Fit(Tabular):
             if value is not None and not math.isnan(value)
         }
         return lines + [f"{name}: {value:.4f}" for name, value in known.items()]
+
+
+def order_notes(order: int) -> list[str]:
+    """A saved fit keeps its order in these very words, so that its format is the released one."""
+    return [f"The model is solved at order {order}."] if order > 1 else []
 
 
 def estimates_of(fit: Fit) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from jdsge.language import trees
 from jdsge.language.parser import Statistics
 from jdsge.language.sample import Sample
-from jdsge.language.trees import Statistic
+from jdsge.language.trees import UNIT_FREE, Statistic
 from jdsge.model.model import Model, baseline_of
 from jdsge.statespace.space import StateSpace
 
@@ -38,7 +38,7 @@ def moment_warnings(
     found: dict[str, str] = {}
     rows = zip(statistics.texts, statistics.expressions, in_data, at_start, strict=False)
     for text, node, given, own in rows:
-        if not isinstance(node, Statistic) or node.kind == "corr" or not abs(given * own) > 0:
+        if not isinstance(node, Statistic) or node.kind in UNIT_FREE or not abs(given * own) > 0:
             continue
         percent = _PERCENT[0] < max(given / own, own / given) < _PERCENT[1]
         if len(set(node.series)) > 1 or (node.kind == "mean" and not percent):

@@ -70,6 +70,10 @@ def evaluate_and_doubt(
 ) -> tuple[Array, Array]:
     """`evaluate`, and which expressions are NaN because a series in them is unresolved."""
     needed = trees.statistics_in(*statistics.expressions)
+    if space.is_pruned and (shapes := [each.kind for each in needed if each.kind in trees.SHAPES]):
+        raise InputError(
+            f"Above first order, {shapes[0]} has no closed form here. Use simulated_moments, or smm."
+        )
     spread = [each for each in needed if each.kind != "mean"]
     values, doubts = _second_moments(spread, space, variables) if spread else ({}, {})
     values |= {
@@ -105,8 +109,11 @@ def _second_moments(
 
     def value(statistic: Statistic) -> Array:
         i, j = places[statistic]
-        limit = np.inf if i == j and statistic.kind != "corr" else np.nan
-        plain = trees.from_covariances(statistic, covariance, found.rise[i])
+        limit = np.inf if i == j and statistic.kind not in trees.UNIT_FREE else np.nan
+        if statistic.kind in trees.SHAPES:  # a linear model's series are normal
+            plain = xp.where(found.values[0][0, i] > 0, 0.0, np.nan)
+        else:
+            plain = trees.from_covariances(statistic, covariance, found.rise[i])
         bounded = xp.where(found.infinite[i] | found.infinite[j], limit, plain)
         return xp.where(doubts[statistic], np.nan, bounded)
 
@@ -114,26 +121,27 @@ def _second_moments(
 
 
 def _mean(series: Series, means: Array, variables: Sequence[str]) -> Array:
-    level, _ = _trend(series, means, variables)
+    level, _ = trend(series, means, variables)
     if level is None:
         raise InputError("A running sum has no mean in a model. Take the mean of its diff.")
     return xp.asarray(level, float)
 
 
-def _trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, Any]:
+def trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, Any]:
     """A series' mean, and its mean change per period. None stands for one that does not exist."""
     if isinstance(series, Variable):
-        return means[position(series.name, variables)], 0.0
+        mean = means[position(series.name, variables)]
+        return mean, xp.where(xp.isnan(mean), np.nan, 0.0)  # one with no mean may drift
     if isinstance(series, Combination):
-        trends = [(factor, _trend(each, means, variables)) for factor, each in series.terms]
+        trends = [(factor, trend(each, means, variables)) for factor, each in series.terms]
 
         def total(part: int, start: float) -> Any:
-            if any(trend[part] is None for _, trend in trends):
+            if any(each[part] is None for _, each in trends):
                 return None
-            return start + sum(factor * trend[part] for factor, trend in trends)
+            return start + sum(factor * each[part] for factor, each in trends)
 
         return total(0, series.constant), total(1, 0.0)
-    level, slope = _trend(series.series, means, variables)
+    level, slope = trend(series.series, means, variables)
     if isinstance(series, Cumulated):
         return None, level
     if isinstance(series, Shifted):

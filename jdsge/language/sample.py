@@ -215,6 +215,12 @@ def evaluate(statistics: Statistics, sample: Sample, weights: Array | None = Non
 
         if statistic.kind == "mean":
             return average(done[statistic.series[0]].during(rows))
+        if statistic.kind in trees.SHAPES:
+            power, normal = trees.SHAPES[statistic.kind]
+            values = centred(statistic.series[0])
+            varies = (variance := average(values * values)) > 0
+            scores = values / xp.sqrt(xp.where(varies, variance, 1.0))
+            return xp.where(varies, average(scores**power) - normal, np.nan)
         return trees.from_covariances(statistic, lambda a, b: average(centred(a) * centred(b)))
 
     return xp.stack([trees.calculate(each, value) for each in statistics.expressions])

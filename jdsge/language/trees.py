@@ -57,7 +57,10 @@ class Operation:
 
 Expression = float | Statistic | Operation
 
-STATISTICS = {"mean": 1, "std": 1, "var": 1, "cov": 2, "corr": 2}  # and how many series each takes
+# And how many series each takes.
+STATISTICS = {"mean": 1, "std": 1, "var": 1, "cov": 2, "corr": 2, "skew": 1, "kurtosis": 1}
+SHAPES = {"skew": (3, 0.0), "kurtosis": (4, 3.0)}  # the power, and the normal's value to take off
+UNIT_FREE = ("corr", *SHAPES)
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": xp.abs,
     "exp": xp.exp,
@@ -132,7 +135,7 @@ def correlation(covariance: Array, one: Array, other: Array) -> Array:
 def from_covariances(
     statistic: Statistic, covariance: Callable[[Series, Series], Array], rise: Array | float = 0.0
 ) -> Array:
-    """Any statistic but the mean."""
+    """Any second moment."""
     a, b = statistic.series[0], statistic.series[-1]
     if statistic.kind == "corr":
         return correlation(covariance(a, b), covariance(a, a), covariance(b, b))

@@ -22,15 +22,20 @@ def steady_terms(equations: Equations, steady: Array) -> Array:
     return xp.pad(steady, (0, 1))[np.array(places, dtype=int)]
 
 
+def in_logs(structure: Structure) -> np.ndarray:
+    """Which of the dynamic equations' terms have their deviations in logs."""
+    terms = structure.dynamic.terms
+    return np.array([t.kind != "shock" and structure.log[t.position] for t in terms], bool)
+
+
 def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
     """Each equation's coefficient on each term's deviation, in logs where the model says so."""
     equations = structure.dynamic
     at = steady_terms(equations, steady)
-    in_logs = np.array([t.kind != "shock" and structure.log[t.position] for t in equations.terms])
     slopes = equations.jacobian(at, parameters)[1]
     noise = _is_noise(equations, *stop_gradient((slopes, at, parameters)))
     slopes = with_value(xp.where(noise, 0.0, slopes), slopes)
-    return slopes * xp.where(in_logs, at, 1.0)[None, :]
+    return slopes * xp.where(in_logs(structure), at, 1.0)[None, :]
 
 
 def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array) -> Array:
@@ -103,6 +108,12 @@ class Dating:
             return "D" if term.kind == "shock" else "B", term.position
         step = 1 if term.shift > 0 else -1
         return "A" if step > 0 else "C", self._place[term._replace(shift=term.shift - step)]
+
+    def entry(self, term: Term, rows: int) -> tuple[int, int]:
+        """The period from now in which a term is an entry of [x, s, e], and which. x has `rows`."""
+        if term.shift < 0:
+            return 0, rows + self.states.index(term)
+        return term.shift, term.position + (rows + len(self.states)) * (term.kind == "shock")
 
     def system(self, coefficients: Array) -> System:
         """Arrange the result of `linearise` as A, B, C and D."""

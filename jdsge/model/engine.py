@@ -11,16 +11,21 @@ from jdsge.arrays.control import blank, gate
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.staging import Staged
 from jdsge.arrays.types import Array
+from jdsge.errors import whole_number
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
+from jdsge.model.perturbation import Perturbation
 from jdsge.model.steady.conditions import Conditions, Local
 from jdsge.model.steady.newton import Outcome, Start
 from jdsge.model.steady.search import search
 from jdsge.model.structure import Structure
 from jdsge.results.labels import LEVEL, LOG, Labels
+from jdsge.solvers.higher import Terms
 from jdsge.solvers.information import solve_with_information
 from jdsge.solvers.status import Status, first_failure
 from jdsge.statespace.space import StateSpace
+
+HIGHEST_ORDER = 3
 
 
 class Point(NamedTuple):
@@ -41,6 +46,8 @@ class Solved(NamedTuple):
     space: StateSpace
     mean: Array
     point: Point
+    terms: Terms | None = None
+    first_order: Array | None = None  # the status that the first order alone would have
 
 
 class Inspection(NamedTuple):
@@ -76,13 +83,25 @@ class Engine:
         self.resolve = staged(lambda values, pinned: structure.resolve(values, pinned))
         self.residuals = staged(self.conditions.residuals)
         self.locate = staged(self._locate)
-        self.solve = staged(self._solve, static=(2,))
+        self.solve = staged(self._solve, static=(2, 3))
         self.solve_found = staged(self._solve_found, static=(3,))
         self.inspect = staged(self._inspect)
         self.coefficients = staged(lambda steady, values: linearise(structure, steady, values))
+        self._perturbations: dict[int, Perturbation] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.structure,)
+
+    def checked(self, order: Any) -> int:
+        """A user's order, or else the reason why this model cannot have it."""
+        if (order := whole_number("order", order, 1, HIGHEST_ORDER)) > 1:
+            self.perturbation(order)
+        return int(order)
+
+    def perturbation(self, order: int) -> Perturbation:
+        if order not in self._perturbations:
+            self._perturbations[order] = Perturbation(self.structure, self.dating, order)
+        return self._perturbations[order]
 
     def find(self, setting: Setting, start: Start) -> Outcome:
         """Search for the unknowns, if there are any."""
@@ -126,13 +145,23 @@ class Engine:
         status = first_failure([~usable, ~found], [Status.BAD_PARAMETERS, Status.NO_STEADY_STATE])
         return Point(*conditions.point(unknowns, setting), status)
 
-    def _solve(self, setting: Setting, start: Start, method: str) -> tuple[Solved, Outcome]:
+    def _solve(
+        self, setting: Setting, start: Start, method: str, order: int
+    ) -> tuple[Solved, Outcome]:
         outcome = self.find(setting, start)
-        return self._solve_found(setting, outcome, start.held, method), outcome
+        return self._solve_found(setting, outcome, start.held, method, order), outcome
 
-    def _solve_found(self, setting: Setting, outcome: Outcome, held: Array, method: str) -> Solved:
+    def _solve_found(
+        self, setting: Setting, outcome: Outcome, held: Array, method: str, order: int = 1
+    ) -> Solved:
+        return self.expand(
+            self._locate(setting, outcome, held), method, order, self.structure.shown
+        )
+
+    def expand(self, point: Point, method: str, order: int, rows: int) -> Solved:
+        """The policy of the first `rows` variables about a point. Its callers are staged."""
         structure, timing = self.structure, self.dating.timing
-        steady, parameters, located = self._locate(setting, outcome, held)
+        steady, parameters, located = point
         factor = shock_factor(structure, parameters)[0]
         covariance = shock_covariance(structure, parameters)
         sizes = None if covariance is None else parameters[np.array(structure.sizes)]
@@ -142,9 +171,19 @@ class Engine:
         failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
         status = first_failure(failures, [Status.SINGULAR, located, solved])
 
-        ok, n = status == Status.OK, structure.shown
+        terms = first_order = None
+        if order > 1:
+            Sigma = factor @ factor.T if covariance is None else covariance
+            solved = status == Status.OK
+            terms, own = self.perturbation(order).solve(
+                solved, steady, parameters, system, rule, Sigma
+            )
+            terms = terms.take(slice(len(timing.states) + rows))
+            first_order, status = status, xp.where(solved, own, status)
+
+        ok = status == Status.OK
         steady, parameters = gate(ok, (steady, parameters))
         mean = xp.where(structure.log, xp.log(xp.where(structure.log, steady, 1.0)), steady)
-        space = StateSpace.of(rule, timing, rule.P[:n], rule.Q[:n], factor, covariance, sizes)
-        space, mean = blank(ok, (space, mean[:n]))
-        return Solved(status, space, mean, Point(steady, parameters, located))
+        space = StateSpace.of(rule, timing, rule.P[:rows], rule.Q[:rows], factor, covariance, sizes)
+        space, mean, terms = blank(ok, (space, mean[:rows], terms))
+        return Solved(status, space, mean, Point(steady, parameters, located), terms, first_order)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from jdsge.graph.capture import Captured
 
 
-@tree.node(static=["engine", "places", "method"])
+@tree.node(static=["engine", "places", "method", "order"])
 @dataclasses.dataclass(frozen=True, eq=False)
 class Family:
     """A pytree whose leaves are the other parameters' values, so changing them never recompiles."""
@@ -31,9 +31,10 @@ class Family:
     engine: Engine
     places: tuple[int, ...]
     method: str
+    order: int
 
     @staticmethod
-    def of(model: Model, labels: Sequence[str], method: str = "auto") -> "Family":
+    def of(model: Model, labels: Sequence[str], method: str = "auto", order: int = 1) -> "Family":
         """`labels` name scalars or single elements."""
         baseline = baseline_of(model)
         places = tuple(baseline.structure.parameters.positions[label] for label in labels)
@@ -47,18 +48,23 @@ class Family:
             engine=baseline.engine,
             places=places,
             method=resolve_method(method),
+            order=baseline.engine.checked(order),
         )
 
     def solve(self, values: Array) -> Solution:
         everything = xp.updated(self.setting.values, np.array(self.places, int), values)
         return solve_at(
-            self.engine, self.setting._replace(values=everything), self.start, self.method
+            self.engine,
+            self.setting._replace(values=everything),
+            self.start,
+            self.method,
+            self.order,
         )
 
     def capture(
-        self, noun: str, functions: Mapping[str, Callable[[Solution], Any]], order: int
+        self, noun: str, functions: Mapping[str, Callable[[Solution], Any]], derivatives: int
     ) -> dict[str, "Captured"]:
-        """Users' functions of a solution as they are now, to be differentiated `order` times."""
+        """Users' functions of a solution as they are now, to be differentiated so many times."""
         if not functions:
             return {}
         import jax
@@ -72,7 +78,9 @@ class Family:
         example, found = jax.eval_shape(self.solve, np.zeros(len(self.places))), {}
         for name, function in functions.items():
             with blame(f"{noun} {name}", function):
-                found[name] = capture(functools.partial(array_of, function), example, order=order)
+                found[name] = capture(
+                    functools.partial(array_of, function), example, order=derivatives
+                )
         return found
 
 

@@ -1,6 +1,7 @@
 """Scalar equations as `Equations`, with a sparse Jacobian worked out once."""
 
 import functools
+import math
 import threading
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -13,9 +14,11 @@ from jdsge.graph.graph import Graph, Node
 from jdsge.graph.tape import Program
 from jdsge.model.structure import Term
 
-_MOST_GATHERED = 20_000  # entries of a Jacobian; a larger table of places would slow compilation
+_MOST_GATHERED = 20_000  # entries; a larger table of places would slow compilation
 _KINKS = ("max", "min", "abs", "sign", "lt", "le")
 _GROWING = threading.Lock()  # programs add to the graph, and a worker's threads share it
+
+_Entry = tuple[int, tuple[int, ...]]  # of a derivative: its equation, and its columns
 
 
 class GraphEquations:
@@ -40,17 +43,48 @@ class GraphEquations:
     def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
         places, shape = self.places, (len(self.names), len(self.terms))
         residuals, slopes = self.sparse_jacobian(terms, parameters)
-        if shape[0] * shape[1] > _MOST_GATHERED:
-            flat = xp.updated(xp.zeros(shape[0] * shape[1]), places, slopes[:-1], distinct=True)
-            return residuals, flat.reshape(shape)
-        source = np.full(shape, len(places))
-        source.flat[places] = np.arange(len(places))
-        return residuals, slopes[source]
+        return residuals, scattered(slopes, places, np.arange(len(places)), shape)
 
     def sparse_jacobian(self, terms: Array, parameters: Array) -> list[Array]:
         """The residuals; and the Jacobian's entries at `places`, followed by a zero."""
         outputs = self._with_slopes[0](xp.concatenate([terms, parameters]))
         return xp.split(outputs, [len(self.names)])
+
+    def higher_derivatives(self, in_logs: np.ndarray, order: int) -> tuple[Program, list[_Entry]]:
+        """A program for those from the second to `order` that may be nonzero, followed by a zero.
+
+        Beside it are each one's equation and rising columns. Terms `in_logs` count by their logs.
+        """
+        g = self._graph
+        columns = {term: c for c, term in enumerate(self.terms) if _is_dated(term)}
+
+        def further(node: Node, earliest: int) -> Iterator[tuple[int, Node]]:
+            slopes = g.gradient(node, lambda key: columns.get(key, -1) >= earliest)
+            for term, slope in slopes.items():
+                if isinstance(slope, int) or slope != 0:
+                    column = columns[term]
+                    yield column, g("mul", g.input(term), slope) if in_logs[column] else slope
+
+        last: dict[_Entry, Node] = {
+            (row, ()): residual for row, residual in enumerate(self._residuals)
+        }
+        found: dict[_Entry, Node] = {}
+        with _GROWING:
+            for degree in range(1, order + 1):
+                last = {
+                    (row, (*taken, column)): slope
+                    for (row, taken), node in last.items()
+                    for column, slope in further(node, max(taken, default=0))
+                }
+                found |= last if degree > 1 else {}
+            return Program(g, [*found.values(), 0.0], self._keys), list(found)
+
+    @functools.cached_property
+    def is_linear(self) -> bool:
+        g = self._graph
+        with _GROWING:
+            slopes = (g.gradient(residual, _is_dated).values() for residual in self._residuals)
+            return not any(any(map(_is_dated, g.inputs(each))) for each in slopes)
 
     def linearised(self) -> "GraphEquations":
         """Their first-order terms about the steady state, where the shocks are zero."""
@@ -136,6 +170,22 @@ class GraphEquations:
             }
             program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
         return program, np.array(list(slopes), dtype=int)
+
+
+def scattered(
+    values: Array, places: np.ndarray, sources: np.ndarray, shape: tuple[int, ...]
+) -> Array:
+    """An array with values[sources] at its flattened `places`. The last value is its zero."""
+    if math.prod(shape) > _MOST_GATHERED:
+        flat = xp.updated(xp.zeros(math.prod(shape)), places, values[sources], distinct=True)
+        return flat.reshape(shape)
+    table = np.full(shape, len(values) - 1)
+    table.flat[places] = sources
+    return values[table]
+
+
+def _is_dated(key: Hashable) -> bool:
+    return isinstance(key, Term) and key.kind != "steady"
 
 
 def _is_variable(key: Hashable) -> bool:

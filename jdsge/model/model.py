@@ -108,15 +108,15 @@ class Model:
         found = {name: np.array(layout.take(name, values)) for name in kept}
         return {name: value if value.ndim else float(value) for name, value in found.items()}
 
-    def solve(self, params: Params = None, method: str = "auto") -> Solution:
+    def solve(self, params: Params = None, method: str = "auto", *, order: int = 1) -> Solution:
         """The steady state and the stable law of motion, at the defaults updated by `params`.
 
         `method` is "doubling" (what "auto" means), "qz" or "eigen". An economic failure raises
-        nothing: it sets the solution's `status`.
+        nothing: it sets the solution's `status`. `order` is that of the approximation: 1, 2 or 3.
         """
         method, params, baseline = resolve_method(method), named("params", params), self._baseline
         setting, start = baseline.updated(params), baseline.anchor.start
-        solution = solve_at(baseline.engine, setting, start, method)
+        solution = solve_at(baseline.engine, setting, start, method, baseline.engine.checked(order))
         if (copied := baseline.copied(params)) is not None:
             if not is_traced(solution):  # there is no warning if pinning them has changed nothing
                 following = setting._replace(pinned=setting.pinned & ~copied)

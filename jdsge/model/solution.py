@@ -1,15 +1,18 @@
 """`Solution`: a model's law of motion, with the steady state and parameters behind it."""
 
 import dataclasses
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
+from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import for_users, staged
 from jdsge.arrays.types import Array
-from jdsge.errors import InputError, SolveError
+from jdsge.errors import InputError, SolveError, whole_number
+from jdsge.model import accuracy
+from jdsge.model.accuracy import EulerErrors
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
 from jdsge.model.steady.continuum import warn_of_continuum
@@ -18,6 +21,7 @@ from jdsge.model.transitions.request import TransitionOptions
 from jdsge.model.transitions.result import Transition
 from jdsge.model.transitions.starting import transition
 from jdsge.report.labelled import Axis, Labelled
+from jdsge.results import higher, labels
 from jdsge.results.dynamics import Dynamics
 from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots
@@ -34,6 +38,7 @@ class Solution(Dynamics):
     _point: Point
     _pinned: Array  # (parameters,)
     _engine: Engine
+    _first_order: Array | None = None  # at a higher order, the status that the first would have
 
     @property
     def parameters(self) -> Labelled:
@@ -57,6 +62,16 @@ class Solution(Dynamics):
         return Labelled(values, (Axis("variable", self.variables),), "Steady state")
 
     @property
+    def risky_steady_state(self) -> Labelled:
+        """The levels at which the economy rests while shocks are feared, but never come.
+
+        At first order it is the steady state. It is NaN for a variable that risk moves for ever.
+        """
+        law = self._checked
+        values = law.run(higher.risky_steady_state, law.labels, means=True, terms=True)
+        return Labelled(values, (Axis("variable", self.variables),), "Risky steady state")
+
+    @property
     def roots(self) -> Labelled:
         """The roots that are neither zero nor infinite, smallest first: `roots["modulus"]`.
 
@@ -72,17 +87,38 @@ class Solution(Dynamics):
 
     def explain(self) -> str:
         """The diagnosis, in the model's own names. For a batch: counts, and the first failure."""
-        from jdsge.model.diagnosis import explain
+        from jdsge.model.diagnosis import explain, explain_higher
 
         if is_traced(self):
             raise InputError("explain() needs numbers: call it outside jit, vmap and grad.")
         if self._law.is_single:
+            if self.order > 1 and not self.ok and np.asarray(self._first_order) == Status.OK:
+                return explain_higher(self._engine, self.status, self._point, self.order)
             return explain(self._engine, self.status, self._point, np.asarray(self._pinned))
 
         def one(place: tuple[int, ...]) -> str:
             return tree.map(lambda leaf: np.asarray(leaf)[place], self).explain()
 
         return explain_batch(np.asarray(self._law.status), "solution", one)
+
+    def euler_errors(
+        self, key: Any = 0, periods: int = 1000, *, burn_in: int = 100, pruning: bool = True
+    ) -> EulerErrors:
+        """How far each equation is from holding in expectation, along the path of `simulate`.
+
+        Compare them across orders, with one `key`, to see which order is enough.
+        """
+        periods = labels.horizon(periods)
+        burn_in = whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON)
+        settings = self._engine, self.order, periods, burn_in, bool(pruning)
+        status = self._checked.status
+        values = per_solution(accuracy.errors, settings, status, (self._point,), (as_key(key),))
+        axes = (
+            Axis("period", tuple(range(periods)), named=False),
+            Axis("equation", self._engine.structure.dynamic.names),
+        )
+        title = f"Euler-equation errors at order {self.order}"
+        return EulerErrors(Labelled(values, axes, title, "paths"))
 
     def transition(self, periods: int, **options: Unpack[TransitionOptions]) -> Transition:
         """`Model.transition` at this solution's parameters. It fails if the solution has failed.
@@ -106,13 +142,20 @@ class Solution(Dynamics):
         )
 
 
-def solve_at(engine: Engine, setting: Setting, start: Start, method: str) -> Solution:
-    (status, space, mean, point), outcome = engine.solve(setting, start, method)
+def solve_at(
+    engine: Engine, setting: Setting, start: Start, method: str, order: int = 1
+) -> Solution:
+    solved, outcome = engine.solve(setting, start, method, order)
     # A continuum at the defaults has been warned of already.
     if not is_traced(outcome.isolated) and not (start.held.any() or np.asarray(outcome.isolated)):
         warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
-    law = LawOfMotion(status, space, mean, engine.labels)
-    return Solution(_law=law, _point=point, _pinned=setting.pinned, _engine=engine)
+    return Solution(
+        _law=LawOfMotion(solved.status, solved.space, solved.mean, engine.labels, solved.terms),
+        _point=solved.point,
+        _pinned=setting.pinned,
+        _engine=engine,
+        _first_order=solved.first_order,
+    )
 
 
 def point_of(solution: Solution) -> Point:

@@ -1,4 +1,4 @@
-"""`Dynamics`: a solved linear model, and everything that follows from its law of motion."""
+"""`Dynamics`: a solved model, and everything that follows from its law of motion."""
 
 import dataclasses
 import math
@@ -12,33 +12,38 @@ from jdsge.arrays.backend import is_traced
 from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import for_users
 from jdsge.arrays.types import Array, ArrayLike
-from jdsge.errors import InputError, SolveError, probability, whole_number
+from jdsge.errors import InputError, SolveError, probability, warn, whole_number
 from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results import labels, likelihood, moments, paths, resolving, variances
+from jdsge.results import higher, labels, likelihood, moments, paths, resolving, variances
 from jdsge.results.labels import Selection
 from jdsge.results.law import LawOfMotion
 from jdsge.results.moments import Moments
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.running import part, per_solution
 from jdsge.results.smoothing import Smoothed, smooth
+from jdsge.solvers.higher import Terms
+from jdsge.solvers.rounding import product
 from jdsge.solvers.status import Status
 from jdsge.statespace import spectra
-from jdsge.statespace.rounding import product
-from jdsge.statespace.space import StateSpace, path
+from jdsge.statespace.space import StateSpace
 
 Names = str | Iterable[str] | None
 Horizons = float | Iterable[float] | None
 
 _MOST_PERIODS = 100_000_000
+_KALMAN = "the Kalman filter needs a linear model"
 
 
 @tree.node()
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Dynamics:
     """The law of motion x_t = P s_{t-1} + Q e_t, in deviations from the steady state. A pytree.
+
+    Above first order it has further terms, which `policy` names, and results are those of the
+    pruned system.
 
     If the solve failed, asking for a result raises `SolveError`. Inside a trace or a batch, the
     result is instead NaN at that point alone, and no gradient passes through it.
@@ -63,6 +68,11 @@ class Dynamics:
             if self._law.is_single
             else self._law.status == Status.OK
         )
+
+    @property
+    def order(self) -> int:
+        """Of the approximation: 1, 2 or 3."""
+        return self._law.order
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -92,9 +102,13 @@ class Dynamics:
 
     @property
     def policy(self) -> Labelled:
-        """P and Q by name: `policy["c", "k[-1]"]`, `policy["c", "e"]`."""
-        axes = self._axis(None), Axis("state or shock", self.states + self.shocks)
-        return Labelled(self._checked.run(_policy), axes, "Policy")
+        """P and Q by name: `policy["c", "k[-1]"]`, `policy["c", "e"]`.
+
+        Above first order it also has the coefficient on each product, such as "k[-1]*e" and "e*e",
+        the constant "(risk)", and at order 3 its slopes, such as "(risk)*k[-1]".
+        """
+        axes = self._axis(None), higher.policy_columns(self._law.labels, self.order)
+        return Labelled(self._checked.run(higher.policy, terms=True), axes, "Policy")
 
     def explain(self) -> str:
         """What the solve found, in words."""
@@ -107,17 +121,24 @@ class Dynamics:
         *,
         variables: Names = None,
         shocks: Names = None,
+        state: Mapping[str, ArrayLike] | None = None,
     ) -> Labelled:
         """Impulse responses, impact first: `irf()["y", "e"]`.
 
         By default each shock is one standard deviation, and correlated shocks are made orthogonal
         in their order (Cholesky). A `size` gives an innovation of that size to each shock alone.
+
+        Above first order they are generalised: the change in the expected path when the impulse is
+        added to the random shocks. They then depend on its size and sign, and on the `state`, which
+        is as in `respond`. By default they are averages over the ergodic distribution.
         """
         periods = labels.horizon(periods)
         selection = labels.select(self._law.labels, variables, None)
         chosen = labels.positions("shock", shocks, self.shocks)
         size = None if size is None else labels.one_number("size", size)
-        values = self._checked.run(_irf, self.variables, selection, periods, chosen, shared=(size,))
+        start = None if state is None else labels.starting_state(self._law.labels, state)
+        settings = self.variables, selection, periods, chosen
+        values = self._checked.run(_irf, *settings, terms=True, shared=(size, start))
         names = tuple(self.shocks[place] for place in chosen)
         sizes = tuple(self._describe_size(size, place) for place in chosen)
         axes = _steps("horizon", range(periods)), selection.axis, Axis("shock", names, sizes)
@@ -130,15 +151,25 @@ class Dynamics:
         state: Mapping[str, ArrayLike] | None = None,
         shocks: Mapping[str, ArrayLike] | None = None,
         announced: bool = False,
+        levels: bool = False,
+        pruning: bool = True,
     ) -> Labelled:
         """The path from a displaced `state`, under given paths of the innovations.
 
         `state={"k": 0.01}` starts from that deviation of k[-1]. `shocks={"e": [0, 0, 0.01]}` gives
         innovations from period 0 on. Each is a surprise, unless all are `announced` in period 0.
+
+        Above first order, risk moves the path from the steady state even if no shock comes. Without
+        `pruning` it may explode: it is then NaN from there on, with a warning.
         """
         periods = labels.horizon(periods)
-        values = self._expected_path(periods, state, shocks, announced)
-        axes = _steps("period", range(periods)), self._axis(None)
+        values = self._expected_path(periods, state, shocks, announced, pruning)
+        if not pruning:
+            self._warn_if_exploded(values)
+        if levels:
+            law = self._law
+            values = per_solution(paths.in_levels, (law.labels,), law.status, (values, law.mean))
+        axes = _steps("period", range(periods)), self._axis(levels)
         return Labelled(
             values, axes, "Response to announced shocks" if announced else "Response", "paths"
         )
@@ -148,12 +179,11 @@ class Dynamics:
         lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
         selection = labels.select(self._law.labels, variables, filter)
         names = selection.axis.labels
-        tables = self._stationary.resolve(moments.tables, names, self.variables, selection, lags)
+        linear = self._stationary
+        tables = linear.resolve(moments.tables, names, self.variables, selection, lags)
         if filter and not is_traced(tables[0]):
             resolving.warn_of(resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])))
-        return Moments(
-            tables, self._law.space, self._law.status, self.variables, selection, lags, filter
-        )
+        return Moments(tables, self._law, linear, selection, lags, filter)
 
     def evaluate(self, expressions: str | Iterable[str], filter: FilterLike = None) -> Labelled:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
@@ -198,6 +228,9 @@ class Dynamics:
         With `horizons` it is of the error of a forecast that many periods ahead; `math.inf` is
         unconditional, the default. Correlated shocks are made orthogonal in their order.
         """
+        self._require_first_order(
+            "A variance decomposition", "shocks interact, and no share is one shock's own"
+        )
         filter = as_filter(filter)
         selection = labels.select(self._law.labels, variables, filter)
         axes = Axis("variable", selection.axis.labels), Axis("shock", self.shocks)
@@ -225,6 +258,7 @@ class Dynamics:
         `state` and `shocks` are as in `respond`, with the shocks announced. The bands are "mean",
         "lower", "upper" and "std".
         """
+        self._require_first_order("A forecast with bands", "its errors are not normal")
         periods = labels.horizon(periods)
         coverage = probability("coverage", coverage)
         shocks = labels.named("shocks", shocks, "paths")
@@ -241,11 +275,19 @@ class Dynamics:
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
 
     def simulate(
-        self, key: Any, periods: int = 200, *, burn_in: int = 0, levels: bool = False
+        self,
+        key: Any,
+        periods: int = 200,
+        *,
+        burn_in: int = 0,
+        levels: bool = False,
+        state: Mapping[str, ArrayLike] | None = None,
+        pruning: bool = True,
     ) -> Labelled:
         """A path with normal shocks: `simulate(0, 200)["y"]`. `key` is a JAX key or a seed.
 
-        It starts at the steady state, `burn_in` periods before the first one shown.
+        It starts at the steady state, `burn_in` periods before the first one shown. `state` and
+        `pruning` are as in `respond`.
         """
         periods = whole_number("periods", periods, 1, _MOST_PERIODS)
         settings = (
@@ -253,8 +295,12 @@ class Dynamics:
             periods,
             whole_number("burn_in", burn_in, 0, _MOST_PERIODS),
             levels,
+            bool(pruning),
         )
-        values = self._checked.run(paths.simulate, *settings, means=True, shared=(as_key(key),))
+        shared = as_key(key), labels.starting_state(self._law.labels, state)
+        values = self._checked.run(paths.simulate, *settings, means=True, terms=True, shared=shared)
+        if not pruning:
+            self._warn_if_exploded(values)
         axes = _steps("period", range(periods)), self._axis(levels)
         return Labelled(values, axes, "Simulation", "paths")
 
@@ -284,7 +330,7 @@ class Dynamics:
         )
         settings = self._law.labels, statistics, *sizes, probability("coverage", coverage)
         values = self._checked.run(
-            paths.simulated_moments, *settings, means=True, shared=(as_key(key),)
+            paths.simulated_moments, *settings, means=True, terms=True, shared=(as_key(key),)
         )
         title = f"Moments in {samples} samples of {periods} periods, {filter or 'unfiltered'}"
         return Labelled(
@@ -303,10 +349,12 @@ class Dynamics:
                 of each state and observable in the first period.
             demean: Take both the data's means and the model's to be zero.
         """
+        self._require_first_order("The likelihood", _KALMAN)
         return likelihood.loglik(self._stationary, data, options)
 
     def smooth(self, data: Any, **options: Unpack[KalmanOptions]) -> Smoothed:
         """Variables and shocks as all the data reveal them. The options are those of `loglik`."""
+        self._require_first_order("The smoother", _KALMAN)
         return smooth(self._stationary, data, options)
 
     def __repr__(self) -> str:
@@ -321,18 +369,46 @@ class Dynamics:
     @property
     def _stationary(self) -> LawOfMotion:
         """`_checked`, as the source of results that need roots no larger than one."""
-        return self._checked
+        return self._checked.as_linear()
+
+    def _require_first_order(self, what: str, why: str) -> None:
+        if self.order > 1:
+            raise InputError(
+                f"{what} is for first order only: at order {self.order}, {why}. Solve with order=1."
+            )
+
+    def _warn_if_exploded(self, path: Array) -> None:
+        if self.order == 1 or is_traced((path, self._law.status)):
+            return
+        solved = np.asarray(self._law.status) == Status.OK
+        if len(periods := np.nonzero(np.isnan(np.asarray(path))[solved].any(axis=-1))[1]):
+            warn(
+                f"The unpruned path explodes, and is NaN from period {periods.min()} on. The "
+                "polynomial is unstable far from the steady state, whether or not the model is. "
+                "A pruned path cannot explode."
+            )
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         raise InputError("This solution has no rule for announced shocks.")
 
-    def _expected_path(self, periods: int, state: Any, shocks: Any, announced: bool) -> Array:
+    def _expected_path(
+        self, periods: int, state: Any, shocks: Any, announced: bool, pruning: bool = True
+    ) -> Array:
+        if announced:
+            self._require_first_order(
+                "A response to announced shocks",
+                "it is not implemented (`transition` is nonlinear)",
+            )
         given = (
             labels.innovations(self._law.labels, shocks, periods),
             labels.starting_state(self._law.labels, state),
         )
         law = self._checked
-        values = self._announced_path(*given) if announced else law.run(path, shared=given)
+        values = (
+            self._announced_path(*given)
+            if announced
+            else law.run(paths.respond, bool(pruning), terms=True, shared=given)
+        )
         return part(values, np.s_[..., :periods, :])
 
     def _by_horizon(
@@ -352,7 +428,7 @@ class Dynamics:
         )
         if not steps:
             raise InputError("Give at least one horizon.")
-        source = self._stationary if math.inf in steps else self._checked
+        source = self._stationary if math.inf in steps or self.order > 1 else self._checked
         names = selection.axis.labels
         values = source.resolve(function, names, self.variables, selection, steps)
         if many:
@@ -382,6 +458,11 @@ def law_of(solution: Dynamics) -> LawOfMotion:
     return solution._law
 
 
+def at_first_order(solution: AnyDynamics) -> AnyDynamics:
+    """The same solution without its higher terms."""
+    return dataclasses.replace(solution, _law=dataclasses.replace(solution._law, terms=None))
+
+
 def solved(solution: AnyDynamics) -> AnyDynamics:
     """The same, unless it is one concrete solve that failed. That raises its explanation."""
     if solution._law.is_single and np.asarray(solution._law.status) != Status.OK:
@@ -393,13 +474,11 @@ def _steps(name: str, steps: Iterable[Any]) -> Axis:
     return Axis(name, tuple(steps), named=False)
 
 
-def _policy(space: StateSpace) -> Array:
-    return xp.concatenate([space.P / space.units[None, :], space.Q], axis=1)
-
-
 def _irf(
     space: StateSpace,
+    terms: Terms | None,
     size: Array | None,
+    start: Array | None,
     variables: tuple[str, ...],
     selection: Selection,
     periods: int,
@@ -407,6 +486,8 @@ def _irf(
 ) -> Array:
     impulses = space.factor if size is None else size * xp.eye(len(space.factor))
     chosen = impulses[:, np.array(shocks, dtype=int)]
+    if terms is not None:
+        return higher.responses(space, terms, chosen, start, variables, selection, periods)
     return product(variances.responses(space, variables, selection, periods), chosen)
 
 

@@ -12,6 +12,8 @@ from jdsge.arrays.types import Array
 from jdsge.results import resolving
 from jdsge.results.labels import Labels
 from jdsge.results.running import per_solution
+from jdsge.solvers.higher import Terms
+from jdsge.statespace.higher.pruned import pruned_space
 from jdsge.statespace.space import StateSpace
 
 Result = TypeVar("Result")
@@ -26,6 +28,18 @@ class LawOfMotion:
     space: StateSpace
     mean: Array  # (variables,) the steady state in the deviations' units: its log, if in logs
     labels: Labels
+    terms: Terms | None = None  # above first order. Their rows are the states, then the variables
+
+    @property
+    def order(self) -> int:
+        return 1 if self.terms is None else self.terms.order
+
+    def as_linear(self) -> "LawOfMotion":
+        """A linear law with the same means and autocovariances: the pruned system's state space."""
+        if self.terms is None:
+            return self
+        space, mean = self.run(_as_linear, means=True, terms=True)
+        return LawOfMotion(self.status, space, mean, self.labels)
 
     @property
     def is_single(self) -> bool:
@@ -37,10 +51,11 @@ class LawOfMotion:
         function: Callable[..., Result],
         *settings: Hashable,
         means: bool = False,
+        terms: bool = False,
         shared: tuple = (),
     ) -> Result:
-        """function(space, [mean,] *shared, *settings), staged."""
-        each = (self.space, self.mean) if means else (self.space,)
+        """function(space, [mean,] [terms,] *shared, *settings), staged."""
+        each = (self.space, *[self.mean] * means, *[self.terms] * terms)
         return per_solution(function, settings, self.status, each, shared)
 
     def resolve(
@@ -54,5 +69,11 @@ class LawOfMotion:
         others = (self.mean,) if means else ()
         result, unresolved = resolving.resolve(function, settings, self.status, self.space, *others)
         if unresolved is not None:
-            resolving.warn_of(resolving.UNRESOLVED, names, unresolved)
+            message = resolving.UNDEFINED if self.space.is_pruned else resolving.UNRESOLVED
+            resolving.warn_of(message, names, unresolved)
         return result
+
+
+def _as_linear(space: StateSpace, steady: Array, terms: Terms) -> tuple[StateSpace, Array]:
+    pruned, shift = pruned_space(space, terms)
+    return pruned, steady + shift

@@ -10,7 +10,9 @@ from jdsge.language.population import signals_of
 from jdsge.language.trees import correlation, standard_deviation
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
+from jdsge.results import higher, labels
 from jdsge.results.labels import Selection
+from jdsge.results.law import LawOfMotion
 from jdsge.results.resolving import resolve
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.filters import Filter
@@ -18,7 +20,7 @@ from jdsge.statespace.signals import Request
 from jdsge.statespace.space import StateSpace
 
 
-@tree.node(static=["_variables", "_selection", "lags", "filter"])
+@tree.node(static=["_selection", "lags", "filter"])
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Moments(Tabular):
     """Population moments, in the units of the deviations: 0.018 in logs is 1.8 percent.
@@ -28,12 +30,22 @@ class Moments(Tabular):
     """
 
     _arrays: tuple[Array, ...]  # std, cov, corr, autocorr
-    _space: StateSpace
-    _status: Array
-    _variables: tuple[str, ...]
+    _law: LawOfMotion
+    _linear: LawOfMotion  # with the same moments
     _selection: Selection
     lags: int
     filter: Filter | None
+
+    @property
+    def mean(self) -> Labelled:
+        """Means in levels, before any filter: `mean["y"]`. At first order, the steady state.
+
+        Those of other series are in the units of the deviations, as "mean(...)" gives them.
+        """
+        law = self._law
+        plain = labels.select(law.labels, self._selection.axis.labels, None)
+        values = law.run(higher.means, law.labels, plain, means=True, terms=True)
+        return Labelled(values, (_without_units(plain.axis),), "Means, in levels")
 
     @property
     def std(self) -> Labelled:
@@ -74,8 +86,9 @@ class Moments(Tabular):
     @property
     def _across(self) -> tuple[Array, Array]:
         """Worked out only on request: it takes memory for every pair at every lag."""
-        settings = self._variables, self._selection, self.lags
-        return resolve(_lead_lag_tables, settings, self._status, self._space)[0]
+        law = self._linear
+        settings = law.labels.variables, self._selection, self.lags
+        return resolve(_lead_lag_tables, settings, law.status, law.space)[0]
 
     def _labelled(
         self, values: Array, names: int, title: str, lags: range | None = None, kind: str = "table"
@@ -87,7 +100,8 @@ class Moments(Tabular):
         return Labelled(values, axes, f"{title}, {self.filter or 'unfiltered'}", kind)
 
     def _tables(self) -> list[Table]:
-        shown = (self.std, self.corr, self.autocorr)[: 3 if self.lags else 2]
+        shown: tuple[Labelled, ...] = (self.std, self.corr, self.autocorr)[: 3 if self.lags else 2]
+        shown = (self.mean, *shown) if self._law.order > 1 else shown
         return [table for each in shown for table in tables_of(each)]
 
 

@@ -49,6 +49,11 @@ class Observations:
 
     @staticmethod
     def of(labels: Labels, data: Any, options: KalmanOptions) -> "Observations":
+        if "order" in options:
+            raise InputError(
+                "The likelihood takes no order: the Kalman filter is for first order only. At "
+                "orders 2 and 3, estimate with gmm or smm."
+            )
         for name in options.keys() - KalmanOptions.__annotations__.keys():
             raise unknown_name("option", name, KalmanOptions.__annotations__)
         names = observables(labels, data)

@@ -11,7 +11,9 @@ from jdsge.language import sample
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import standard_deviation
 from jdsge.results.labels import LOG, Labels
+from jdsge.solvers.higher import Terms
 from jdsge.statespace import shocks, space as spaces
+from jdsge.statespace.higher import paths as nonlinear
 from jdsge.statespace.moving_average import unit_responses
 from jdsge.statespace.signals import Signals
 from jdsge.statespace.space import StateSpace
@@ -28,38 +30,62 @@ def in_levels(deviations: Array, means: Array, labels: Labels) -> Array:
     return xp.where(log, xp.exp(xp.where(log, total, 0.0)), total)
 
 
+def respond(
+    space: StateSpace, terms: Terms | None, innovations: Array, start: Array, pruning: bool
+) -> Array:
+    """The deviations after surprises (periods, shocks), from a state in the model's units."""
+    if terms is None:
+        return spaces.path(space, innovations, start)
+    return nonlinear.path(space, terms, innovations, start, pruning)
+
+
+def _driven(
+    space: StateSpace, terms: Terms | None, normals: Array, start: Array, pruning: bool = True
+) -> Array:
+    if terms is None:
+        return spaces.path(spaces.standardise(space), normals, start)
+    return nonlinear.path(space, terms, normals @ space.factor.T, start, pruning)
+
+
 def simulate(
     space: StateSpace,
     means: Array,
+    terms: Terms | None,
     key: Array,
+    start: Array,
     labels: Labels,
     periods: int,
     burn_in: int,
     levels: bool,
+    pruning: bool,
 ) -> Array:
     normals = normal(key, (burn_in + periods, len(labels.shocks)))
-    deviations = spaces.simulate(space, normals, burn_in)
+    deviations = _driven(space, terms, normals, start, pruning)[burn_in:]
     return in_levels(deviations, means, labels) if levels else deviations
 
 
 def sample_of(
     space: StateSpace,
     means: Array,
+    terms: Terms | None,
     normals: Array,
     labels: Labels,
     names: tuple[str, ...],
     burn_in: int,
+    pruning: bool = True,
 ) -> sample.Sample:
     """Simulated data for some variables: deviations plus their means, as real data would be."""
-    rows = np.array([labels.variables.index(name) for name in names])
+    rows, states = np.array([labels.variables.index(name) for name in names]), len(space.T)
     shown = space._replace(P=space.P[rows], Q=space.Q[rows])
-    paths = spaces.simulate(shown, normals, burn_in) + means[None, rows]
+    terms = terms and terms.take(np.append(np.arange(states), states + rows))
+    paths = _driven(shown, terms, normals, xp.zeros(states), pruning)[burn_in:] + means[None, rows]
     return sample.Sample.of_paths(paths, names, names)
 
 
 def simulated_moments(
     space: StateSpace,
     means: Array,
+    terms: Terms | None,
     key: Array,
     labels: Labels,
     statistics: Statistics,
@@ -75,7 +101,7 @@ def simulated_moments(
 
     def one(key: Array) -> Array:
         normals = normal(key, (burn_in + periods, len(labels.shocks)))
-        drawn = sample_of(space, means, normals, labels, statistics.names, burn_in)
+        drawn = sample_of(space, means, terms, normals, labels, statistics.names, burn_in)
         return sample.evaluate(statistics, drawn)
 
     batch = min(samples, _SAMPLES_AT_ONCE)

@@ -16,6 +16,10 @@ UNRESOLVED = (
     "The results for {} are NaN, since they cannot be told from rounding error: a root is within "
     "rounding of the unit circle, or a filter is too rough to integrate."
 )
+UNDEFINED = (
+    "The results for {} are NaN. Above first order there are no moments for a variable that a unit "
+    "root moves nonlinearly: write the model in stationary variables. Otherwise, rounding hides them."
+)
 KEPT_ROOT = "The filtered moments of {} are infinite: a unit root lies at a frequency that the filter keeps."
 
 

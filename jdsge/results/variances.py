@@ -12,7 +12,7 @@ from jdsge.results.labels import Selection
 from jdsge.statespace import shocks
 from jdsge.statespace.covariances import covariances
 from jdsge.statespace.moving_average import unit_responses
-from jdsge.statespace.signals import Request
+from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
 
 
@@ -20,13 +20,17 @@ def responses(
     space: StateSpace, variables: tuple[str, ...], selection: Selection, periods: int
 ) -> Array:
     """Responses (periods, series, shocks) to a unit innovation in each shock."""
+    return unit_responses(space, causal_signals(space, variables, selection), periods)
+
+
+def causal_signals(space: StateSpace, variables: tuple[str, ...], selection: Selection) -> Signals:
     signals = signals_of(selection.series, space, variables)
     if signals.spectral.any() or min(part.delay for part in signals.parts) < 0:
         raise InputError(
             "Responses and forecast errors are for variables, and for their lags, sums, diff and "
             "cumsum. Leads and other filters have no finite horizon."
         )
-    return unit_responses(space, signals, periods)
+    return signals
 
 
 def by_shock(
@@ -35,12 +39,18 @@ def by_shock(
     """Each orthogonal shock's part of the variance: (horizons, series, shocks). NaN is unresolved.
 
     At horizon h it is sum_{j<h} (M_j factor)^2, for the impulse responses M_j. At an infinite
-    horizon it is the unconditional variance with that shock alone.
+    horizon it is the unconditional variance with that shock alone. A pruned space has one
+    part, since its shocks interact.
     """
     found = {}
     if finite := [int(horizon) for horizon in horizons if horizon < math.inf]:
         M = responses(space, variables, selection, max(finite))
-        sums = xp.cumsum(shocks.variances_by_shock(space, M), axis=0)
+        if space.undefined is None:
+            sums = xp.cumsum(shocks.variances_by_shock(space, M), axis=0)
+        else:
+            steps = shocks.second_moments(space, M, lambda a, b: xp.sum(a * b, 2, keepdims=True))
+            undefined = signals_of(selection.series, space, variables).reading(space.undefined)
+            sums = xp.where(undefined[None, :, None], np.nan, xp.cumsum(steps, axis=0))
         found = {float(horizon): sums[horizon - 1] for horizon in finite}
     if math.inf in horizons:
         signals = signals_of(selection.series, space, variables)
@@ -51,7 +61,9 @@ def by_shock(
             values = xp.where(result.values[0][0] < 0, 0.0, result.values[0][0])
             return xp.where(result.unresolved, np.nan, xp.where(result.infinite, np.inf, values))
 
-        found[math.inf] = shocks.each_alone(space, variance).T
+        found[math.inf] = (
+            variance(space)[:, None] if space.is_pruned else shocks.each_alone(space, variance).T
+        )
     return xp.stack([found[horizon] for horizon in horizons])
 
 

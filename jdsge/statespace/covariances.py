@@ -19,6 +19,15 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
 
     Without `space.covariance`, the factor must be diagonal.
     """
+    found = _unless_taps_failed(space, signals, requests)
+    if space.undefined is None:
+        return found
+    return found._replace(unresolved=found.unresolved | signals.reading(space.undefined))
+
+
+def _unless_taps_failed(
+    space: StateSpace, signals: Signals, requests: Sequence[Request]
+) -> Covariances:
     # The taps of a regression are NaN if it is unresolved.
     if not (isinstance(signals.taps, np.ndarray) and np.isfinite(signals.taps).all()):
         failed = ~xp.isfinite(signals.taps).all(axis=1)

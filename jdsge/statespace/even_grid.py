@@ -11,9 +11,9 @@ from jdsge.arrays.control import fori_loop, gate
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import magnitude, peak
 from jdsge.statespace import quadrature, shocks, transfer
 from jdsge.statespace.roots import growth, powers_vanish
-from jdsge.statespace.rounding import magnitude, peak
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import StateSpace, orbit
 

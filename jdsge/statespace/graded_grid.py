@@ -12,9 +12,9 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.control import only_if, recomputed, scan
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
+from jdsge.solvers.rounding import ROUNDING, slope_only
 from jdsge.statespace import notch, poles, shocks, transfer
 from jdsge.statespace.poles import Approach, Poles
-from jdsge.statespace.rounding import ROUNDING, slope_only
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import StateSpace
 

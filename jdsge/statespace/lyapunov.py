@@ -5,8 +5,8 @@ from jdsge.arrays.control import only_if, while_loop
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
 from jdsge.solvers.dense import largest
+from jdsge.solvers.rounding import denoise, product
 from jdsge.statespace.roots import powers_vanish, triangular_basis
-from jdsge.statespace.rounding import denoise, product
 from jdsge.statespace.unit_roots import SQUARINGS
 
 MOST_GROWTH = 100  # of T's powers: squaring loses about its cube, times the machine's precision
@@ -15,7 +15,9 @@ _NEGLIGIBLE = 1e-18  # a power of T below this adds nothing
 _MOST_SQUARINGS = 48
 
 
-def safe_to_square(T: Array, R: Array, P: Array) -> tuple[Array, Array, Array]:
+def safe_to_square(
+    T: Array, R: Array, P: Array, most: float = MOST_GROWTH
+) -> tuple[Array, Array, Array]:
     """Turn the states if T's powers grow, as they do for an AR(2) with two roots near one.
 
     The squares of such a matrix cancel, unless it is triangular. P has loadings on the states.
@@ -28,7 +30,7 @@ def safe_to_square(T: Array, R: Array, P: Array) -> tuple[Array, Array, Array]:
         return basis.T @ T @ basis, basis.T @ R, P @ basis
 
     vanish, growth = powers_vanish(T, SQUARINGS)
-    return only_if(growth > xp.where(vanish, MOST_GROWTH, _MOST_LASTING_GROWTH), turned, (T, R, P))
+    return only_if(growth > xp.where(vanish, most, _MOST_LASTING_GROWTH), turned, (T, R, P))
 
 
 def stationary_root(T: Array, R: Array) -> Array:

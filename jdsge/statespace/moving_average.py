@@ -6,7 +6,7 @@ import numpy as np
 
 from jdsge.arrays import xp
 from jdsge.arrays.types import Array
-from jdsge.statespace.rounding import denoise, magnitude
+from jdsge.solvers.rounding import denoise, magnitude
 from jdsge.statespace.signals import Signals
 from jdsge.statespace.space import StateSpace, cumulate, orbit
 
@@ -52,16 +52,32 @@ def windows(M: Array, lags: int) -> Array:
     return M[places].swapaxes(1, 2).reshape(lags + 1, M.shape[1], length * M.shape[2])
 
 
+def of_responses(signals: Signals, responses: Array) -> Array:
+    """From the variables' responses (periods, variables, shocks), those of signals with no lead."""
+    weights, sums = signals.lag_weights(0), np.array([-part.order for part in signals.parts])
+
+    def filtered(weights: Array, paths: Array) -> Array:
+        for depth in range(sums.max()):
+            paths = xp.where((sums > depth)[None, :, None], xp.cumsum(paths, axis=0), paths)
+        return _convolved(signals, weights, paths)
+
+    given = weights, responses[:, signals.variables]
+    return denoise(filtered(*given), filtered(*map(magnitude, given)))
+
+
 def _responses(space: StateSpace, signals: Signals, weights: Array, periods: int) -> Array:
-    T, R, P, Q = space.matrices
-    states = orbit(T, R, periods - 1)[0]
-    length = weights.shape[1]
-    places = np.arange(periods)[:, None] + np.arange(length)[None, ::-1]
-
     def convolved(weights: Array, P: Array, Q: Array, states: Array) -> Array:
-        paths = xp.concatenate([Q[None], (states @ P.T).swapaxes(1, 2)])
-        padded = xp.pad(paths, ((length - 1, 0), (0, 0), (0, 0)))
-        return signals.sum_parts(xp.einsum("pl,tlpk->ptk", weights, padded[places])).swapaxes(0, 1)
+        return _convolved(
+            signals, weights, xp.concatenate([Q[None], (states @ P.T).swapaxes(1, 2)])
+        )
 
-    given = weights, P, Q, states
+    given = weights, space.P, space.Q, orbit(space.T, space.R, periods - 1)[0]
     return denoise(convolved(*given), convolved(*map(magnitude, given)))
+
+
+def _convolved(signals: Signals, weights: Array, paths: Array) -> Array:
+    """The parts' paths (periods, parts, shocks), weighed over their lags and summed."""
+    length = weights.shape[1]
+    places = np.arange(len(paths))[:, None] + np.arange(length)[None, ::-1]
+    padded = xp.pad(paths, ((length - 1, 0), (0, 0), (0, 0)))
+    return signals.sum_parts(xp.einsum("pl,tlpk->ptk", weights, padded[places])).swapaxes(0, 1)

@@ -8,11 +8,11 @@ from jdsge.arrays import xp
 from jdsge.arrays.control import fori_loop, only_if, scan, side_by_side
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
+from jdsge.solvers.rounding import magnitude, peak, product, slope_only
 from jdsge.solvers.stein import stein
 from jdsge.statespace import notch, shocks
 from jdsge.statespace.moving_average import MovingAverage
 from jdsge.statespace.roots import reach
-from jdsge.statespace.rounding import magnitude, peak, product, slope_only
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import StateSpace
 from jdsge.statespace.unit_roots import Split, inverse_on_unit_roots

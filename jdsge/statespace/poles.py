@@ -8,9 +8,9 @@ import numpy as np
 from jdsge.arrays import xp
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
+from jdsge.solvers.rounding import magnitude, peak
 from jdsge.statespace import shocks
 from jdsge.statespace.roots import eigenvalues
-from jdsge.statespace.rounding import magnitude, peak
 from jdsge.statespace.signals import Signals, library
 from jdsge.statespace.space import StateSpace
 

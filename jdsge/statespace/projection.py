@@ -7,8 +7,8 @@ from jdsge.arrays.control import side_by_side
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import peak
 from jdsge.statespace.covariances import covariances
-from jdsge.statespace.rounding import peak
 from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
 

@@ -13,7 +13,7 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.control import in_turn
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
-from jdsge.statespace.rounding import product, slope_only
+from jdsge.solvers.rounding import product, slope_only
 from jdsge.statespace.space import StateSpace
 
 Tree = TypeVar("Tree")

@@ -189,6 +189,10 @@ class Signals:
             return rows
         return xp.increased(xp.zeros((self.count, *rows.shape[1:]), rows.dtype), self.owners, rows)
 
+    def reading(self, marks: Array) -> Array:
+        """Which signals read a variable that is marked with a 1."""
+        return self.sum_parts(marks[self.variables]) > 0
+
     def lag_weights(self, earliest: int) -> Array:
         """Each part's weights on lags from `earliest` on, delays and differences included."""
         length = self.taps.shape[1]

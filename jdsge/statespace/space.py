@@ -8,9 +8,9 @@ from jdsge.arrays import xp
 from jdsge.arrays.control import scan
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import magnitude, peak
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
-from jdsge.statespace.rounding import magnitude, peak
 
 
 class StateSpace(NamedTuple):
@@ -30,6 +30,9 @@ class StateSpace(NamedTuple):
     covariance: Array | None = None
     # Correlated shocks' standard deviations, whose slopes at zero neither of the above can show.
     sizes: Array | None = None
+    # Only in the space of a pruned system: 1 for each variable that has no moments, and else 0.
+    # There e is white but not normal, and the factor is not triangular and has no derivative.
+    undefined: Array | None = None
 
     @staticmethod
     def of(
@@ -57,6 +60,10 @@ class StateSpace(NamedTuple):
     @property
     def matrices(self) -> tuple[Array, Array, Array, Array]:
         return self.T, self.R, self.P, self.Q
+
+    @property
+    def is_pruned(self) -> bool:
+        return self.undefined is not None
 
     def driven_by(self, factor: Array) -> "StateSpace":
         """The same law of motion, with other shocks."""
@@ -130,11 +137,6 @@ def path(space: StateSpace, innovations: Array, start: Array) -> Array:
     """
     T, R, P, Q = space.matrices
     return states_before(T, innovations @ R.T, start / space.units) @ P.T + innovations @ Q.T
-
-
-def simulate(space: StateSpace, normals: Array, burn_in: int = 0) -> Array:
-    """The path from the steady state for standard normal draws, less `burn_in` periods."""
-    return path(standardise(space), normals, xp.zeros(len(space.T)))[burn_in:]
 
 
 def announced(

@@ -10,9 +10,9 @@ from jdsge.arrays import xp
 from jdsge.arrays.control import only_if, recomputed, scan
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
+from jdsge.solvers.rounding import peak
 from jdsge.statespace import notch, poles, quadrature, shocks, transfer
 from jdsge.statespace.poles import ON_CIRCLE, Approach, Poles
-from jdsge.statespace.rounding import peak
 from jdsge.statespace.signals import Signals
 from jdsge.statespace.space import Hurried, StateSpace
 from jdsge.statespace.unit_roots import may_have_unit_roots
@@ -42,6 +42,9 @@ def spectrum(space: StateSpace, signals: Signals, frequencies: np.ndarray, cross
         unresolved = infinite | ~(_with_own_pole(pivots, signals, w) > _NEAR_ROOT)[None, :]
     else:
         Z, infinite, unresolved = _transfer(space, signals, w)
+    if space.undefined is not None:
+        undefined = signals.reading(space.undefined)[:, None]
+        infinite, unresolved = infinite & ~undefined, unresolved | undefined
 
     def pair(left: Array, right: Array) -> Array:
         if cross:

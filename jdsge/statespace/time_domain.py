@@ -7,17 +7,18 @@ from jdsge.arrays import xp
 from jdsge.arrays.control import only_if, scan
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
+from jdsge.solvers.rounding import magnitude, product
 from jdsge.solvers.stein import stein
 from jdsge.statespace import persistence, shocks
 from jdsge.statespace.lyapunov import MOST_GROWTH, safe_to_square, stationary_root
 from jdsge.statespace.moving_average import MovingAverage, one_row_per_part, windows
 from jdsge.statespace.roots import powers_vanish
-from jdsge.statespace.rounding import magnitude, product
 from jdsge.statespace.signals import Covariances, Request, Signals
 from jdsge.statespace.space import Hurried, StateSpace, orbit
 from jdsge.statespace.unit_roots import SQUARINGS, Split
 
 _CANCELLED = 1e-7  # a variance below this share of its terms has lost too many digits
+_LOST, _CONSTANT = 1e-11, 1e-14  # where nothing can win them back: it is unresolved, or zero
 
 
 def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
@@ -39,15 +40,20 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     if hurried:
         values, delicate, _ = _stationary(space._replace(P=average.H), M, requests)
         vanish, growth = powers_vanish(space.T, SQUARINGS)
-        rare = xp.full(signals.count, delicate | ~vanish | (growth > MOST_GROWTH))
+        rare = xp.full(signals.count, xp.any(delicate) | ~vanish | (growth > MOST_GROWTH))
         return Covariances(values, xp.zeros_like(rare), rare, xp.zeros(signals.count))
 
     split = Split.of(space.T, space.R)
     stable = space._replace(T=split.stable, R=split.pushed, P=split.stationary(average.H))
     values, delicate, loadings = _stationary(stable, M, requests)
+    found = persistence.covariances(space, split, signals, weights, average, requests)
+    if space.is_pruned:  # it has too many innovations to take each alone
+        values = tuple(map(operator.add, values, found.values))
+        return found._replace(
+            values=values, unresolved=found.unresolved | delicate & ~found.infinite
+        )
     frozen, usual = stop_gradient(((stable, M, loadings), (values, xp.zeros_like(M[0]))))
     accurate, unit_variances = only_if(delicate, lambda: _by_shock(requests, *frozen), usual)
-    found = persistence.covariances(space, split, signals, weights, average, requests)
     values = tuple(map(operator.add, map(with_value, accurate, values), found.values))
     return found._replace(values=values, rise=shocks.rise(space, unit_variances))
 
@@ -55,7 +61,10 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
 def _stationary(
     space: StateSpace, M: Array, requests: Sequence[Request]
 ) -> tuple[tuple[Array, ...], Array, Array]:
-    """The covariances, whether they need `_by_shock`, and H T^k. T is stable, and P stands for H."""
+    """The covariances, whether they need `_by_shock`, and H T^k. T is stable, and P stands for H.
+
+    For a pruned space, the flag is instead which signals are lost in rounding.
+    """
     T, R, H, _ = space.matrices
     Sigma, lags = shocks.covariance(space), max(request.lags for request in requests)
     V = stein(T, T.T, R @ Sigma @ R.T)
@@ -67,13 +76,24 @@ def _stationary(
 
     own, sizes = xp.sum(left[0] * right, axis=1), shocks.sizes(space)
     spread = xp.sqrt(magnitude(xp.diagonal(V)))
-    signal_terms = xp.sum((magnitude(recent) @ sizes) ** 2, axis=0) + (magnitude(H) @ spread) ** 2
-    state_terms = (magnitude(T) @ spread + magnitude(R) @ sizes) ** 2
+    recent_terms = xp.sum((magnitude(recent) @ sizes) ** 2, axis=0)
+    reach = magnitude(T) @ spread + magnitude(R) @ sizes
+    if space.is_pruned:
+        terms = recent_terms + (magnitude(H) @ reach) ** 2
+        constant = magnitude(own) <= _CONSTANT * terms
+        values = tuple(_without(constant, *each) for each in zip(requests, values, strict=True))
+        return values, ~constant & (own < _LOST * terms), loadings
+    signal_terms, state_terms = recent_terms + (magnitude(H) @ spread) ** 2, reach**2
     delicate = xp.any(own < _CANCELLED * signal_terms)
     delicate |= xp.any(spread**2 < _CANCELLED * state_terms)
     if not isinstance(space, Hurried):  # only a derivative needs this
         delicate |= xp.any(own == 0) & xp.any(sizes == 0)
     return values, delicate, loadings
+
+
+def _without(constant: Array, request: Request, values: Array) -> Array:
+    a, b = request.sides(len(constant))
+    return with_value(xp.where((constant[a] | constant[b])[None], 0.0, values), values)
 
 
 def _by_shock(

@@ -9,10 +9,10 @@ from jdsge.arrays.control import in_turn, side_by_side
 from jdsge.arrays.derivatives import with_value
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import denoise, magnitude, peak
 from jdsge.statespace import shocks
 from jdsge.statespace.quadrature import folded
 from jdsge.statespace.roots import reach
-from jdsge.statespace.rounding import denoise, magnitude, peak
 from jdsge.statespace.signals import Part, Request, Signals, library
 from jdsge.statespace.space import StateSpace
 

@@ -7,10 +7,10 @@ from jdsge.arrays.control import only_if, side_by_side, while_loop
 from jdsge.arrays.derivatives import Ruled
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import ROUNDING, denoise, magnitude
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF
 from jdsge.statespace.roots import feedback, powers_vanish, reach, spectral_radius
-from jdsge.statespace.rounding import ROUNDING, denoise, magnitude
 
 UNIT_RADIUS = 2 - CUTOFF  # a stable root of at least this modulus is a unit root
 _CUT = 1 - 1.0137 * (1 - UNIT_RADIUS)  # a little inside, at no round number that a root might be

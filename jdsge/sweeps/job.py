@@ -48,7 +48,10 @@ class _Outputs:
             law = law_of(solution)
             parts: list[Array] = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
-                parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
+                linear = law.as_linear()
+                parts.insert(
+                    0, evaluate(linear.space, linear.mean, solution.variables, self.statistics)
+                )
             found = jnp.concatenate([jnp.zeros(0), *parts])
             return found, (law.status, found)
 
@@ -100,6 +103,7 @@ class Job:
         filter: FilterLike,
         gradients: bool | Iterable[str],
         method: str,
+        order: int,
         chunk: int,
     ) -> "Job":
         texts, functions = split_moments(outputs)
@@ -111,14 +115,14 @@ class Job:
         varied = list(dict.fromkeys(label for name in wanted for label in labels_of(model, name)))
         others = [label for label in varied if label not in names]
         structure = baseline_of(model).structure
-        family = Family.of(model, [*names, *others], method)
+        family = Family.of(model, [*names, *others], method, order)
         computed = structure.derived + structure.targeted
         if follows := [name for name in others if structure.parameters.positions[name] in computed]:
             raise InputError(
                 f"{follows[0]} follows the other parameters, so it has no gradient unless it is swept."
             )
 
-        captured = family.capture("the output", functions, order=int(bool(varied)))
+        captured = family.capture("the output", functions, int(bool(varied)))
         shapes = {name: each.shape for name, each in captured.items()}
         columns = [*texts, *Layout(shapes).labels]
         if taken := {*names, "status"} & set(columns):

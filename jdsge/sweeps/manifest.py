@@ -32,6 +32,7 @@ MEANINGS = {
     "points_sha256": "grid",
     "outputs": "set of outputs",
     "filter": "filter",
+    "order": "order",
 }
 
 
@@ -58,6 +59,7 @@ def describe(
         "points_sha256": hash_of_points(points),
         "outputs": list(job.columns),
         "filter": str(filter) if filter else None,
+        "order": job.family.order,
         "chunk": job.chunk,
         "fingerprint": _fingerprint(baseline, job),
     }
@@ -107,6 +109,7 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
     "points_sha256": _is_text,
     "outputs": _are_names,
     "filter": lambda value: value is None or _is_text(value),
+    "order": _is_count,
     "chunk": _is_count,
     "fingerprint": _is_text,
 }
@@ -121,6 +124,7 @@ def checked(found: object, place: object) -> Manifest:
             f"{place} has format version {version}, and this jdsge reads up to {VERSION}. "
             "Upgrade jdsge."
         )
+    found = found | {"order": found.get("order", 1)}
     if version == 1:
         found = found | {"fingerprint": ""}
     faulty = [field for field, is_sound in _CHECKS.items() if not is_sound(found.get(field, ...))]

@@ -38,6 +38,7 @@ def sweep(
     *,
     gradients: bool | Iterable[str] = False,
     method: str = "auto",
+    order: int = 1,
     chunk: int | None = None,
     folder: PathLike | None = None,
     client: "Client | str | None" = None,
@@ -51,6 +52,7 @@ def sweep(
             The functions are captured now, with whatever they read.
         filter: For the moment expressions.
         gradients: True for every output's derivative in each swept parameter, or their names.
+        order: Of the solution: 1, 2 or 3.
         chunk: Points per unit of work, and per file.
         folder: Where to keep each finished chunk. The same call then resumes an unfinished sweep.
         client: A Dask `Client`, or its scheduler's address. It needs `jdsge[cluster]`.
@@ -62,7 +64,7 @@ def sweep(
         size = _chunk_size(len(table), len(model.variables))
     else:
         size = whole_number("chunk", chunk, 1, MOST_POINTS)
-    job = Job.of(model, names, outputs, filter, gradients, method, min(size, len(table)))
+    job = Job.of(model, names, outputs, filter, gradients, method, order, min(size, len(table)))
     statuses, results = np.zeros(len(table), np.int8), np.empty((len(table), len(job.columns)))
     result = Sweep(
         model_name=model.name,

@@ -95,8 +95,8 @@ def test_what_may_change_a_number_is_a_warning(write, lines, words):
 def test_what_is_learnt_later_leaves_the_stochastic_model_alone():
     assert case("endval_learnt").results["moments"]["y", "mean"] == 0
     assert "shocks(learnt_in=2)" in jdsge.run(CASES / "learnt_add.mod")[-1].messages[0]
-    before, passed, after = jdsge.run(CASES / "pfwee.mod")
-    assert passed.messages[0].count("perfect_foresight_with_expectation_errors") == 2
+    before, _, solver, after = jdsge.run(CASES / "pfwee.mod")
+    assert list(solver.results["path"].paths["y"][:4]) == pytest.approx([0, 0, 1, 0.5])
     assert after.results["moments"]["y", "std"] == pytest.approx((4 / 3) ** 0.5)
     assert not before.warnings + after.warnings
 

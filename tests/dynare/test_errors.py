@@ -66,7 +66,6 @@ def test_a_missing_semicolon_is_blamed_on_its_own_statement(tmp_path, line):
         ("y;\nend;", "y;", "line 6.*never closed by 'end;'"),
         ("steady;", "/* note", "line 13.*comment is never closed"),
         ("steady;", "ramsey_model;", "line 13.*Ramsey"),
-        ("steady;", "occbin_constraints; end;", "line 13.*OccBin"),
         ("steady;", "system('touch ran');", "line 13.*never runs MATLAB.*skip_lines=\\[13\\]"),
         ("steady;", "eval('rho = 1');", "line 13.*never runs MATLAB"),
         ("steady;", "M_.Sigma_e(1, 1) = 2;", "line 13.*changes the model"),

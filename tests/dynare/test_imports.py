@@ -22,6 +22,7 @@ def test_the_dynare_folders_import_one_way():
         "syntax",
         "translate",
         "options",
+        "experiment",
         "state",
         "matlab",
         "building",

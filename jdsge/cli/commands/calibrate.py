@@ -21,6 +21,7 @@ def calibrate(
     settings: flags.Set = None,
     starts: flags.Starts = 1,
     max_steps: flags.MaxSteps = None,
+    order: flags.Order = 1,
     *,
     loader: Loader,
     out: Output,
@@ -31,5 +32,7 @@ def calibrate(
     out.start_engine()
     model = loader.load(source, settings)
     out.emit_fit(
-        jdsge.calibrate(model, targets, bounds, filter, starts=starts, max_steps=max_steps)
+        jdsge.calibrate(
+            model, targets, bounds, filter, order=order, starts=starts, max_steps=max_steps
+        )
     )

@@ -18,7 +18,7 @@ from jdsge.errors import InputError, listing, unknown_name, warn
 if TYPE_CHECKING:
     from jdsge.estimate.search.priors import Prior
 
-_MOMENT_FLAGS = ("--moment", "--filter", "--weighting", "--hac-lags", "--prefiltered")
+_MOMENT_FLAGS = ("--moment", "--filter", "--weighting", "--hac-lags", "--prefiltered", "--order")
 _KALMAN_FLAGS = ("--error", "--presample", "--initial", "--demean")
 # Each estimator, and which of the flags that only some take are its own.
 _ESTIMATORS = {
@@ -95,6 +95,7 @@ def estimate(
         int | None, option("--draws", metavar="N", help="For nuts: per chain.")
     ] = None,
     seed: Annotated[int | None, option("--seed", metavar="N", help="For smm and nuts.")] = None,
+    order: flags.Order = 1,
     *,
     reader: DataReader,
     settings: flags.Set = None,
@@ -120,6 +121,7 @@ def estimate(
         "--simulations": simulations,
         "--draws": draws,
         "--seed": seed,
+        "--order": None if order == 1 else order,
     }
     if stray := [flag for flag in _given(**particular) if flag not in _ESTIMATORS[estimator]]:
         raise InputError(f"{listing(stray)} does not apply to --estimator {estimator}.")
@@ -142,6 +144,7 @@ def estimate(
             moments=moment,
             free=bounds,
             filter=filter,
+            order=order,
             weighting=weighting or "optimal",
             hac_lags=hac_lags,
             prefiltered=prefiltered,

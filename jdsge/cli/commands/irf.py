@@ -23,6 +23,7 @@ def irf(
         Many, option("--shock", metavar="NAME", help="Show only this shock. Repeat for more.")
     ] = None,
     method: flags.Method = "auto",
+    order: flags.Order = 1,
     *,
     loader: Loader,
     out: Output,
@@ -30,6 +31,6 @@ def irf(
     """Impulse responses."""
     out.start_engine()
     model = loader.load(source, settings)
-    solution = solved(model, method, out.as_json)
+    solution = solved(model, method, order, out.as_json)
     found = solution.irf(periods, size, variables=variables, shocks=shocks)
     out.emit({"model": model.name, "irf": found}, [found], drawn=found)

@@ -29,6 +29,7 @@ def moments(
         option("--horizon", metavar="N", help="Decompose the forecast error at this horizon too."),
     ] = None,
     method: flags.Method = "auto",
+    order: flags.Order = 1,
     *,
     loader: Loader,
     out: Output,
@@ -36,7 +37,7 @@ def moments(
     """Standard deviations, correlations and variance decompositions."""
     out.start_engine()
     model = loader.load(source, settings)
-    solution = solved(model, method, out.as_json)
+    solution = solved(model, method, order, out.as_json)
     results = {}
     if decompose or horizon:
         horizons = [*horizon, math.inf] if horizon else None
@@ -47,6 +48,7 @@ def moments(
         results["moments"] = solution.evaluate(moment, filter)
     else:
         found = solution.moments(filter, lags, variables)
+        results |= {"mean": found.mean} if order > 1 else {}
         results |= {"std": found.std, "corr": found.corr}
         if lags:
             results["autocorr"] = found.autocorr

@@ -20,11 +20,15 @@ def solve(
     source: flags.Source,
     settings: flags.Set = None,
     method: flags.Method = "auto",
+    order: flags.Order = 1,
     variables: flags.Variables = None,
     equations: Annotated[
         bool, option("--equations", help="Show the linearised equations first.")
     ] = False,
     roots: Annotated[bool, option("--roots", help="Show the roots, and their count.")] = False,
+    errors: Annotated[
+        bool, option("--errors", help="Show Euler-equation errors along a simulation.")
+    ] = False,
     *,
     loader: Loader,
     out: _Output,
@@ -34,13 +38,18 @@ def solve(
     model = loader.load(source, settings)
     if equations and not out.as_json:
         print(model.linearise(), end="\n\n")
-    solution = solved(model, method, out.as_json)
+    solution = solved(model, method, order, out.as_json)
     names = variables or solution.variables
     results = {
         "policy": solution.policy.only(names),
         "steady_state": solution.steady_state.only(names),
         "parameters": solution.parameters,
     }
+    if order > 1:
+        results["risky_steady_state"] = solution.risky_steady_state.only(names)
+    if errors:
+        found = solution.euler_errors()
+        results |= {"mean_errors": found.mean, "max_errors": found.max}
     verdict = f"{model.name} has a unique stable solution."
     if roots:
         verdict = solution.explain()

@@ -5,22 +5,26 @@ import dataclasses
 import numpy as np
 
 from jdsge.dynare.commands.histval import history
-from jdsge.dynare.commands.order import warn_of_order
+from jdsge.dynare.commands.order import asked_order
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.experiment import Planned
 from jdsge.dynare.options import count_option, number_option
 from jdsge.dynare.state import State, known
-from jdsge.model.solution import Solution
+from jdsge.model.model import Model
 from jdsge.report.labelled import Axis
 from jdsge.results.dynamics import law_of
 
 _FORECAST_PERIODS = 5
 
 
-def forecast(step: Step, state: State, solution: Solution, names: list[str]) -> None:
+def forecast(step: Step, state: State, model: Model, names: list[str]) -> None:
     """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
-    options = state.options
-    warn_of_order(step, options, 1)
+    options, solution = state.options, model.solve()
+    if (order := asked_order(options, 1, model)) > 1:
+        step.warnings.append(
+            f"THIS ANSWER IS FIRST ORDER. The file asks for order {order}, at which jdsge has no "
+            "forecast. Risk has no effect on it here."
+        )
     if state.rule and state.rule[1] != state.conditions():
         step.warnings.append(
             "THIS FORECAST IS AT THE PRESENT PARAMETERS. Dynare would keep the decision rules of "

@@ -10,28 +10,33 @@ from typing import Any
 
 import numpy as np
 
+from jdsge.arrays.random import as_key, normal
+from jdsge.arrays.types import Array
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated
+from jdsge.dynare.commands.matched_moments import (
+    InSimulation,
+    Product,
+    in_population,
+    label,
+    matched,
+)
+from jdsge.dynare.commands.order import order_to_solve
 from jdsge.dynare.commands.step import Step
-from jdsge.dynare.options import count_option, list_option, number_option
+from jdsge.dynare.options import Options, count_option, list_option, number_option
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.source import find_file
-from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Call, Chain, Name, Tree
-from jdsge.errors import InputError, Warning
+from jdsge.errors import InputError, Warning, whole_number
 from jdsge.estimate.fit import Fit, origin_of
 from jdsge.estimate.moments import inference
-from jdsge.estimate.moments.distance import Distance
+from jdsge.estimate.moments.distance import Distance, Measure
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
-from jdsge.estimate.moments.targets import Population
 from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.files import read_mat
-from jdsge.language.parser import parse_statistics
 
 _UNCONVERGED = "The optimiser did not converge"
-
-Product = tuple[tuple[str, int], ...]  # one or two variables, each with its lead or lag
+_MULTIPLE, _BURN_IN, _SEED, _BOUND = 7, 500, 24051986, 2.0  # Dynare's defaults for SMM
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,17 +51,8 @@ class _PriorPenalty:
 
 def method_of_moments(step: Step, state: State, builder: Builder, progress: bool | None) -> None:
     own = state.options
-    if count_option(own, "order", 1) > 1:
-        step.warnings.append(
-            f"THIS ANSWER IS FIRST ORDER. The file asks for order {own['order']:g}."
-        )
-    if str(own.get("mom_method", "")).upper() not in ("GMM", "SMM"):
+    if (method := str(own.get("mom_method", "")).upper()) not in ("GMM", "SMM"):
         raise InputError("method_of_moments needs mom_method=GMM or mom_method=SMM.")
-    if str(own["mom_method"]).upper() == "SMM":
-        step.warnings.append(
-            "NOTHING IS SIMULATED. At first order these moments are known exactly, so they stand in "
-            "for SMM's, and the answer differs from Dynare's by its simulation error."
-        )
     if not state.estimated:
         raise InputError("The file has no estimated_params block before this command.")
     optimisers = [own.get("mode_compute"), *list_option(own, "additional_optimizer_steps")]
@@ -68,7 +64,7 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
         raise InputError(
             "Measurement errors are not supported in method_of_moments. Write them as shocks."
         )
-    products = [each for each in _products(state) if len(each) == 2 or not centred]
+    products = [each for each in matched(state, method == "SMM") if len(each) > 1 or not centred]
     data = estimated.observed_data(step, state)
     data = data - data.mean() if centred else data
     series = np.column_stack(
@@ -81,10 +77,12 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     def long_run(centre: np.ndarray) -> np.ndarray:
         return inference.hac(series - centre, lags) / len(series)
 
-    names = tuple(
-        "*".join(f"{name}({shift})" if shift else name for name, shift in each) for each in products
+    names, order = tuple(map(label, products)), order_to_solve(step, own, 1, model)
+    measure, normals, inflation = (
+        _simulation(step, own, products, len(series), len(model.shocks))
+        if method == "SMM"
+        else (in_population(products, centred), None, 1.0)
     )
-    measure = Population(parse_statistics([_expression(each, centred) for each in products]))
     # Priors switch the penalty on, with or without penalized_estimator.
     priors = tuple((name, each.mean, each.std) for name, each in unknowns.priors.items())
     penalty = _PriorPenalty(priors) if priors else None
@@ -95,18 +93,22 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
         free = Free.of(model, unknowns.bounds, start)
         if not searching:
             free = dataclasses.replace(free, start=estimated.exact_start(free, start))
-        problem = Distance(model, free, names, measure, None, target, weights, penalty)
+        problem = Distance(
+            model, free, names, measure, normals, target, weights, penalty, order=order
+        )
         treatment = "demeaning" if centred else "none"
         filters = [(treatment, treatment)] * len(names)
         note = f"Dynare's conventions: {kind} weights, Bartlett kernel with {lags} lags."
         efficient = kind.lower() == "optimal" and fitted is not target
-        info = SampleInfo("GMM estimate", filters=filters, observations=len(series), notes=[note])
+        info = SampleInfo(
+            f"{method} estimate", filters=filters, observations=len(series), notes=[note]
+        )
         fit = _fit(problem, info, searching, progress)
         assert fit.moments is not None
         weighted_at, start, fitted = fitted, fit.params, np.asarray(fit.moments.values)[:, 1]
 
     # Dynare's errors leave the penalty out, and its J statistic counts it.
-    S = long_run(weighted_at if efficient else fitted) / len(series)
+    S = inflation * long_run(weighted_at if efficient else fitted) / len(series)
     point, gap = np.array(list(start.values())), target - fitted
     inner, (G,) = ~origin_of(fit).on_bound, problem.moments(point[None])[1]
     slopes = inference.sensitivity(G[:, inner], weights, np.zeros((inner.sum(),) * 2))
@@ -126,10 +128,31 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     estimated.keep(state, start)
 
 
+def _simulation(
+    step: Step, own: Options, products: list[Product], observations: int, shocks: int
+) -> tuple[Measure, Array | None, float]:
+    """SMM's measure, its draws, and the factor by which their noise raises the moments' variance."""
+    multiple = number_option(own, "simulation_multiple", _MULTIPLE)
+    multiple = multiple if multiple >= 1 else _MULTIPLE
+    burn_in = count_option(own, "burnin", _BURN_IN)
+    periods = whole_number("The simulation's length", round(multiple * observations), 1, 10**7)
+    seed = whole_number("The option seed", own.get("seed", _SEED), 0, 2**32)
+    normals = normal(as_key(seed), (burn_in + periods, shocks))
+    if own.get("bounded_shock_support"):
+        normals = np.clip(normals, -_BOUND, _BOUND)
+    step.messages.append(
+        f"The simulation of {periods:,} periods has jdsge's own random numbers, so the estimates "
+        "differ from Dynare's by simulation error. Standard errors and J allow for that error."
+    )
+    centred, pruning = bool(own.get("prefilter")), bool(own.get("pruning"))
+    return InSimulation(tuple(products), centred, burn_in, pruning), normals, 1 + 1 / multiple
+
+
 def _fit(problem: Distance, info: SampleInfo, searching: bool, progress: bool | None) -> Fit:
     if searching:
         return fit_distance(problem, info, SearchOptions(progress=progress))
-    given = dataclasses.replace(info, estimator="GMM at the given values (mode_compute=0)")
+    estimator = info.estimator.replace("estimate", "at the given values (mode_compute=0)")
+    given = dataclasses.replace(info, estimator=estimator)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _UNCONVERGED, Warning)
         fit = fit_distance(problem, given, SearchOptions(max_steps=0, progress=False))
@@ -149,45 +172,3 @@ def _weights(state: State, kind: str, S: np.ndarray, names: tuple[str, ...]) -> 
             f"{kind!r} is not identity_matrix, diagonal, optimal, or a file with a weighting_matrix."
         )
     return inference.checked_matrix(f"The weighting_matrix in {path}", matrix, len(names))
-
-
-def _products(state: State) -> list[Product]:
-    """The matched moments, each dated from its latest factor, without repeats."""
-    found = []
-    for statement, tree in state.matched:
-        factors = _factors(state, statement, tree)
-        if len(factors) > 2:
-            raise statement.error(
-                "At first order, only means and products of two variables can be matched."
-            )
-        latest = max(shift for _, shift in factors)
-        factors.sort(key=lambda factor: (-factor[1], state.observed.index(factor[0])))
-        found.append(tuple((name, shift - latest) for name, shift in factors))
-    if not found:
-        raise InputError("The file has no matched_moments block before this command.")
-    return list(dict.fromkeys(found))
-
-
-def _factors(state: State, statement: Statement, tree: Tree) -> list[tuple[str, int]]:
-    match tree:
-        case Name(name) if name in state.observed:
-            return [(name, 0)]
-        case Call(Name(name), (float(shift),)) if name in state.observed and shift % 1 == 0:
-            return [(name, int(shift))]
-        case Chain(base, (("^", float(power)),)) if power in (1, 2, 3, 4):
-            return _factors(state, statement, base) * int(power)
-        case Chain(first, rest) if all(symbol == "*" for symbol, _ in rest):
-            return [
-                each
-                for part in (first, *(part for _, part in rest))
-                for each in _factors(state, statement, part)
-            ]
-    raise statement.error("A matched moment is a product of variables in varobs, as in y*c(-1).")
-
-
-def _expression(product: Product, centred: bool) -> str:
-    series = [f"`{name}`[{shift}]" for name, shift in product]
-    means = "*".join(f"mean({each})" for each in series)
-    if len(series) == 1:
-        return means
-    return f"cov({', '.join(series)})" + ("" if centred else f" + {means}")

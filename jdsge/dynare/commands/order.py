@@ -2,16 +2,23 @@
 
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option
+from jdsge.model.engine import HIGHEST_ORDER
+from jdsge.model.model import Model, baseline_of
+from jdsge.model.perturbation import is_linear
 
 
-def warn_of_order(step: Step, options: Options, default: int) -> None:
+def asked_order(options: Options, default: int, model: Model) -> int:
+    """As in Dynare, it is 1 for a model that is linear, whatever the file says."""
     order = count_option(options, "order", default, 1)
-    if order > 1 and not options.get("linear"):
-        asks = (
-            f"asks for order {order}"
-            if "order" in options
-            else "gives no order, so Dynare would use order 2"
-        )
+    if order == 1 or options.get("linear") or is_linear(baseline_of(model).structure):
+        return 1
+    return order
+
+
+def order_to_solve(step: Step, options: Options, default: int, model: Model) -> int:
+    if (order := asked_order(options, default, model)) > HIGHEST_ORDER:
         step.warnings.append(
-            f"THIS ANSWER IS FIRST ORDER. The file {asks}. Risk has no effect here on means or responses."
+            f"THIS ANSWER IS OF ORDER {HIGHEST_ORDER}, the highest that jdsge has. The file asks "
+            f"for order {order}."
         )
+    return min(order, HIGHEST_ORDER)

@@ -139,9 +139,9 @@ def _perform(
     elif word == "steady":
         steady(step, state, builder)
     elif word == "stoch_simul":
-        stoch_simul(step, state, builder.model().solve(), names, command.options)
+        stoch_simul(step, state, builder.model(), names, command.options)
     elif word == "forecast":
-        forecast(step, state, builder.model().solve(), names)
+        forecast(step, state, builder.model(), names)
     elif word == "check":
         check(step, builder.model().solve())
     else:

@@ -1,44 +1,41 @@
 """The command stoch_simul."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
+from jdsge.arrays.types import Array
+from jdsge.dynare.commands import moment_tables
 from jdsge.dynare.commands.histval import history
-from jdsge.dynare.commands.order import warn_of_order
+from jdsge.dynare.commands.order import order_to_solve
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, list_option, number_option
 from jdsge.dynare.state import State
-from jdsge.errors import InputError, listing
+from jdsge.errors import InputError, SolveError, Warning, listing
+from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results.dynamics import Dynamics, law_of, solved
-from jdsge.results.labels import MOST_HORIZON
+from jdsge.results import higher, labels
+from jdsge.results.dynamics import at_first_order, law_of, solved
 from jdsge.statespace import filters
 
+_RELATIVE_SIZE = 0.01  # of a shock under relative_irf, above first order
 
-def stoch_simul(
-    step: Step, state: State, solution: Solution, names: list[str], own: Options
-) -> None:
+
+def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: Options) -> None:
     options, results = state.options, step.results
-    warn_of_order(step, options, 2)
+    solution = solved(model.solve(order=order_to_solve(step, options, 2, model)))
     names, filter = names or list(solution.variables), _filter(options)
-    lags, drop = count_option(options, "ar", 5), count_option(options, "drop", 100)
-    periods = count_option(options, "periods", 0)
-    if 0 < periods <= drop and "periods" not in own:
-        step.warnings.append(
-            f"An earlier line left periods={periods}, which is not above drop={drop}, so Dynare "
-            "would give no moments or responses here. These are as with periods=0."
-        )
-        periods = 0
-    law = law_of(solved(solution))
-    impulses = zip(solution.shocks, np.asarray(law.space.factor), strict=True)
+    periods = _periods(step, options, own)
+    impulses = zip(solution.shocks, np.asarray(law_of(solution).space.factor), strict=True)
     moving = [name for name, row in impulses if row.any()]
+    if solution.order > 1:
+        default = "" if "order" in options else ", which is Dynare's default"
+        step.messages.append(f"The solution is of order {solution.order}{default}.")
     if not options.get("nofunctions"):
-        results["steady_state"], results["policy"] = (
-            solution.steady_state.only(names),
-            solution.policy.only(names),
-        )
+        results["steady_state"] = solution.steady_state.only(names)
+        results["policy"] = solution.policy.only(names)
     if periods:
         state.experiment.simulated = simulated = _simulation(state, solution, periods)
         results["simulation"] = simulated.only(names)
@@ -46,56 +43,99 @@ def stoch_simul(
             "The simulation has jdsge's own random numbers, so it differs from Dynare's by sampling error."
         )
     if not options.get("nomoments"):
-        mean = Labelled(law.mean, (Axis("variable", solution.variables),)).only(names)
-        tables = (
-            _simulated(results["simulation"], mean, filter, lags, drop)
-            if periods
-            else _theoretical(solution, mean, filter, lags)
-        )
         hidden = {"correlations"} if options.get("nocorr") else set()
         results |= {
             name: table
-            for name, table in tables.items()
+            for name, table in _moments(step, options, solution, names, filter).items()
             if name not in hidden and np.size(table.values)
         }
         if len(moving) > 1 and not options.get("nodecomposition"):
-            results["variance_decomposition"] = _percent(
-                solution.variance_decomposition(None, filter, names)
-            )
+            results["variance_decomposition"] = _shares(solution, None, filter, names)
         if "bandpass_filter" in options and not periods:
             step.messages.append(
                 "Band-pass moments are exact here. Dynare's grid makes its own differ by about one percent."
             )
     if horizons := list_option(options, "conditional_variance_decomposition"):
-        results["conditional_variance_decomposition"] = _percent(
-            solution.variance_decomposition(horizons, None, names)
-        )
+        results["conditional_variance_decomposition"] = _shares(solution, horizons, None, names)
     shocks = [
         name
         for name in dict.fromkeys(list_option(options, "irf_shocks", moving))
         if name in moving or name not in solution.shocks
     ]
     if (horizon := count_option(options, "irf", 40)) and shocks:
-        results["irf"] = _responses(
-            solution, horizon, names, shocks, bool(options.get("relative_irf"))
-        )
+        respond = _relative_responses if options.get("relative_irf") else _responses
+        results["irf"] = respond(solution, horizon, names, shocks)
         step.messages.append(
             f"Impulse responses to {listing(shocks)} are in the result: see --plot and --json."
         )
+        if solution.order > 1:
+            step.messages.append(
+                "They are the pruned system's exact averages, which Dynare estimates by simulation."
+            )
+
+
+def _periods(step: Step, options: Options, own: Options) -> int:
+    periods, drop = count_option(options, "periods", 0), count_option(options, "drop", 100)
+    if 0 < periods <= drop and "periods" not in own:
+        step.warnings.append(
+            f"An earlier line left periods={periods}, which is not above drop={drop}, so Dynare "
+            "would give no moments or responses here. These are as with periods=0."
+        )
+        return 0
+    return periods
 
 
 def _simulation(state: State, solution: Solution, periods: int) -> Labelled:
     """From histval, if there is one, and else from the steady state."""
-    paths = solution.simulate(0, periods)
-    if not (start := history(state, solution)):
-        return paths
-    fading = np.asarray(solution.respond(min(periods, MOST_HORIZON), state=start).values)
-    if periods > len(fading) and abs(fading[-1]).max() > np.finfo(float).eps * abs(fading).max():
-        raise InputError(
-            f"A simulation that never forgets histval has at most {MOST_HORIZON:,} periods."
+    pruning = bool(state.options.get("pruning"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The unpruned path explodes", Warning)
+        paths = solution.simulate(0, periods, state=history(state, solution), pruning=pruning)
+    if len(lost := np.flatnonzero(np.isnan(np.asarray(paths.values)).any(axis=1))):
+        raise SolveError(
+            f"The simulation at order {solution.order} explodes in period {lost[0] + 1}. Add the "
+            "option pruning, or use smaller shocks."
         )
-    fading = np.pad(fading, ((0, periods - len(fading)), (0, 0)))
-    return dataclasses.replace(paths, values=np.asarray(paths.values) + fading)
+    return paths
+
+
+def _moments(
+    step: Step,
+    options: Options,
+    solution: Solution,
+    names: list[str],
+    filter: filters.Filter | None,
+) -> dict[str, Labelled]:
+    law, order, lags = law_of(solution), solution.order, count_option(options, "ar", 5)
+
+    def named(values: Array) -> Labelled:
+        return Labelled(values, (Axis("variable", solution.variables),)).only(names)
+
+    if (paths := step.results.get("simulation")) is not None:
+        drop = count_option(options, "drop", 100)
+        return moment_tables.simulated(paths, named(law.mean), filter, lags, drop, order)
+    if order == 1:
+        return moment_tables.theoretical(
+            solution, named(law.mean), filter, lags, "Theoretical moments"
+        )
+    mean = named(law.run(higher.mean_in_deviation_units, means=True, terms=True))
+    if order == 2 and not options.get("pruning"):
+        step.messages.append(
+            "As in Dynare without pruning, the means are of second order, and the other moments "
+            "are those of the first-order terms."
+        )
+        title = "Approximated theoretical moments"
+        return moment_tables.theoretical(at_first_order(solution), mean, filter, lags, title)
+    if not options.get("pruning"):
+        step.messages.append(
+            "These moments are the pruned system's. Without pruning, Dynare gives none at order 3."
+        )
+    elif order == 3 and lags:
+        step.messages.append(
+            "Dynare 5's autocorrelations at order 3 leave out a term, so they differ from these."
+        )
+    title = f"Theoretical moments of the pruned system of order {order}"
+    return moment_tables.theoretical(solution, mean, filter, lags, title)
 
 
 def _filter(options: Options) -> filters.Filter | None:
@@ -113,70 +153,37 @@ def _filter(options: Options) -> filters.Filter | None:
     return found[0] if found else None
 
 
-def _summary(mean: Labelled, std: np.ndarray, title: str) -> Labelled:
-    values = np.stack([np.asarray(mean.values), std, std**2], axis=1)
-    return Labelled(values, (mean.axes[0], Axis("statistic", ("mean", "std", "variance"))), title)
-
-
-def _theoretical(
-    solution: Dynamics, mean: Labelled, filter: filters.Filter | None, lags: int
-) -> dict[str, Labelled]:
-    moments = solution.moments(filter, lags, mean.keys())
-    summary = _summary(
-        mean, np.asarray(moments.std.values), f"Theoretical moments, {filter or 'unfiltered'}"
-    )
-    return {"moments": summary, "correlations": moments.corr, "autocorrelations": moments.autocorr}
-
-
-def _simulated(
-    paths: Labelled, mean: Labelled, filter: filters.Filter | None, lags: int, drop: int
-) -> dict[str, Labelled]:
-    kept = np.asarray(paths.values)[drop:]
-    if len(kept) < lags + 3:
-        raise InputError(
-            f"periods must be well above drop, which is {drop}, for moments of the simulation."
-        )
-    cycle = np.asarray(filter.apply(kept)) if filter else kept - kept.mean(axis=0)
-    axis, how = mean.axes[0], f"of the simulation, {filter or 'unfiltered'}"
-    std = np.sqrt(np.mean(cycle**2, axis=0))
-    unit = cycle / np.where(std > 0, std, np.nan)
-    products = [np.mean(unit[lag:] * unit[:-lag], axis=0) for lag in range(1, lags + 1)]
-    serial = np.array(products).reshape(lags, len(std)).T
-    return {
-        "moments": _summary(
-            dataclasses.replace(mean, values=mean.values + kept.mean(axis=0)), std, f"Moments {how}"
-        ),
-        "correlations": Labelled(unit.T @ unit / len(unit), (axis, axis), f"Correlations {how}"),
-        "autocorrelations": Labelled(
-            serial,
-            (axis, Axis("lag", tuple(range(1, lags + 1)), named=False)),
-            f"Autocorrelations {how}",
-            "autocorrelations",
-        ),
-    }
-
-
-def _percent(shares: Labelled) -> Labelled:
-    return dataclasses.replace(
-        shares,
-        values=100 * np.asarray(shares.values),
-        title=f"{shares.title}, in percent",
-        kind="table",
-    )
-
-
-def _responses(
-    solution: Solution, periods: int, names: list[str], shocks: list[str], relative: bool
+def _shares(
+    solution: Solution,
+    horizons: list[float] | None,
+    filter: filters.Filter | None,
+    names: list[str],
 ) -> Labelled:
-    irf = solution.irf(periods, variables=names, shocks=shocks)
-    if not relative:
-        return irf
-    sizes = np.diagonal(law_of(solution).space.factor)[
-        [solution.shocks.index(name) for name in shocks]
-    ]
-    axes = (
-        irf.axes[0],
-        Axis("variable", tuple(names)),
-        Axis("shock", tuple(shocks), ("size 100",) * len(shocks)),
-    )
-    return Labelled(100 * np.asarray(irf.values) / sizes, axes, irf.title, irf.kind)
+    shares = at_first_order(solution).variance_decomposition(horizons, filter, names)
+    which = ", of the first-order terms alone" if solution.order > 1 else ""
+    values, title = 100 * np.asarray(shares.values), f"{shares.title}, in percent{which}"
+    return dataclasses.replace(shares, values=values, title=title, kind="table")
+
+
+def _responses(solution: Solution, periods: int, names: list[str], shocks: list[str]) -> Labelled:
+    return solution.irf(periods, variables=names, shocks=shocks)
+
+
+def _relative_responses(
+    solution: Solution, periods: int, names: list[str], shocks: list[str]
+) -> Labelled:
+    """To orthogonal shocks of one size: as in Dynare, 100 at first order, and 0.01 above."""
+    irf, law = _responses(solution, periods, names, shocks), law_of(solution)
+    places = list(labels.positions("shock", shocks, solution.shocks))
+    factor = np.asarray(law.space.factor)
+    sizes = np.diagonal(factor)[places]
+    if solution.order == 1:
+        size, values = 100.0, 100 * np.asarray(irf.values) / sizes
+    else:
+        size, selection = _RELATIVE_SIZE, labels.select(law.labels, names, None)
+        shared = size * factor[:, places] / sizes, None
+        settings = solution.variables, selection, periods
+        values = law.run(higher.responses, *settings, terms=True, shared=shared)
+    units = (f"size {size:g}",) * len(shocks)
+    axes = irf.axes[0], Axis("variable", tuple(names)), Axis("shock", tuple(shocks), units)
+    return Labelled(values, axes, irf.title, irf.kind)

@@ -38,6 +38,7 @@ def calibrate(
     filter: FilterLike = None,
     optimizer: Any = None,
     *,
+    order: int = 1,
     priors: Mapping[str, Any] | None = None,
     penalty: Penalty | None = None,
     start: Mapping[str, Any] | None = None,
@@ -59,11 +60,11 @@ def calibrate(
     statistics = parse_statistics(texts, filter) if texts or not functions else None
     chosen = Free.of(model, free, start, priors)
     captured = (
-        Family.of(model, chosen.names).capture("the target", functions, order=1)
+        Family.of(model, chosen.names, order=order).capture("the target", functions, 1)
         if functions
         else {}
     )
-    problem = _problem(model, statistics, chosen, captured)
+    problem = _problem(model, statistics, chosen, order, captured)
     shapes = dict.fromkeys(texts, ()) | {name: each.shape for name, each in captured.items()}
     given = [wanted[key] for key in sorted(wanted, key=callable)]
     values = np.concatenate(
@@ -115,11 +116,16 @@ class Identification(Tabular):
 
 
 def identify(
-    model: Model, moments: Iterable[str], free: FreeLike, filter: FilterLike = None
+    model: Model,
+    moments: Iterable[str],
+    free: FreeLike,
+    filter: FilterLike = None,
+    *,
+    order: int = 1,
 ) -> Identification:
     """Name the parameters that these moments cannot tell apart, near the model's values. No data."""
     statistics = parse_statistics(moments, filter)
-    problem = _problem(model, statistics, Free.of(model, free))
+    problem = _problem(model, statistics, Free.of(model, free), order)
     start = problem.free.start
     if not (values := problem.moments(start[None])[0][0]).all():
         sizes = np.where(values == 0, _natural_sizes(problem, statistics), 0.0)
@@ -136,6 +142,7 @@ def _problem(
     model: Model,
     statistics: Statistics | None,
     free: Free,
+    order: int,
     functions: Mapping[str, "Captured"] | None = None,
 ) -> Distance:
     functions = functions or {}
@@ -143,7 +150,9 @@ def _problem(
     shapes = Layout({name: each.shape for name, each in functions.items()})
     names = (*(statistics.texts if statistics else ()), *shapes.labels)
     measure = Population(statistics, tuple(functions.values()))
-    return Distance(model, free, names, measure, None, np.zeros(len(names)), np.eye(len(names)))
+    return Distance(
+        model, free, names, measure, None, np.zeros(len(names)), np.eye(len(names)), order=order
+    )
 
 
 def _target(name: str, shape: tuple[int, ...], given: ArrayLike) -> np.ndarray:
@@ -159,7 +168,9 @@ def _target(name: str, shape: tuple[int, ...], given: ArrayLike) -> np.ndarray:
 def _natural_sizes(problem: Distance, statistics: Statistics) -> np.ndarray:
     """A unit for each moment, even one that is zero: from its series' standard deviations."""
     needed = trees.statistics_in(*statistics.expressions)
-    series = tuple(dict.fromkeys(s for each in needed if each.kind != "corr" for s in each.series))
+    series = tuple(
+        dict.fromkeys(s for each in needed if each.kind not in trees.UNIT_FREE for s in each.series)
+    )
     spreads = {}
     if series:
         stds = Statistics(tuple(map(str, series)), tuple(Statistic("std", (s,)) for s in series))

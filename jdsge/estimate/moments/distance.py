@@ -34,6 +34,10 @@ _LOPSIDED = 1e10  # a ratio of two moments' weighted squares at which rounding h
 # An exact fit is judged against these shares of the least of the targets' weighted squares, or
 # (so as not to chase rounding errors) of their sum.
 _OF_LEAST, _OF_ALL = 1e-8, 1e-13
+_ABOVE_FIRST_ORDER = (
+    " Above first order, a variable that a unit root moves nonlinearly has no moments, and a "
+    "simulation without pruning may explode."
+)
 
 
 class Measure(Hashable, Protocol):
@@ -132,8 +136,9 @@ class Distance:
     target: np.ndarray
     weights: np.ndarray
     penalty: Penalty | None = None  # captured as the problem is made
+    order: int = 1  # of the solution
     least_scale: Any = 0.0  # of each moment, for where its target is near zero
-    # Moments at single points. Copies share it, so they must keep the model, names and inputs.
+    # Moments at single points. Copies share it, so they must keep the model, order and inputs.
     recent: dict[Hashable, tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -142,7 +147,7 @@ class Distance:
 
     @functools.cached_property
     def family(self) -> Family:
-        return Family.of(self.model, self.free.names)
+        return Family.of(self.model, self.free.names, order=self.order)
 
     @property
     def penalty_term(self) -> _PenaltyTerm:
@@ -248,7 +253,7 @@ class Distance:
         return Objective(self.free, function)
 
     def why_not(self, point: np.ndarray) -> str:
-        solution = self.model.solve(self.free.as_dict(point))
+        solution = self.model.solve(self.free.as_dict(point), order=self.order)
         if not solution.ok:
             return f"The model fails there.\n{solution.explain()}"
         bad = ~np.isfinite(self.moments(point[None])[0][0])
@@ -258,6 +263,7 @@ class Distance:
             f"The model's {listing(np.array(self.names)[bad])} is not finite there. A variable with "
             "a unit root needs a filter or diff, and a constant one has no correlations. A "
             "transition is NaN where its search fails."
+            + (_ABOVE_FIRST_ORDER if self.order > 1 else "")
         )
 
     def confounded(

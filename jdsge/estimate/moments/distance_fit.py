@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jdsge.errors import listing, warn
-from jdsge.estimate.fit import Fit, Origin, labelled_covariance
+from jdsge.estimate.fit import Fit, Origin, labelled_covariance, order_notes
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance
 from jdsge.estimate.search import scales
@@ -33,7 +33,7 @@ class SampleInfo:
 
 
 def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOptions) -> Fit:
-    notes = list(info.notes)
+    notes = [*info.notes, *order_notes(problem.family.order)]
     if info.covariance is not None:
         problem = dataclasses.replace(problem, least_scale=np.sqrt(np.diagonal(info.covariance)))
     if (balanced := problem.balanced()) is not problem:

@@ -42,6 +42,7 @@ def gmm(
     hac_lags: int | None = None,
     optimizer: Any = None,
     *,
+    order: int = 1,
     prefiltered: bool | Iterable[str] = False,
     priors: Params = None,
     penalty: Penalty | None = None,
@@ -61,6 +62,7 @@ def gmm(
             "identity", or a matrix. Standard errors and the J test are valid for all of them.
         hac_lags: Of the Bartlett kernel. By default, Andrews' rule chooses them from the data.
         optimizer: Any optax optimiser. By default, damped Gauss-Newton steps.
+        order: Of the solution: 1, 2 or 3. Above the first, moments are the pruned system's.
         prefiltered: True, or the names of the columns, if the data have been filtered already.
         priors: `jdsge.prior`s by name. Minus twice their log density joins the objective.
         penalty: A JAX function of the dict of free parameters, added to the objective.
@@ -72,7 +74,9 @@ def gmm(
     """
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered)
-    problem, weights = _population_problem(model, chosen, targets, weighting, hac_lags, penalty)
+    problem, weights = _population_problem(
+        model, chosen, targets, weighting, hac_lags, penalty, order
+    )
     problem = scales.off_zero(problem)
     info = _sample_info("GMM estimate", problem, targets, weights, weighting, hac_lags)
     return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
@@ -87,6 +91,7 @@ def gmm_objective(
     weighting: Weighting = "optimal",
     hac_lags: int | None = None,
     *,
+    order: int = 1,
     prefiltered: bool | Iterable[str] = False,
     priors: Params = None,
     penalty: Penalty | None = None,
@@ -97,7 +102,9 @@ def gmm_objective(
     """
     chosen = Free.of(model, free, None, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered)
-    return _population_problem(model, chosen, targets, weighting, hac_lags, penalty)[0].objective()
+    return _population_problem(model, chosen, targets, weighting, hac_lags, penalty, order)[
+        0
+    ].objective()
 
 
 def smm(
@@ -110,6 +117,7 @@ def smm(
     hac_lags: int | None = None,
     optimizer: Any = None,
     *,
+    order: int = 1,
     simulations: int = 20,
     burn_in: int = _BURN_IN,
     key: Any = 0,
@@ -139,7 +147,7 @@ def smm(
     normals = measure.normals(key, simulations, len(model.shocks))
     identity = np.eye(len(targets.names))
     problem = Distance(
-        model, chosen, targets.names, measure, normals, targets.values, identity, penalty
+        model, chosen, targets.names, measure, normals, targets.values, identity, penalty, order
     )
     if targets.influence is not None:
         weights = _weigh(weighting, targets.influence, hac_lags, targets)
@@ -192,6 +200,7 @@ def _population_problem(
     weighting: Weighting,
     lags: int | None,
     penalty: Penalty | None,
+    order: int,
 ) -> tuple[Distance, _Weights]:
     if targets.influence is None or targets.of_model.statistics is None:
         raise InputError(
@@ -200,7 +209,7 @@ def _population_problem(
     weights = _weigh(weighting, targets.influence, lags, targets)
     measure = Population(targets.of_model.statistics)
     return Distance(
-        model, free, targets.names, measure, None, targets.values, weights.matrix, penalty
+        model, free, targets.names, measure, None, targets.values, weights.matrix, penalty, order
     ), weights
 
 
@@ -263,7 +272,7 @@ def _simulated_covariance(
     normals = measure.normals(key, _SAMPLES_FOR_COVARIANCE, len(model.shocks))
 
     def at(point: np.ndarray) -> np.ndarray:
-        solution = solved(model.solve(free.as_dict(point)))
+        solution = solved(model.solve(free.as_dict(point), order=problem.order))
         values = np.asarray(_drawn(measure, solution, normals)[0])
         return np.atleast_2d(np.cov(values.T))
 

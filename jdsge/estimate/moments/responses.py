@@ -47,6 +47,7 @@ def match_responses(
     covariance: Any = None,
     weighting: Weighting = "diagonal",
     size: float | None = None,
+    order: int = 1,
     optimizer: Any = None,
     priors: Mapping[str, Any] | None = None,
     penalty: Penalty | None = None,
@@ -90,7 +91,9 @@ def match_responses(
         notes = ["Standard errors and the J test take the responses' errors to be independent."]
     weights, warnings = inference.weight_matrix(weighting, covariance, names)
     impulse = None if size is None else labels.numbers("size", size)
-    problem = Distance(model, chosen, names, _Responses(points), impulse, target, weights, penalty)
+    problem = Distance(
+        model, chosen, names, _Responses(points), impulse, target, weights, penalty, order
+    )
     info = SampleInfo("Response matching", covariance, notes=notes, warnings=warnings)
     return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 

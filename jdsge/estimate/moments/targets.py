@@ -44,9 +44,9 @@ class Population:
     functions: tuple["Captured", ...] = ()
 
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
-        law = law_of(solution)
         parts = [xp.ravel(function(solution)) for function in self.functions]
         if self.statistics:
+            law = law_of(solution).as_linear()
             parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
         return xp.where(solution.ok, xp.concatenate(parts), np.nan)
 
@@ -83,7 +83,9 @@ class Simulated:
     def draw(self, solution: Solution, normals: Array) -> Sample:
         names = tuple(name for name, _, _ in self.spans)
         law = law_of(solution)
-        whole = paths.sample_of(law.space, law.mean, normals, law.labels, names, self.burn_in)
+        whole = paths.sample_of(
+            law.space, law.mean, law.terms, normals, law.labels, names, self.burn_in
+        )
         columns = {
             name: whole.columns[name][start : start + length] for name, start, length in self.spans
         }

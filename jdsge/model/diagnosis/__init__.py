@@ -33,3 +33,21 @@ def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) ->
         if status == Status.OK and (found := find_continuum(engine, setting, unknowns)):
             lines.append(str(found))
     return "\n".join(lines)
+
+
+def explain_higher(engine: Engine, status: Status, point: Point, order: int) -> str:
+    """For a model that is solved at first order, but not at this one."""
+    if status == Status.SINGULAR:
+        point = tree.to_numpy(point)
+        names = listing(engine.perturbation(order).rough(point.steady, point.parameters))
+        return (
+            f"Singular at order {order}, though the first order is solved: the higher derivatives "
+            f"of {names} are not finite at the steady state.\n"
+            "Look for a power such as x^1.5 where x is zero, or use a lower order."
+        )
+    return (
+        f"Inaccurate at order {order}, though the first order is solved: the higher terms failed "
+        "their own residual check, so they are withheld.\n"
+        "Look for an unstable root close to the unit circle, and for variables so large or small "
+        "that their powers overflow."
+    )

@@ -13,11 +13,11 @@ from jdsge.model.parameters import Setting
 from jdsge.model.steady.anchor import find_anchor
 from jdsge.model.transitions.stack import Scenario, Stack
 from jdsge.model.transitions.steady_states import MOST_ENGINES
+from jdsge.solvers.rounding import product
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import Rule
-from jdsge.statespace.rounding import product
 from jdsge.statespace.unit_roots import unit_projector
 
 _DEGENERATE = 1e-6  # an eigenvalue of I + K X

@@ -8,8 +8,8 @@ import numpy as np
 from jdsge.arrays import tree, xp
 from jdsge.arrays.control import only_if, scan, side_by_side
 from jdsge.arrays.derivatives import may_be_differentiated
+from jdsge.arrays.memory import require_room
 from jdsge.arrays.types import Array
-from jdsge.errors import InputError
 from jdsge.model.transitions import foresight, piecewise
 from jdsge.model.transitions.ending import first_order
 from jdsge.model.transitions.outcome import Findings, Found
@@ -19,7 +19,6 @@ from jdsge.solvers.status import Status
 
 LOOKAHEAD = 200
 MOST_PERIODS = 1_000_000
-_MOST_BYTES = 16e9
 _COPIES = 3  # of the factors and slopes that exist at once
 
 
@@ -196,8 +195,5 @@ def _row(stacked: tree.Tree, number: Array | int) -> tree.Tree:
 def check_size(stack: Stack, periods: int) -> None:
     band = stack.band
     numbers = band.B.size + band.AC.size + stack.equations.used.size
-    if (needed := 8 * _COPIES * periods * numbers) > _MOST_BYTES:
-        raise InputError(
-            f"A path of {band.size:,} variables over {periods:,} periods needs about "
-            f"{needed / 1e9:,.0f} GB, and the limit is {_MOST_BYTES / 1e9:g} GB. Ask for fewer periods."
-        )
+    task = f"A path of {band.size:,} variables over {periods:,} periods"
+    require_room(_COPIES * periods * numbers, task, "Ask for fewer periods.")

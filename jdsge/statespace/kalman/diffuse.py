@@ -17,9 +17,9 @@ from jdsge.arrays.control import scan, while_loop
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import denoise, magnitude, product
 from jdsge.statespace.kalman.steps import Belief, Observed, Step, invert_identity
 from jdsge.statespace.lyapunov import compress
-from jdsge.statespace.rounding import denoise, magnitude, product
 from jdsge.statespace.space import orbit
 
 _CANCELLED = 1e-8  # of a sum's terms

@@ -5,11 +5,11 @@ from jdsge.arrays.control import only_if
 from jdsge.arrays.derivatives import stop_gradient, with_value
 from jdsge.arrays.types import Array
 from jdsge.solvers import dense
+from jdsge.solvers.rounding import ROUNDING, product
 from jdsge.solvers.stein import stein
 from jdsge.statespace.kalman.steps import Belief, Observed
 from jdsge.statespace.lyapunov import compress, safe_to_square, stationary_root
 from jdsge.statespace.roots import powers_vanish
-from jdsge.statespace.rounding import ROUNDING, product
 from jdsge.statespace.unit_roots import unit_projector
 
 _STATIONARY_SQUARINGS = 30  # a root up to 1 - 1e-9 vanishes in as many

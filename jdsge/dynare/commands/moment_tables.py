@@ -1,0 +1,52 @@
+"""The moments that stoch_simul reports: theoretical ones, or those of its simulation."""
+
+import dataclasses
+
+import numpy as np
+
+from jdsge.errors import InputError
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.results.dynamics import Dynamics
+from jdsge.statespace.filters import Filter
+
+
+def _summary(mean: Labelled, std: np.ndarray, title: str, **others: np.ndarray) -> Labelled:
+    columns = {"mean": np.asarray(mean.values), "std": std, "variance": std**2, **others}
+    axes = mean.axes[0], Axis("statistic", tuple(columns))
+    return Labelled(np.stack(list(columns.values()), axis=1), axes, title)
+
+
+def theoretical(
+    solution: Dynamics, mean: Labelled, filter: Filter | None, lags: int, title: str
+) -> dict[str, Labelled]:
+    moments = solution.moments(filter, lags, mean.keys())
+    summary = _summary(mean, np.asarray(moments.std.values), f"{title}, {filter or 'unfiltered'}")
+    return {"moments": summary, "correlations": moments.corr, "autocorrelations": moments.autocorr}
+
+
+def simulated(
+    paths: Labelled, steady: Labelled, filter: Filter | None, lags: int, drop: int, order: int
+) -> dict[str, Labelled]:
+    kept = np.asarray(paths.values)[drop:]
+    if len(kept) < lags + 3:
+        raise InputError(
+            f"periods must be well above drop, which is {drop}, for moments of the simulation."
+        )
+    cycle = np.asarray(filter.apply(kept)) if filter else kept - kept.mean(axis=0)
+    axis, how = steady.axes[0], f"of the simulation, {filter or 'unfiltered'}"
+    std = np.sqrt(np.mean(cycle**2, axis=0))
+    unit = cycle / np.where(std > 0, std, np.nan)
+    products = [np.mean(unit[lag:] * unit[:-lag], axis=0) for lag in range(1, lags + 1)]
+    serial = np.array(products).reshape(lags, len(std)).T
+    shapes = {"skewness": np.mean(unit**3, axis=0), "kurtosis": np.mean(unit**4, axis=0) - 3}
+    mean = dataclasses.replace(steady, values=steady.values + kept.mean(axis=0))
+    return {
+        "moments": _summary(mean, std, f"Moments {how}", **(shapes if order > 1 else {})),
+        "correlations": Labelled(unit.T @ unit / len(unit), (axis, axis), f"Correlations {how}"),
+        "autocorrelations": Labelled(
+            serial,
+            (axis, Axis("lag", tuple(range(1, lags + 1)), named=False)),
+            f"Autocorrelations {how}",
+            "autocorrelations",
+        ),
+    }
