@@ -11,13 +11,24 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import estimation, first, likelihood, models, peers, scaling, solving, transitions
+from benchmarks import (
+    estimation,
+    first,
+    higher,
+    likelihood,
+    models,
+    peers,
+    scaling,
+    solving,
+    transitions,
+)
 from benchmarks.measure import ROOT, machine
 
 SECTIONS = (
     "first",
     "solving",
     "transitions",
+    "higher",
     "likelihood",
     "growth",
     "busy",
@@ -60,6 +71,12 @@ def main() -> None:
         default=Path("/usr/share/doc/dynare/examples"),
         metavar="FOLDER",
         help="Dynare's own examples (default: where Debian puts them)",
+    )
+    parser.add_argument(
+        "--collection",
+        type=Path,
+        metavar="FOLDER",
+        help="the DSGE_mod collection, for orders 2 and 3",
     )
     parser.add_argument("--peers", metavar="PYTHON", help="a Python that has gEconpy or dsgelab")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
@@ -123,6 +140,10 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
             solving.Case("Smets-Wouters", calibrated, "crhoa", observed, 5000, (20, 80, 150))
         )
         tasks["likelihood"] = lambda: likelihood.smets_wouters(original)
+    if arguments.collection:
+        tasks["higher"] = lambda: higher.beside_dynare(
+            arguments.examples, arguments.collection, folder, arguments.repeats
+        )
     if arguments.peers:
         tasks["peers"] = lambda: peers.beside_peers(arguments.peers, hansen)
     return tasks

@@ -22,7 +22,12 @@ function gamma = solve_once(call, place, rows, M, options, oo)
   [dr, info, M, oo] = resol(0, M, options, oo);
   assert(info(1) == 0);
   gamma = dr;
-  if ~isempty(rows), gamma = th_autocovariances(dr, rows, M, options, true); end
+  if isempty(rows), return; end
+  if options.order == 1
+    gamma = th_autocovariances(dr, rows, M, options, true);
+  else
+    gamma = pruned_state_space_system(M, options, dr, dr.inv_order_var(rows), options.ar, 1, 0);
+  end
 end
 """
 
@@ -62,6 +67,30 @@ def solve_and_moments(file: Path, parameter: str, variables: list[str]) -> Any:
         "options_.filtered_theoretical_moments_grid = 4096;"
         "gamma = solve_once(0, place, rows, M_, options_, oo_); out.std = sqrt(diag(gamma{1}));",
     )
+
+
+def pruned_moments(file: Path, parameter: str) -> Any:
+    """Seconds for `resol` at the file's order, and for it with moments; and means and stds."""
+    return _answer(
+        file,
+        f"place = find(strcmp(M_.param_names, '{parameter}')); rows = (1:M_.orig_endo_nbr)';"
+        "out.solve = median_seconds(@(n) solve_once(n, place, [], M_, options_, oo_));"
+        "out.moments = median_seconds(@(n) solve_once(n, place, rows, M_, options_, oo_));"
+        "found = solve_once(0, place, rows, M_, options_, oo_);"
+        "out.mean = found.E_y; out.std = sqrt(abs(diag(found.Var_y)));",
+    )
+
+
+def calibration(file: Path) -> list[list[tuple[str, str]]]:
+    """The parameters and the steady state after the file's commands, by name and with all digits."""
+    found = _answer(
+        file,
+        "exact = @(v) arrayfun(@(x) sprintf('%.17g', x), v, 'UniformOutput', false);"
+        "n = M_.orig_endo_nbr; out.names = {M_.param_names, M_.endo_names(1:n)};"
+        "out.values = {exact(M_.params), exact(oo_.steady_state(1:n))};",
+    )
+    both = zip(found["names"], found["values"], strict=True)
+    return [list(zip(*each, strict=True)) for each in both]
 
 
 def path(file: Path) -> Any:

@@ -11,8 +11,12 @@ UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '([\w.
 
 
 def quieten_compiler() -> None:
-    """Keep each hit of the disk cache from logging a warning. Call it before JAX is imported."""
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
+    """Keep each hit of the disk cache from logging a false error. Call it before JAX is imported.
+
+    On some processors XLA takes its own tuning flags for features that the machine lacks. Real
+    failures still come as exceptions.
+    """
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 
 def use_disk_cache(jax: Any) -> None:

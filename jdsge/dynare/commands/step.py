@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 _TOO_LONG = ("irf", "simulation", "smoothed", "path", "linear", "figure")  # to print
+_MOST_PRODUCTS = 60  # of states and shocks, in a policy that is printed whole
 
 
 @dataclasses.dataclass(eq=False)
@@ -24,7 +25,20 @@ class Step:
 
 def as_text(step: Step, show: Callable[[object], str]) -> str:
     head = f"=== {step.command}" + (f" ({step.place})" if step.place else "") + " ==="
-    shown = (show(result) for name, result in step.results.items() if name not in _TOO_LONG)
+    shown = (
+        _policy(result, show) if name == "policy" else show(result)
+        for name, result in step.results.items()
+        if name not in _TOO_LONG
+    )
     return "\n\n".join(
         [head, *(f"WARNING: {text}" for text in step.warnings), *shown, *step.messages]
     )
+
+
+def _policy(policy: Any, show: Callable[[object], str]) -> str:
+    columns = policy.axes[1]
+    plain = [label for label in columns.labels if "*" not in label]
+    if (others := len(columns.labels) - len(plain)) <= _MOST_PRODUCTS:
+        return show(policy)
+    shown = show(policy.only(plain, axis=columns.name))
+    return f"{shown}\nThe coefficients on {others:,} products are in the result: see --json."

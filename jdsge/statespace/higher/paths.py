@@ -14,7 +14,7 @@ from jdsge.statespace.higher.monomials import monomials
 from jdsge.statespace.space import StateSpace
 
 _EXPLODED = 1e3  # times the furthest that the pruned state ever gets
-_WORK_PER_ORDER = 4  # of a period, in array operations
+_WORK_PER_ORDER = 5  # of a period, in array operations
 
 Parts = tuple[Array, ...]  # of the state, one for each order: (states, points)
 
@@ -55,7 +55,6 @@ class Polynomial(NamedTuple):
 
     def advance(self, parts: Parts, innovations: Array) -> tuple[Parts, Array]:
         """The next parts, and the variables."""
-        backend.spend(_WORK_PER_ORDER * self.order)
         states, w = len(parts[0]), xp.concatenate([parts[0], innovations])
         found = [self.linear @ w]
         if self.quadratic is not None:
@@ -74,6 +73,7 @@ class Polynomial(NamedTuple):
 
     def run(self, start: Parts, innovations: Array) -> tuple[Parts, Array]:
         """For each period, the parts that it ends with, and its variables."""
+        backend.spend(_WORK_PER_ORDER * self.order * len(innovations))  # a long one compiles
 
         def step(parts: Parts, shocks: Array) -> tuple[Parts, tuple[Parts, Array]]:
             following, variables = self.advance(parts, shocks[:, None])
