@@ -73,7 +73,7 @@ def test_only_variables_that_a_unit_root_bends_lose_their_moments(load):
 def test_an_unpruned_explosion_is_reported(load):
     solution = load("x", "x = 0.9*x(-1) + x(-1)^2 + e;").solve(order=2)
     assert np.isfinite(solution.simulate(0, 300).values).all()
-    with pytest.warns(jdsge.Warning, match="unpruned path explodes, and is NaN from period 4"):
+    with pytest.warns(jdsge.Warning, match=r"unpruned path explodes, and is NaN from period 4"):
         path = solution.respond(30, state={"x": 1}, pruning=False)["x"]
     assert_allclose(path[:2], [1.9, 1.9 * 2.8])
     assert np.isnan(path[4:]).all()
@@ -84,7 +84,7 @@ def test_a_derivative_that_does_not_exist_fails_only_its_own_order(load):
     assert model.solve(order=2).ok
     solution = model.solve(order=3)
     assert solution.status == Status.SINGULAR
-    with pytest.raises(jdsge.SolveError, match="Singular at order 3.*of bent are not finite"):
+    with pytest.raises(jdsge.SolveError, match=r"Singular at order 3.*of bent are not finite"):
         solution.moments()
 
 
