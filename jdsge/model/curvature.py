@@ -11,7 +11,7 @@ import numpy as np
 from jdsge.arrays import xp
 from jdsge.arrays.backend import require_jax
 from jdsge.arrays.control import side_by_side
-from jdsge.arrays.derivatives import slope_along
+from jdsge.arrays.derivatives import slope_along, stop_gradient
 from jdsge.arrays.foreign import Foreign
 from jdsge.arrays.types import Array
 from jdsge.graph.digest import digest
@@ -33,7 +33,7 @@ class Derivatives(Protocol):
     columns: np.ndarray  # the terms that bend them
     widest: int  # how many of those one equation handles at once
 
-    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along | None]:
+    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along]:
         """`Curvature.along` and `Curvature.bound`."""
 
     def finite(self, terms: Array, parameters: Array) -> Array:
@@ -104,7 +104,7 @@ class _Sparse:
         padded = [np.resize(bent[row], width) for row in rows]
         return _Group(rows, np.searchsorted(self.columns, padded), layouts)
 
-    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along | None]:
+    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along]:
         values = self._program(xp.concatenate([terms, parameters]))
         return self._along(values), self._along(magnitude(values))
 
@@ -140,10 +140,17 @@ class _Directional:
         self._has_tracers = bool(digest(equations).unread)
         self._foreign = Foreign(self._derivative)
 
-    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along | None]:
+    def at(self, terms: Array, parameters: Array) -> tuple[Along, Along]:
         if self._has_tracers:
             require_jax()
-        return functools.partial(self._foreign, terms, parameters), None
+        uneven = 1 + np.cos(1.0 + np.arange(len(self.columns)))[:, None] / 2
+
+        def bound(*directions: Array) -> Array:
+            """The terms cannot be seen one by one, but along uneven directions they do not cancel."""
+            frozen = stop_gradient((terms, parameters))
+            return magnitude(self._foreign(*frozen, *(uneven * each for each in directions)))
+
+        return functools.partial(self._foreign, terms, parameters), bound
 
     def finite(self, terms: Array, parameters: Array) -> Array:
         derivative = self.at(terms, parameters)[0]

@@ -167,9 +167,9 @@ class Engine:
         sizes = None if covariance is None else parameters[np.array(structure.sizes)]
         system = self.dating.system(linearise(structure, steady, parameters))
         rule = solve_with_information(system, timing, structure.unseen, factor, method)
-        solved = rule.status
-        failures = [np.bool_(bool(structure.absent)), located != Status.OK, solved != Status.OK]
-        status = first_failure(failures, [Status.SINGULAR, located, solved])
+        absent = np.bool_(bool(structure.absent))
+        failures = [absent, located != Status.OK, rule.status != Status.OK]
+        status = first_failure(failures, [Status.SINGULAR, located, rule.status])
 
         terms = first_order = None
         if order > 1:

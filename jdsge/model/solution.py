@@ -113,6 +113,8 @@ class Solution(Dynamics):
         settings = self._engine, self.order, periods, burn_in, bool(pruning)
         status = self._checked.status
         values = per_solution(accuracy.errors, settings, status, (self._point,), (as_key(key),))
+        if not pruning:
+            self._warn_if_exploded(values)
         axes = (
             Axis("period", tuple(range(periods)), named=False),
             Axis("equation", self._engine.structure.dynamic.names),

@@ -189,7 +189,8 @@ class Dynamics:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
         filter = as_filter(filter)
         statistics = parse_statistics(expressions, filter)
-        values = self._stationary.resolve(
+        law = self._stationary if self.order == 1 else self._checked.as_linear(statistics)
+        values = law.resolve(
             population.evaluate_and_doubt, statistics.texts, self.variables, statistics, means=True
         )
         return Labelled(

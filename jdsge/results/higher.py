@@ -78,10 +78,6 @@ def risky_steady_state(
     return in_levels(shift[None], steady, labels)[0]
 
 
-def mean_in_deviation_units(space: StateSpace, steady: Array, terms: Terms) -> Array:
-    return steady + ergodic.mean_and_variance(space, terms)[0]
-
-
 def means(
     space: StateSpace, steady: Array, terms: Terms | None, labels: Labels, selection: Selection
 ) -> Array:

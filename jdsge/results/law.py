@@ -9,10 +9,13 @@ import numpy as np
 from jdsge.arrays import tree
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.types import Array
+from jdsge.language.parser import Statistics
+from jdsge.language.trees import statistics_in
 from jdsge.results import resolving
 from jdsge.results.labels import Labels
 from jdsge.results.running import per_solution
 from jdsge.solvers.higher import Terms
+from jdsge.statespace.higher.ergodic import mean_and_variance
 from jdsge.statespace.higher.pruned import pruned_space
 from jdsge.statespace.space import StateSpace
 
@@ -34,10 +37,19 @@ class LawOfMotion:
     def order(self) -> int:
         return 1 if self.terms is None else self.terms.order
 
-    def as_linear(self) -> "LawOfMotion":
-        """A linear law with the same means and autocovariances: the pruned system's state space."""
+    def ergodic_mean(self) -> Array:
+        """`mean` with the effect of risk."""
+        return self.mean if self.terms is None else self.run(_mean, means=True, terms=True)
+
+    def as_linear(self, wanted: Statistics | None = None) -> "LawOfMotion":
+        """A linear law with the same means and autocovariances: the pruned system's state space.
+
+        If only means are `wanted`, the first order's space will do, and is far smaller.
+        """
         if self.terms is None:
             return self
+        if wanted and all(each.kind == "mean" for each in statistics_in(*wanted.expressions)):
+            return LawOfMotion(self.status, self.space, self.ergodic_mean(), self.labels)
         space, mean = self.run(_as_linear, means=True, terms=True)
         return LawOfMotion(self.status, space, mean, self.labels)
 
@@ -72,6 +84,10 @@ class LawOfMotion:
             message = resolving.UNDEFINED if self.space.is_pruned else resolving.UNRESOLVED
             resolving.warn_of(message, names, unresolved)
         return result
+
+
+def _mean(space: StateSpace, steady: Array, terms: Terms) -> Array:
+    return steady + mean_and_variance(space, terms)[0]
 
 
 def _as_linear(space: StateSpace, steady: Array, terms: Terms) -> tuple[StateSpace, Array]:

@@ -17,8 +17,9 @@ UNRESOLVED = (
     "rounding of the unit circle, or a filter is too rough to integrate."
 )
 UNDEFINED = (
-    "The results for {} are NaN. Above first order there are no moments for a variable that a unit "
-    "root moves nonlinearly: write the model in stationary variables. Otherwise, rounding hides them."
+    "The results for {} are NaN. Above first order, a variable that a unit root moves nonlinearly "
+    "has no moments: write the model in stationary variables. If it has no unit root, a root is "
+    "within rounding of one, or a filter is too rough to integrate."
 )
 KEPT_ROOT = "The filtered moments of {} are infinite: a unit root lies at a frequency that the filter keeps."
 

@@ -64,7 +64,7 @@ class Curvature(NamedTuple):
     leads: np.ndarray  # for each term, the period in which it is an entry of [x, w]
     places: np.ndarray  # and which entry
     along: Callable[..., Array]
-    bound: Callable[..., Array] | None  # `along` in absolute values, if that is known
+    bound: Callable[..., Array]  # the size of the terms that `along` sums, for absolute directions
 
 
 class _Sum(NamedTuple):
@@ -177,7 +177,7 @@ class _Problem:
             return _Sum(xp.zeros(shape), xp.zeros(shape))
         flat = [each.reshape(len(each), -1) for each in directions]
         value = curvature.along(*flat)
-        terms = curvature.bound(*map(magnitude, flat)) if curvature.bound else magnitude(value)
+        terms = xp.maximum(curvature.bound(*map(magnitude, flat)), magnitude(value))
         return _Sum(value.reshape(shape), terms.reshape(shape))
 
     def solve(self, forcing: _Sum, later: Array | None = None) -> tuple[Array, Array]:

@@ -89,7 +89,7 @@ def _transfer(space: StateSpace, w: np.ndarray) -> tuple[Array, Array]:
     """
     T, R, P, Q = space.matrices
     if R.shape[1] > len(P):  # the orbit of the narrower matrix is cheaper
-        G, terms = _transfer(space._replace(T=T.T, R=P.T, P=R.T, Q=Q.T), w)
+        G, terms = _transfer(space.transposed(), w)
         return G.swapaxes(0, 1), terms.T
     few_states = 2 * len(T) <= len(P)  # then it is cheaper to transform the states
     parts, largest = _responses(T, R, xp.eye(len(T)) if few_states else P, w)

@@ -66,12 +66,17 @@ def of_responses(signals: Signals, responses: Array) -> Array:
 
 
 def _responses(space: StateSpace, signals: Signals, weights: Array, periods: int) -> Array:
-    def convolved(weights: Array, P: Array, Q: Array, states: Array) -> Array:
-        return _convolved(
-            signals, weights, xp.concatenate([Q[None], (states @ P.T).swapaxes(1, 2)])
-        )
+    T, R, P, Q = space.matrices
+    if space.is_pruned:  # it has far more innovations than variables
+        left, right = orbit(T.T, P.T, periods - 1)[0], R
+    else:
+        left, right = orbit(T, R, periods - 1)[0], P.T
 
-    given = weights, space.P, space.Q, orbit(space.T, space.R, periods - 1)[0]
+    def convolved(weights: Array, Q: Array, left: Array, right: Array) -> Array:
+        later = left @ right if space.is_pruned else (left @ right).swapaxes(1, 2)
+        return _convolved(signals, weights, xp.concatenate([Q[None], later]))
+
+    given = weights, Q, left, right
     return denoise(convolved(*given), convolved(*map(magnitude, given)))
 
 

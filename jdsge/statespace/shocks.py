@@ -29,6 +29,11 @@ def sizes(space: StateSpace) -> Array:
     return xp.norm(stop_gradient(space.factor), axis=1)
 
 
+def own_count(space: StateSpace) -> int:
+    """How many innovations are the model's shocks. In a pruned space, products follow them."""
+    return len(space.factor if space.sizes is None else space.sizes)
+
+
 def orthogonal(space: StateSpace, responses: Array, axis: int = -1) -> Array:
     """Responses to the columns of the factor, from those to unit innovations along `axis`."""
     last = xp.moveaxis(responses, axis, -1)
@@ -61,6 +66,7 @@ def rise(space: StateSpace, unit_variances: Array) -> Array:
     `unit_variances` (..., shocks) are the series' variances from each shock alone, at size one.
     """
     given = xp.diagonal(space.factor) if space.sizes is None else space.sizes
+    given = xp.pad(given, (0, len(space.factor) - len(given)))
     silent = xp.where(sizes(space) == 0, given, 0.0)
     return slope_only(xp.sqrt(xp.maximum(stop_gradient(unit_variances), 0)) @ silent)
 

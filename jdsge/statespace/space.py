@@ -65,6 +65,10 @@ class StateSpace(NamedTuple):
     def is_pruned(self) -> bool:
         return self.undefined is not None
 
+    def transposed(self) -> "StateSpace":
+        """Only its matrices have a meaning: their transfer function is the transpose of this one."""
+        return self._replace(T=self.T.T, R=self.P.T, P=self.R.T, Q=self.Q.T)
+
     def driven_by(self, factor: Array) -> "StateSpace":
         """The same law of motion, with other shocks."""
         return self._replace(factor=factor, covariance=None, sizes=None)

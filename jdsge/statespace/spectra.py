@@ -70,7 +70,7 @@ def _transfer(space: StateSpace, signals: Signals, w: np.ndarray) -> tuple[Array
     """Z, and where it is infinite and where unresolved: (signals, frequencies)."""
 
     def least_pivots() -> Array:
-        return transfer.states_at(stop_gradient(space), xp.asarray(w))[1]
+        return transfer.states_at(stop_gradient(space._replace(R=space.R[:, :1])), xp.asarray(w))[1]
 
     pivots = only_if(may_have_unit_roots(space.T), least_pivots, xp.ones(len(w)))
     pivots = _with_own_pole(pivots, signals, w)

@@ -18,7 +18,6 @@ from jdsge.statespace.space import Hurried, StateSpace, orbit
 from jdsge.statespace.unit_roots import SQUARINGS, Split
 
 _CANCELLED = 1e-7  # a variance below this share of its terms has lost too many digits
-_LOST, _CONSTANT = 1e-11, 1e-14  # where nothing can win them back: it is unresolved, or zero
 
 
 def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]) -> Covariances:
@@ -40,20 +39,15 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
     if hurried:
         values, delicate, _ = _stationary(space._replace(P=average.H), M, requests)
         vanish, growth = powers_vanish(space.T, SQUARINGS)
-        rare = xp.full(signals.count, xp.any(delicate) | ~vanish | (growth > MOST_GROWTH))
+        rare = xp.full(signals.count, delicate | ~vanish | (growth > MOST_GROWTH))
         return Covariances(values, xp.zeros_like(rare), rare, xp.zeros(signals.count))
 
     split = Split.of(space.T, space.R)
     stable = space._replace(T=split.stable, R=split.pushed, P=split.stationary(average.H))
     values, delicate, loadings = _stationary(stable, M, requests)
-    found = persistence.covariances(space, split, signals, weights, average, requests)
-    if space.is_pruned:  # it has too many innovations to take each alone
-        values = tuple(map(operator.add, values, found.values))
-        return found._replace(
-            values=values, unresolved=found.unresolved | delicate & ~found.infinite
-        )
     frozen, usual = stop_gradient(((stable, M, loadings), (values, xp.zeros_like(M[0]))))
     accurate, unit_variances = only_if(delicate, lambda: _by_shock(requests, *frozen), usual)
+    found = persistence.covariances(space, split, signals, weights, average, requests)
     values = tuple(map(operator.add, map(with_value, accurate, values), found.values))
     return found._replace(values=values, rise=shocks.rise(space, unit_variances))
 
@@ -61,10 +55,7 @@ def covariances(space: StateSpace, signals: Signals, requests: Sequence[Request]
 def _stationary(
     space: StateSpace, M: Array, requests: Sequence[Request]
 ) -> tuple[tuple[Array, ...], Array, Array]:
-    """The covariances, whether they need `_by_shock`, and H T^k. T is stable, and P stands for H.
-
-    For a pruned space, the flag is instead which signals are lost in rounding.
-    """
+    """The covariances, whether they need `_by_shock`, and H T^k. T is stable, and P stands for H."""
     T, R, H, _ = space.matrices
     Sigma, lags = shocks.covariance(space), max(request.lags for request in requests)
     V = stein(T, T.T, R @ Sigma @ R.T)
@@ -76,14 +67,8 @@ def _stationary(
 
     own, sizes = xp.sum(left[0] * right, axis=1), shocks.sizes(space)
     spread = xp.sqrt(magnitude(xp.diagonal(V)))
-    recent_terms = xp.sum((magnitude(recent) @ sizes) ** 2, axis=0)
-    reach = magnitude(T) @ spread + magnitude(R) @ sizes
-    if space.is_pruned:
-        terms = recent_terms + (magnitude(H) @ reach) ** 2
-        constant = magnitude(own) <= _CONSTANT * terms
-        values = tuple(_without(constant, *each) for each in zip(requests, values, strict=True))
-        return values, ~constant & (own < _LOST * terms), loadings
-    signal_terms, state_terms = recent_terms + (magnitude(H) @ spread) ** 2, reach**2
+    signal_terms = xp.sum((magnitude(recent) @ sizes) ** 2, axis=0) + (magnitude(H) @ spread) ** 2
+    state_terms = (magnitude(T) @ spread + magnitude(R) @ sizes) ** 2
     delicate = xp.any(own < _CANCELLED * signal_terms)
     delicate |= xp.any(spread**2 < _CANCELLED * state_terms)
     if not isinstance(space, Hurried):  # only a derivative needs this
@@ -91,28 +76,31 @@ def _stationary(
     return values, delicate, loadings
 
 
-def _without(constant: Array, request: Request, values: Array) -> Array:
-    a, b = request.sides(len(constant))
-    return with_value(xp.where((constant[a] | constant[b])[None], 0.0, values), values)
-
-
 def _by_shock(
     requests: Sequence[Request], space: StateSpace, M: Array, loadings: Array
 ) -> tuple[tuple[Array, ...], Array]:
     """The same covariances where terms cancel, and the variances per unit of each silent shock.
 
-    Each shock goes alone, and in square roots, so that what cancels leaves an exact zero.
+    Each shock goes alone, and in square roots, so that what cancels leaves an exact zero. A pruned
+    space has too many innovations for that, so they go together.
     """
-    lags, count = len(loadings) - 1, space.factor.shape[1]
-    columns = xp.concatenate([space.factor.T, xp.diag(1.0 * (shocks.sizes(space) == 0))])
+    lags, silent = len(loadings) - 1, shocks.sizes(space) == 0
+
+    def paths_of(factor: Array) -> Array:
+        root = stationary_root(space.T, product(space.R, factor))
+        return xp.concatenate([windows(product(M, factor), lags), product(loadings, root)], 2)
 
     def add(totals: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[tuple, Array]:
-        column, counts = given[0][:, None], given[1]
-        root = stationary_root(space.T, product(space.R, column))
-        paths = xp.concatenate([windows(product(M, column), lags), product(loadings, root)], 2)
+        paths, counts = paths_of(given[0][:, None]), given[1]
         found = (counts * request.products(paths, paths[0]) for request in requests)
         return tuple(map(operator.add, totals, found)), xp.sum(paths[0] ** 2, axis=1)
 
-    zeros = tuple(request.zeros(M.shape[1]) for request in requests)
-    totals, variances = scan(add, zeros, (columns, xp.arange(len(columns)) < count))
-    return totals, variances[count:].T
+    if space.is_pruned:
+        paths, own = paths_of(space.factor), shocks.own_count(space)
+        totals, count = tuple(request.products(paths, paths[0]) for request in requests), 0
+        columns = xp.diag(1.0 * silent)[:own]
+    else:
+        totals, count = tuple(request.zeros(M.shape[1]) for request in requests), len(silent)
+        columns = xp.concatenate([space.factor.T, xp.diag(1.0 * silent)])
+    totals, variances = scan(add, totals, (columns, xp.arange(len(columns)) < count))
+    return totals, xp.pad(variances[count:].T, ((0, 0), (0, len(silent) + count - len(columns))))

@@ -90,13 +90,21 @@ def states_at(space: StateSpace, w: Array) -> tuple[Array, Array]:
 def of_parts(space: StateSpace, signals: Signals, w: Array) -> tuple[Array, Array, Array]:
     """Q + z P (I - z T)^-1 R and the size of its terms, (parts, shocks, points), and the pivots."""
     space, places = of_variables(space, signals)
+    if space.is_pruned:  # it has far more innovations than variables
+        G, terms, pivots = _of_rows(space.transposed(), w)
+        return G.swapaxes(0, 1)[places], terms.swapaxes(0, 1)[places], pivots
+    G, terms, pivots = _of_rows(space, w)
+    return G[places], terms[places], pivots
+
+
+def _of_rows(space: StateSpace, w: Array) -> tuple[Array, Array, Array]:
     states, pivots = states_at(space, w)
     # Pivoting leaves rounding errors in states that a shock never reaches.
     reached = reach(space.T) @ magnitude(space.R) > 0
     states = with_value(xp.where(reached[None], states, 0), states)
     G = space.Q[:, :, None] + xp.einsum("vs,wsk->vkw", space.P, states)
     terms = xp.einsum("vs,wsk->vkw", magnitude(space.P), magnitude(states))
-    return G[places], (least_terms(space)[:, :, None] + terms)[places], pivots
+    return G, least_terms(space)[:, :, None] + terms, pivots
 
 
 def of_signals(signals: Signals, gains: Array, G: Array, terms: Array) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ class _Outputs:
             law = law_of(solution)
             parts: list[Array] = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
-                linear = law.as_linear()
+                linear = law.as_linear(self.statistics)
                 parts.insert(
                     0, evaluate(linear.space, linear.mean, solution.variables, self.statistics)
                 )

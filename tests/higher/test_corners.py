@@ -70,6 +70,24 @@ def test_only_variables_that_a_unit_root_bends_lose_their_moments(load):
     assert_allclose(solution.irf(3, 0.1)["p", "e"], 0.01 * np.cumsum([1, 0.25, 0.0625]))
 
 
+@pytest.mark.parametrize("rho", [0.5, 0.7, 0.8, 0.95])
+def test_a_sum_of_nonlinear_changes_has_the_mean_of_their_level(load, rho):
+    model = load("x p", f"x = {rho}*x(-1) + e; p = p(-1) + exp(x) - exp(x(-1));")
+    found = model.solve(order=2).evaluate(["mean(p)", "mean(diff(p))"]).values
+    assert_allclose(found, [0.005 / (1 - rho**2), 0])
+
+
+def test_a_variance_that_nearly_cancels_keeps_its_digits(load):
+    model = load("a b d", "a = 0.9*a(-1) + e; b = 0.9*b(-1) + e + 1e-8*u; d = a(-1) - b(-1);")
+    assert model.solve(order=3).moments().std["d"] == pytest.approx(1e-9 / 0.19**0.5, 1e-5, 0)
+
+
+def test_a_shock_of_size_zero_keeps_its_slope(load):
+    model = load("x q", "x = exp(e) - 1; q = 0.5*q(-1) + u;").with_parameters({"sd_u": 0})
+    found = jdsge.identify(model, ["std(q)"], {"sd_u": (None, None)}, order=2)
+    assert found.jacobian["std(q)", "sd_u"] == pytest.approx(0.75**-0.5)
+
+
 def test_an_unpruned_explosion_is_reported(load):
     solution = load("x", "x = 0.9*x(-1) + x(-1)^2 + e;").solve(order=2)
     assert np.isfinite(solution.simulate(0, 300).values).all()
@@ -132,3 +150,4 @@ def test_a_model_too_large_is_refused_with_the_memory_that_it_would_need(load):
     solution = load("x", "x = 0.5*x(-40) + exp(e) - 1;").solve(order=3)
     with pytest.raises(jdsge.InputError, match=r"moments at order 3.* about \d+ GB.*simulated"):
         solution.moments()
+    assert solution.evaluate("mean(x)").values == pytest.approx(0.01)

@@ -37,6 +37,7 @@ def test_a_calibration_keeps_its_order_when_it_is_saved(economy, tmp_path):
     target = economy.solve({"gamma": 6}, order=2).evaluate("mean(bond)")["mean(bond)"]
     fit = jdsge.calibrate(economy, {"mean(bond)": target}, {"gamma": (1, 9)}, order=2)
     assert fit.params["gamma"] == pytest.approx(6, 1e-5)
+    assert "The model is solved at order 2." in fit.notes  # the file format relies on it
     fit.save(tmp_path / "fit.json")
     assert (
         jdsge.Fit.load(tmp_path / "fit.json", economy).solution.order == fit.to_dict()["order"] == 2

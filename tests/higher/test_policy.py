@@ -153,7 +153,8 @@ def test_vectors_have_the_same_terms(short_vectors_stay_vectors):
     k, policy = solution.steady_state["k.1"], solution.policy
     assert policy["k.1", "k.1[-1]*k.1[-1]*e"] == pytest.approx(0.4 * -0.6 / 2 / k, 1e-9)
     assert policy["c.1", "k.1[-1]*k.1[-1]*k.1[-1]"] == pytest.approx(0.4 / 3 / k**3, 1e-9)
-    assert policy["k.0", "k.1[-1]*k.1[-1]"] == pytest.approx(0, abs=1e-12)
+    assert policy["k.0", "k.1[-1]*k.1[-1]"] == 0
+    assert policy["c.1", "k.1[-1]*e"] == 0
 
 
 def test_euler_errors_fall_by_a_power_of_the_shock_with_each_order(economy):

@@ -118,7 +118,7 @@ def _moments(
         return moment_tables.theoretical(
             solution, named(law.mean), filter, lags, "Theoretical moments"
         )
-    mean = named(law.run(higher.mean_in_deviation_units, means=True, terms=True))
+    mean = named(law.ergodic_mean())
     if order == 2 and not options.get("pruning"):
         step.messages.append(
             "As in Dynare without pruning, the means are of second order, and the other moments "

@@ -46,7 +46,7 @@ class Population:
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
         parts = [xp.ravel(function(solution)) for function in self.functions]
         if self.statistics:
-            law = law_of(solution).as_linear()
+            law = law_of(solution).as_linear(self.statistics)
             parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
         return xp.where(solution.ok, xp.concatenate(parts), np.nan)
 

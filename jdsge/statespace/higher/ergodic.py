@@ -74,29 +74,45 @@ class Stationary(NamedTuple):
 class Limit(NamedTuple):
     """Where a constant push on each row leads."""
 
-    states: Array  # their stationary part
+    states: Array
     variables: Array
     drifting: Array  # the variables that the push moves along a unit root for ever
 
     @staticmethod
-    def of(space: StateSpace, split: Split, push: Array) -> "Limit":
-        on_states, direct = xp.split(push, [len(space.T)])
-        drift = product(split.projector, on_states, _FAINT)
-        lasting = xp.eye(len(space.T)) - split.stable
-        states = dense.solve(lasting, (on_states - drift)[:, None])[0][:, 0]
+    def of(space: StateSpace, split: Split, push: Array, terms: Array, passing: Array) -> "Limit":
+        """`terms` are the size of the push's. `passing` is the sum of a further one that fades."""
+        count, projector = len(space.T), split.projector
+        on_root = projector @ push[:count]
+        kept = product(projector, passing, _FAINT)
+        lasting = xp.eye(count) - split.stable
+        states = dense.solve(lasting, (push[:count] - on_root)[:, None])[0][:, 0] + kept
+        drift = magnitude(denoise(on_root, magnitude(projector) @ terms[:count], _FAINT))
+        drift = drift + magnitude(denoise(space.T @ kept - kept, magnitude(kept), _FAINT))
 
         def drifting() -> Array:
-            loadings = magnitude(product(space.P, split.projector, _FAINT))
-            return loadings @ reach(space.T) @ magnitude(drift) > 0
+            loadings = magnitude(product(space.P, projector, _FAINT))
+            return loadings @ reach(space.T) @ drift > 0
 
-        values = denoise(space.P @ states + direct, magnitude(direct))
-        return Limit(states, values, only_if(drift.any(), drifting, xp.zeros(len(direct), bool)))
+        values = denoise(space.P @ states + push[count:], terms[count:])
+        return Limit(states, values, only_if(drift.any(), drifting, xp.zeros(len(values), bool)))
 
 
 def mean_limit(space: StateSpace, terms: Terms, stationary: Stationary) -> Limit:
-    """The mean of the second-order parts. Those of the other two are zero."""
-    push = denoise(terms.risk + at(terms.quadratic, stationary.covariance), magnitude(terms.risk))
-    return Limit.of(space, stationary.split, push)
+    """The mean of the second-order parts. Those of the other two are zero.
+
+    From the steady state the variance takes time to build up, and a unit root never forgets that.
+    """
+    count, Omega = len(space.T), stationary.covariance
+    sizes = magnitude(terms.risk) + at(magnitude(terms.quadratic), magnitude(Omega))
+    push = denoise(terms.risk + at(terms.quadratic, Omega), sizes)
+
+    def shortfall() -> Array:
+        T, basis = stationary.step[:, :count], stationary.scale * stationary.basis
+        missing = basis @ stein(T, T.T, stationary.V) @ basis.T
+        return -at(terms.quadratic[:count, :count, :count], missing)
+
+    passing = only_if(stationary.split.projector.any(), shortfall, xp.zeros(count))
+    return Limit.of(space, stationary.split, push, sizes, passing)
 
 
 def undefined(space: StateSpace, terms: Terms, split: Split) -> Array:
@@ -123,7 +139,8 @@ def undefined(space: StateSpace, terms: Terms, split: Split) -> Array:
 
 def risky_steady_state(space: StateSpace, terms: Terms) -> Array:
     """The deviations at which a path rests while shocks are feared, but never come."""
-    limit = Limit.of(space, Split.of(space.T, space.R), terms.risk)
+    split = Split.of(space.T, space.R)
+    limit = Limit.of(space, split, terms.risk, magnitude(terms.risk), xp.zeros(len(space.T)))
     return xp.where(limit.drifting, np.nan, limit.variables)
 
 

@@ -80,6 +80,7 @@ def pruned_space(space: StateSpace, terms: Terms) -> tuple[StateSpace, Array]:
         factor=block_diagonal(*(kronecker(_root(a), _root(b)) for a, b in pairs)),
         units=xp.ones(len(states)),
         covariance=block_diagonal(*(kronecker(a, b) for a, b in pairs)),
+        sizes=xp.diagonal(space.factor) if space.sizes is None else space.sizes,
         undefined=1.0 * undefined,
     )
     return found, xp.where(limit.drifting | undefined, np.nan, limit.variables)
