@@ -81,7 +81,7 @@ def test_run_names_what_it_does_not_do(tmp_path, capsys):
         "line 2: close all" in before["messages"][0]
         and "shock_decomposition" in after["messages"][0]
     )
-    assert not err and (tmp_path / "irf.png").exists()
+    assert "Warning" not in err and (tmp_path / "irf.png").exists()
     assert simulated["results"]["moments"]["y"]["variance"] == pytest.approx(4 / 3, 0.06)
     (tmp_path / "m.mod").write_text(AR + "rho = 2; stoch_simul(order=1);")
     assert main(["run", str(tmp_path / "m.mod")]) == 1

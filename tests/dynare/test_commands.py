@@ -98,7 +98,7 @@ def test_what_is_learnt_later_leaves_the_stochastic_model_alone():
     before, _, solver, after = jdsge.run(CASES / "pfwee.mod")
     assert list(solver.results["path"].paths["y"][:4]) == pytest.approx([0, 0, 1, 0.5])
     assert after.results["moments"]["y", "std"] == pytest.approx((4 / 3) ** 0.5)
-    assert not before.warnings + after.warnings
+    assert not before.warnings and "periods=20" in after.warnings[0]
 
 
 def test_a_simulation_starts_from_histval():

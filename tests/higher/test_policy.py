@@ -171,3 +171,12 @@ def test_an_euler_error_is_the_expected_residual_in_relative_terms(load):
     errors = load("x y", "x = e; y = 5*exp(x(+1) + u(+1));", "y = 5;").solve().euler_errors(0, 3)
     assert_allclose(abs(np.asarray(errors.path.values)[:, 1]), np.exp(0.01) - 1, 1e-4)
     assert "order 1" in repr(errors)
+
+
+def test_an_expectation_is_taken_where_the_file_puts_it(load):
+    equations = (
+        "x = 0.5*x(-1) + e; variance = EXPECTATION(0)(x(+1)^2) - EXPECTATION(0)(x(+1))^2;"
+        "later = EXPECTATION(1)(x(+2))^2;"
+    )
+    mean = load("x variance later", equations).solve(order=2).moments().mean
+    assert (mean["variance"], mean["later"]) == pytest.approx((0.01, 0.25 * 0.01 / 0.75))

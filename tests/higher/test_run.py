@@ -80,3 +80,16 @@ def test_commands_take_the_order(write, economy_text, capsys):
     solved = printed("solve", "--errors")
     assert solved["policy"]["c"]["(risk)"] < 0 < solved["max_errors"]["euler"]
     assert printed("simulate", "--unpruned") != printed("simulate")
+
+
+def test_a_forecast_of_known_shocks_warns_after_the_default_order(write):
+    text = "var y; varexo e; varexo_det g; model; y = exp(e + g) - 1; end; stoch_simul; forecast;"
+    assert "FIRST ORDER" in jdsge.run(write(text))[-1].warnings[0]
+
+
+@pytest.mark.parametrize("pruning", ["", ", pruning"])
+def test_a_large_model_at_order_three_keeps_its_means_and_responses(write, pruning):
+    text = "var x; varexo e; model; x = 0.5*x(-40) + exp(e) - 1; end; shocks; var e = 0.01; end;"
+    (step,) = jdsge.run(write(f"{text} stoch_simul(order=3, irf=2{pruning});"))
+    assert step.results["moments"]["x", "mean"] == pytest.approx(0.01) and "irf" in step.results
+    assert step.ok == (not pruning) == (not step.warnings)

@@ -296,11 +296,13 @@ class _Builder:
         return self._graph.substitute([node], move)[0] if shift else node
 
     def _expectation(self, date: int, node: Node) -> Node:
-        """E_{t+date} of a node: a hidden variable holds its forecast, and is read with that lag."""
-        if date >= 0:
-            return node
+        """E_{t+date} of a node: a hidden variable holds its forecast, and is read at that date.
+
+        Above first order that matters at any date, since f(E x) is not E f(x).
+        """
         forecast = self._shifted(self._detrend(node), -date)
-        if not any(isinstance(key, Term) for key in self._graph.inputs([forecast])):
+        terms = [key for key in self._graph.inputs([forecast]) if isinstance(key, Term)]
+        if not terms or (date >= 0 and all(term.shift <= 0 for term in terms)):
             return node
         if forecast not in self.expectations:
             self.expectations.append(forecast)

@@ -20,9 +20,11 @@ _FORECAST_PERIODS = 5
 def forecast(step: Step, state: State, model: Model, names: list[str]) -> None:
     """From histval, or else from the steady state, with the paths of varexo_det known in advance."""
     options, solution = state.options, model.solve()
-    if (order := asked_order(options, 1, model)) > 1:
+    # Dynare's own forecast follows the order of stoch_simul only where there is a varexo_det.
+    follows = state.rule and state.rule[0].word == "stoch_simul" and state.names("varexo_det")
+    if (order := asked_order(options, 2 if follows else 1, model)) > 1:
         step.warnings.append(
-            f"THIS ANSWER IS FIRST ORDER. The file asks for order {order}, at which jdsge has no "
+            f"THIS ANSWER IS FIRST ORDER. The file is solved at order {order}, at which jdsge has no "
             "forecast. Risk has no effect on it here."
         )
     if state.rule and state.rule[1] != state.conditions():

@@ -21,6 +21,7 @@ from jdsge.dynare.commands.matched_moments import (
     label,
     matched,
 )
+from jdsge.dynare.commands.moment_tables import OMITTED_TERM
 from jdsge.dynare.commands.order import order_to_solve
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, list_option, number_option
@@ -83,6 +84,8 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
         if method == "SMM"
         else (in_population(products, centred), None, 1.0)
     )
+    if method == "GMM" and order == 3 and any(shift for each in products for _, shift in each):
+        step.messages.append(OMITTED_TERM)
     # Priors switch the penalty on, with or without penalized_estimator.
     priors = tuple((name, each.mean, each.std) for name, each in unknowns.priors.items())
     penalty = _PriorPenalty(priors) if priors else None

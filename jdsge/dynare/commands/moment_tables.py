@@ -9,6 +9,13 @@ from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import Dynamics
 from jdsge.statespace.filters import Filter
 
+OMITTED_TERM = "Dynare 5's autocovariances at order 3 leave out a term, so they differ from these."
+
+
+def means_alone(mean: Labelled) -> dict[str, Labelled]:
+    axes = mean.axes[0], Axis("statistic", ("mean",))
+    return {"moments": Labelled(np.asarray(mean.values)[:, None], axes, "Theoretical means")}
+
 
 def _summary(mean: Labelled, std: np.ndarray, title: str, **others: np.ndarray) -> Labelled:
     columns = {"mean": np.asarray(mean.values), "std": std, "variance": std**2, **others}

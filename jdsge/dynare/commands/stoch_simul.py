@@ -19,8 +19,10 @@ from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import higher, labels
 from jdsge.results.dynamics import at_first_order, law_of, solved
 from jdsge.statespace import filters
+from jdsge.statespace.higher.pruned import require_room_for_moments
 
 _RELATIVE_SIZE = 0.01  # of a shock under relative_irf, above first order
+_MOST_UNASKED = 12  # states and shocks, for moments at order 3 that Dynare would not work out
 
 
 def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: Options) -> None:
@@ -126,14 +128,25 @@ def _moments(
         )
         title = "Approximated theoretical moments"
         return moment_tables.theoretical(at_first_order(solution), mean, filter, lags, title)
+    states, shocks = len(solution.states), len(solution.shocks)
+    if not options.get("pruning") and states + shocks > _MOST_UNASKED:
+        step.messages.append(
+            "Without pruning, Dynare gives no moments at order 3. These are only the means: add "
+            "the option pruning for the rest, or periods for those of a simulation."
+        )
+        return moment_tables.means_alone(mean)
+    try:
+        require_room_for_moments(states, shocks, order)
+    except InputError as error:
+        step.ok = False
+        step.warnings.append(f"ONLY THE MEANS ARE GIVEN. {error} The option periods simulates.")
+        return moment_tables.means_alone(mean)
     if not options.get("pruning"):
         step.messages.append(
             "These moments are the pruned system's. Without pruning, Dynare gives none at order 3."
         )
     elif order == 3 and lags:
-        step.messages.append(
-            "Dynare 5's autocorrelations at order 3 leave out a term, so they differ from these."
-        )
+        step.messages.append(moment_tables.OMITTED_TERM)
     title = f"Theoretical moments of the pruned system of order {order}"
     return moment_tables.theoretical(solution, mean, filter, lags, title)
 
