@@ -80,10 +80,19 @@ def apart(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """A function's result in a fresh Python, and that process's peak megabytes."""
     script = (
         f"import json; from {function.__module__} import {function.__name__} as f; "
-        f"print(json.dumps(f(*json.loads({json.dumps(arguments)!r}))))"
+        "from benchmarks.measure import own_peak; "
+        f"print(json.dumps([f(*json.loads({json.dumps(arguments)!r})), own_peak()]))"
     )
     done = process([sys.executable, "-c", script])
-    return json.loads(done.output.splitlines()[-1]), done.megabytes
+    result, peak = json.loads(done.output.splitlines()[-1])
+    return result, peak or done.megabytes
+
+
+def own_peak() -> float | None:
+    """This process's megabytes, on Linux. There the figure from `wait4` is at least its parent's."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), None)
 
 
 def duration(seconds: float) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from jdsge.solvers.dense import SINGULAR_PIVOT
 from jdsge.solvers.status import Status
@@ -15,6 +14,8 @@ _RANK_TOLERANCE = 1e-10
 _DEFECTIVE = 1e-7  # eigenvectors this close to dependent belong to a Jordan block
 _INFINITE = 1e-14  # one over the modulus of a root that only rounding keeps finite
 _NUDGE = 1e-9
+_SHIFT, _MOST_PLAIN = -0.7317, 40  # for `_plain_roots`: no usual root, and the most rows
+_PLAIN_RANGE, _CLEARLY_ZERO = 1e3, 1e-12
 ANY_POINT = 0.83 * np.exp(2.1j)  # of the complex plane: no model has a root just here
 
 
@@ -36,7 +37,7 @@ def characteristic(system: System, timing: Timing, root: complex) -> np.ndarray:
 def is_singular(system: System, timing: Timing) -> bool:
     """Whether a balanced system's equations are dependent, so that every number is a root."""
     matrix = characteristic(system, timing, ANY_POINT)
-    return not np.isfinite(matrix).all() or scipy.linalg.svdvals(matrix)[-1] < SINGULAR_PIVOT
+    return not np.isfinite(matrix).all() or np.linalg.svdvals(matrix)[-1] < SINGULAR_PIVOT
 
 
 def reduce(system: System, timing: Timing) -> Pencil:
@@ -59,8 +60,30 @@ def roots(pencil: Pencil) -> np.ndarray:
     """All the roots, smallest first. Infinite ones are `inf`."""
     if not pencil.left.size:
         return np.zeros(0, complex)
-    found = _ratio(*scipy.linalg.eigvals(pencil.right, pencil.left, homogeneous_eigvals=True))
+    if (found := _plain_roots(pencil)) is None:
+        import scipy.linalg
+
+        found = _ratio(*scipy.linalg.eigvals(pencil.right, pencil.left, homogeneous_eigvals=True))
     return found[by_size(found)]
+
+
+def _plain_roots(pencil: Pencil) -> np.ndarray | None:
+    """By a shift and an inverse, unless that could lose digits or blur which are zero or infinite.
+
+    SciPy's QZ takes longer to import than a small file takes to run.
+    """
+    shifted = pencil.right - _SHIFT * pencil.left
+    if len(shifted) > _MOST_PLAIN or not np.isfinite(shifted).all():
+        return None
+    if not np.linalg.cond(shifted) < _PLAIN_RANGE:
+        return None
+    inverses = np.linalg.eigvals(np.linalg.solve(shifted, pencil.left))
+    found = _ratio(1 + _SHIFT * inverses, inverses)
+    zero, infinite = abs(found) < _CLEARLY_ZERO, abs(found) > 1 / _CLEARLY_ZERO
+    middling = (abs(found) > 1 / _PLAIN_RANGE) & (abs(found) < _PLAIN_RANGE)
+    if not (zero | infinite | middling).all():
+        return None
+    return np.where(zero, 0, np.where(infinite, np.inf, found))
 
 
 def by_size(roots: np.ndarray) -> np.ndarray:
@@ -82,6 +105,8 @@ def inside_unit_circle(roots: np.ndarray) -> np.ndarray:
 
 def subspace_by_qz(pencil: Pencil, choose: Choice) -> np.ndarray:
     """An orthonormal basis of the chosen roots' deflating subspace."""
+    import scipy.linalg
+
     picked: list[np.ndarray] = []
 
     def sort(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
@@ -98,6 +123,8 @@ def subspace_by_eigenvectors(pencil: Pencil, choose: Choice) -> np.ndarray:
     A Jordan block (two lags of a shock make one) has too few. A small nudge to the pencil restores
     them, and the caller's refinement removes its error.
     """
+    import scipy.linalg
+
     (alpha, beta), vectors = scipy.linalg.eig(pencil.right, pencil.left, homogeneous_eigvals=True)
     found = _ratio(alpha, beta)
     chosen = choose(found)
@@ -141,6 +168,6 @@ def forward_rule(
         return X, np.int32(Status.INACCURATE)
     if basis.shape[1] != states:
         return X, np.int32(Status.INDETERMINATE if basis.shape[1] > states else Status.EXPLOSIVE)
-    if states and scipy.linalg.svdvals(basis[:states])[-1] < _RANK_TOLERANCE:
+    if states and np.linalg.svdvals(basis[:states])[-1] < _RANK_TOLERANCE:
         return X, np.int32(Status.RANK_FAILURE)
     return np.linalg.solve(basis[:states].T, basis[states:].T).T, np.int32(Status.OK)

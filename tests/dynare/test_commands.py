@@ -46,8 +46,8 @@ def test_options_last():
 
 
 def test_the_order_does_not_last(write):
-    first, second = jdsge.run(write(TWO + SIMUL + "stoch_simul(irf=2);"))
-    assert not first.warnings and "Dynare would use order 2" in second.warnings[0]
+    first, second = jdsge.run(write(TWO.replace("+ e;", "+ e + e^2;") + SIMUL + "stoch_simul;"))
+    assert "e*e" not in repr(first) and "order 2, which is Dynare's default" in repr(second)
     assert not case("model_options").warnings
 
 
