@@ -103,8 +103,8 @@ class Job:
         filter: FilterLike,
         gradients: bool | Iterable[str],
         method: str,
-        order: int,
         chunk: int,
+        order: int = 1,
     ) -> "Job":
         texts, functions = split_moments(outputs)
         statistics = parse_statistics(texts, filter) if texts else None

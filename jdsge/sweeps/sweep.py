@@ -64,7 +64,7 @@ def sweep(
         size = _chunk_size(len(table), len(model.variables))
     else:
         size = whole_number("chunk", chunk, 1, MOST_POINTS)
-    job = Job.of(model, names, outputs, filter, gradients, method, order, min(size, len(table)))
+    job = Job.of(model, names, outputs, filter, gradients, method, min(size, len(table)), order)
     statuses, results = np.zeros(len(table), np.int8), np.empty((len(table), len(job.columns)))
     result = Sweep(
         model_name=model.name,
