@@ -20,13 +20,18 @@ def outside_traces() -> contextlib.AbstractContextManager[Any]:
 
 
 class Foreign:
-    """A JAX function of arrays. On NumPy it alone is compiled, and not the code around it."""
+    """A JAX function of arrays. On NumPy it alone is compiled, and not the code around it.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    That cannot be done if it `has_tracers`, as the equations of a model made inside `grad` have.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, has_tracers: bool = False) -> None:
+        self._function, self._has_tracers = function, has_tracers
         self._plain, self._with_slopes = Compiled(function), Compiled(self._push)
 
     def __call__(self, *arrays: Any) -> Any:
+        if self._has_tracers:
+            backend.require_jax()
         if backend.uses_jax(arrays):
             return self._function(*arrays)
         backend.spend(_WORK)

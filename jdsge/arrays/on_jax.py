@@ -63,24 +63,14 @@ def side_by_side(function: Function, *rows: Any) -> Any:
     return jax.vmap(function)(*rows)
 
 
-@custom_vmap
-def _anywhere(flag: Array) -> Array:
-    return jnp.any(flag)
+def _over_batch(reduce: Function) -> Function:
+    """A reduction that under `vmap` takes in the whole batch, and so has one result for all of it."""
+    reduced = custom_vmap(lambda values: reduce(values))
+    reduced.def_vmap(lambda size, batched, values: (reduced(values), False))
+    return reduced
 
 
-@_anywhere.def_vmap
-def _anywhere_in_batch(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
-    return _anywhere(flag), False
-
-
-@custom_vmap
-def largest_in_batch(number: Array) -> Array:
-    return jnp.max(number)
-
-
-@largest_in_batch.def_vmap
-def _largest_in_batch(size: int, batched: Any, number: Array) -> tuple[Array, bool]:
-    return largest_in_batch(number), False
+_anywhere, largest_in_batch = _over_batch(jnp.any), _over_batch(jnp.max)
 
 
 def scan_first(

@@ -14,6 +14,7 @@ from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.profile import profile
 from jdsge.files import PathLike
+from jdsge.model.engine import HIGHEST_ORDER
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled, plain
@@ -93,7 +94,8 @@ class Fit(Tabular):
     @property
     def order(self) -> int:
         """That of the solution whose moments were matched."""
-        return max(order for order in (1, 2, 3) if set(order_notes(order)) <= set(self.notes))
+        orders = range(1, HIGHEST_ORDER + 1)
+        return max(order for order in orders if set(order_notes(order)) <= set(self.notes))
 
     @functools.cached_property
     def solution(self) -> Solution:

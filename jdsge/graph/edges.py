@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jdsge.arrays.backend import require_jax, traceable
+from jdsge.arrays.backend import traceable
 from jdsge.arrays.foreign import Foreign
 from jdsge.graph.capture import Captured
 from jdsge.graph.digest import Digest
@@ -55,19 +55,16 @@ class Formula:
         self._captured = captured
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._closes_over_tracers:
-            require_jax()
         return self._from_anywhere[0](*arguments)
 
     def jacobian(self, *arguments: Any) -> tuple[Any, Any]:
         """The output, and its Jacobian in the first argument, where an infinite slope shows."""
-        if self._closes_over_tracers:
-            require_jax()
         return self._from_anywhere[1](*arguments)
 
     @functools.cached_property
     def _from_anywhere(self) -> tuple[Foreign, Foreign]:
-        return Foreign(lambda *at: self._traced_once(False, *at)[0]), Foreign(self._jacobian)
+        foreign = functools.partial(Foreign, has_tracers=self._closes_over_tracers)
+        return foreign(lambda *at: self._traced_once(False, *at)[0]), foreign(self._jacobian)
 
     @property
     def _closes_over_tracers(self) -> bool:

@@ -9,7 +9,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from jdsge.arrays import xp
-from jdsge.arrays.backend import require_jax
 from jdsge.arrays.control import side_by_side
 from jdsge.arrays.derivatives import slope_along, stop_gradient
 from jdsge.arrays.foreign import Foreign
@@ -49,7 +48,6 @@ def derivatives_of(equations: Equations, in_logs: np.ndarray, order: int) -> Der
 class _Group(NamedTuple):
     """Equations of like width. Each has small dense tensors, in the few terms that bend it."""
 
-    rows: list[int]
     columns: np.ndarray  # (rows, width), among those that bend any equation
     # For each degree: the places in its flattened tensors, and the derivative that goes in each.
     layouts: dict[int, tuple[np.ndarray, np.ndarray]]
@@ -102,7 +100,7 @@ class _Sparse:
             for degree, sources in found.items()
         }
         padded = [np.resize(bent[row], width) for row in rows]
-        return _Group(rows, np.searchsorted(self.columns, padded), layouts)
+        return _Group(np.searchsorted(self.columns, padded), layouts)
 
     def at(self, terms: Array, parameters: Array) -> tuple[Along, Along]:
         values = self._program(xp.concatenate([terms, parameters]))
@@ -137,12 +135,9 @@ class _Directional:
         self.rows = np.arange(len(equations.names))
         self.columns = np.flatnonzero([term.kind != "steady" for term in equations.terms])
         self.widest = 0
-        self._has_tracers = bool(digest(equations).unread)
-        self._foreign = Foreign(self._derivative)
+        self._foreign = Foreign(self._derivative, has_tracers=bool(digest(equations).unread))
 
     def at(self, terms: Array, parameters: Array) -> tuple[Along, Along]:
-        if self._has_tracers:
-            require_jax()
         uneven = 1 + np.cos(1.0 + np.arange(len(self.columns)))[:, None] / 2
 
         def bound(*directions: Array) -> Array:

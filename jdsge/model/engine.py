@@ -92,11 +92,11 @@ class Engine:
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.structure,)
 
-    def checked(self, order: Any) -> int:
+    def checked(self, given: Any) -> int:
         """A user's order, or else the reason why this model cannot have it."""
-        if (order := whole_number("order", order, 1, HIGHEST_ORDER)) > 1:
+        if (order := whole_number("order", given, 1, HIGHEST_ORDER)) > 1:
             self.perturbation(order)
-        return int(order)
+        return order
 
     def perturbation(self, order: int) -> Perturbation:
         if order not in self._perturbations:
@@ -108,6 +108,10 @@ class Engine:
         if not len(start.unknowns):
             return Outcome.given(start.unknowns)
         return self.search(stop_gradient(setting) if is_traced(setting) else setting, start)
+
+    def point(self, setting: Setting, start: Start) -> Point:
+        """Search for the steady state, and verify it."""
+        return self.locate(setting, self.find(setting, start), start.held)
 
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
         conditions, structure = self.conditions, self.structure

@@ -131,8 +131,7 @@ class Model:
         params, baseline = named("params", params), self._baseline
         engine, setting, start = baseline.engine, baseline.updated(params), baseline.anchor.start
         pinning.warn_of(baseline.structure, baseline.copied(params))
-        point = engine.locate(setting, engine.find(setting, start), start.held)
-        return Linearisation.at(engine, point, setting.pinned)
+        return Linearisation.at(engine, engine.point(setting, start), setting.pinned)
 
     def transition(
         self, periods: int, params: Params = None, **options: Unpack[TransitionOptions]

@@ -48,3 +48,8 @@ class Plotted(NamedTuple):
     axes: tuple[Axis, ...]
     title: str
     kind: str
+
+
+def spells_of(flags: np.ndarray) -> np.ndarray:
+    """A row for each run of true flags: its first place, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 
 from jdsge.files import PathLike
 from jdsge.report import figures
+from jdsge.report.axes import spells_of
 from jdsge.report.figures import COLOURS, GREY, Figure, drawing, name_panel
 
 _SHADES = (GREY, *COLOURS[2:])
@@ -23,11 +24,7 @@ def draw_paths(
 ) -> Figure:
     """Each path has the same series, from period 0. They get a panel each, with a dot for the start."""
     first = next(iter(paths.values()))
-    spells = {
-        name: np.flatnonzero(np.diff(binds, prepend=False, append=False)).reshape(-1, 2)
-        for name, binds in binding.items()
-        if binds.any()
-    }
+    spells = {name: spells_of(binds) for name, binds in binding.items() if binds.any()}
     shades = {name: _SHADES[number % len(_SHADES)] for number, name in enumerate(spells)}
     with drawing(title, len(first), path) as (figure, panels):
         for panel, (name, values) in zip(panels, first.items(), strict=True):

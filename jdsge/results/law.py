@@ -9,6 +9,7 @@ import numpy as np
 from jdsge.arrays import tree
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.types import Array
+from jdsge.language import population
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import statistics_in
 from jdsge.results import resolving
@@ -52,6 +53,11 @@ class LawOfMotion:
             return LawOfMotion(self.status, self.space, self.ergodic_mean(), self.labels)
         space, mean = self.run(_as_linear, means=True, terms=True)
         return LawOfMotion(self.status, space, mean, self.labels)
+
+    def evaluate(self, statistics: Statistics) -> Array:
+        """Moment expressions of one solution, for callers that are staged already."""
+        law = self.as_linear(statistics)
+        return population.evaluate(law.space, law.mean, law.labels.variables, statistics)
 
     @property
     def is_single(self) -> bool:

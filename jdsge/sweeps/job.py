@@ -17,7 +17,6 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError
 from jdsge.graph.capture import Captured
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
-from jdsge.language.population import evaluate
 from jdsge.model.family import Family, labels_of
 from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import Solution
@@ -48,10 +47,7 @@ class _Outputs:
             law = law_of(solution)
             parts: list[Array] = [jnp.ravel(function(solution)) for function in self.functions]
             if self.statistics:
-                linear = law.as_linear(self.statistics)
-                parts.insert(
-                    0, evaluate(linear.space, linear.mean, solution.variables, self.statistics)
-                )
+                parts.insert(0, law.evaluate(self.statistics))
             found = jnp.concatenate([jnp.zeros(0), *parts])
             return found, (law.status, found)
 

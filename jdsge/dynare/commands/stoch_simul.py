@@ -186,17 +186,19 @@ def _relative_responses(
     solution: Solution, periods: int, names: list[str], shocks: list[str]
 ) -> Labelled:
     """To orthogonal shocks of one size: as in Dynare, 100 at first order, and 0.01 above."""
-    irf, law = _responses(solution, periods, names, shocks), law_of(solution)
+    law, periods = law_of(solution), labels.horizon(periods)
     places = list(labels.positions("shock", shocks, solution.shocks))
     factor = np.asarray(law.space.factor)
     sizes = np.diagonal(factor)[places]
     if solution.order == 1:
-        size, values = 100.0, 100 * np.asarray(irf.values) / sizes
+        size = 100.0
+        values = size * np.asarray(_responses(solution, periods, names, shocks).values) / sizes
     else:
         size, selection = _RELATIVE_SIZE, labels.select(law.labels, names, None)
         shared = size * factor[:, places] / sizes, None
         settings = solution.variables, selection, periods
         values = law.run(higher.responses, *settings, terms=True, shared=shared)
     units = (f"size {size:g}",) * len(shocks)
-    axes = irf.axes[0], Axis("variable", tuple(names)), Axis("shock", tuple(shocks), units)
-    return Labelled(values, axes, irf.title, irf.kind)
+    horizons = Axis("horizon", tuple(range(periods)), named=False)
+    axes = horizons, Axis("variable", tuple(names)), Axis("shock", tuple(shocks), units)
+    return Labelled(values, axes, "Impulse responses", "responses")

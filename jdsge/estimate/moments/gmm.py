@@ -102,9 +102,8 @@ def gmm_objective(
     """
     chosen = Free.of(model, free, None, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered)
-    return _population_problem(model, chosen, targets, weighting, hac_lags, penalty, order)[
-        0
-    ].objective()
+    problem, _ = _population_problem(model, chosen, targets, weighting, hac_lags, penalty, order)
+    return problem.objective()
 
 
 def smm(

@@ -18,7 +18,6 @@ from jdsge.estimate import plausibility
 from jdsge.estimate.moments.prefiltered import Chain, filters_applied, on_model, through
 from jdsge.language import sample, trees
 from jdsge.language.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
-from jdsge.language.population import evaluate
 from jdsge.language.sample import Sample
 from jdsge.model.model import Model
 from jdsge.model.solution import Solution
@@ -46,8 +45,7 @@ class Population:
     def __call__(self, solution: Solution, inputs: None = None) -> Array:
         parts = [xp.ravel(function(solution)) for function in self.functions]
         if self.statistics:
-            law = law_of(solution).as_linear(self.statistics)
-            parts.insert(0, evaluate(law.space, law.mean, solution.variables, self.statistics))
+            parts.insert(0, law_of(solution).evaluate(self.statistics))
         return xp.where(solution.ok, xp.concatenate(parts), np.nan)
 
 

@@ -75,7 +75,7 @@ class Linear:
             size = max(abs(setting.values[place]), 0.1)
             moved = setting._replace(values=setting.values.copy())
             moved.values[place] += _STEP * size
-            point = engine.locate(moved, engine.find(moved, start), start.held)
+            point = engine.point(moved, start)
             if np.asarray(point.status) == Status.OK:
                 there = engine.dating.system(engine.coefficients.now(*point[:2]))
                 change = System(*(a - b for a, b in zip(there, self.raw, strict=True)))

@@ -86,7 +86,7 @@ def conduct(
     needs = Needs.of(stack, plan)
     needs = needs._replace(first=needs.first or first is not None)
     if first is None and start is not None:
-        first = steady_states.locate(engine, setting, start)
+        first = engine.point(setting, start)
     stages = _Stages.of(engine, plan, given, _keeping_targeted(engine, setting, first))
     # With news only the last stage's steady state matters. Under surprises each is believed in turn.
     believed = np.arange(len(given.change))[-1 if mode.announced else 0 :]
@@ -203,9 +203,7 @@ def _steady_states(
         )
         pinned = xp.pad(pinned, (0, stages.levels.shape[1]))
     begin = steady_states.onward(engine, searcher, first, start)
-    return _each(
-        lambda row: steady_states.locate(searcher, Setting(row, pinned), begin), values[chosen]
-    )
+    return _each(lambda row: searcher.point(Setting(row, pinned), begin), values[chosen])
 
 
 def _resolved(engine: Engine, stages: _Stages) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from jdsge.model.transitions.experiment import stack_of
 from jdsge.model.transitions.modes import Mode
 from jdsge.model.transitions.outcome import Findings, Outcome
 from jdsge.model.transitions.steady_states import with_shock_levels
+from jdsge.report.axes import spells_of
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
 
@@ -45,7 +46,7 @@ def explain(engine: Engine, mode: Mode, outcome: Outcome) -> str:
 def spells(engine: Engine, binding: Array) -> Iterator[str]:
     named = by_name(engine, binding)
     for name, binds in named.items():
-        edges = np.flatnonzero(np.diff(binds, prepend=False, append=False)).reshape(-1, 2)
+        edges = spells_of(binds)
         if periods := listing(_span(first, stop - 1) for first, stop in edges):
             yield f"{name} binds in period{'s' * int(binds.sum() > 1)} {periods}."
     if slack := [name for name, binds in named.items() if not binds.any()]:

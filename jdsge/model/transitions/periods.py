@@ -1,12 +1,11 @@
 """Equations at many points at once, with only the slopes that may be nonzero."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from jdsge.arrays import xp
-from jdsge.arrays.backend import require_jax
 from jdsge.arrays.control import in_turn, side_by_side
 from jdsge.arrays.foreign import Foreign
 from jdsge.arrays.types import Array
@@ -77,16 +76,6 @@ class _Dense:
             return residuals, xp.pad(jacobian.ravel(), (0, 1))
 
         batch = _ENTRIES_AT_ONCE // max(len(equations.names) * len(equations.terms), 1)
-        self._has_tracers = bool(digest(equations).unread)
-        self.residuals = self._entry(functools.partial(side_by_side, equations.residuals))
-        self.slopes = self._entry(lambda *rows: in_turn(flat, rows, batch if batch > 1 else None))
-
-    def _entry(self, function: Callable[..., Array | tuple[Array, Array]]) -> Callable:
-        foreign = Foreign(function)
-
-        def call(terms: Array, parameters: Array) -> Array | tuple[Array, Array]:
-            if self._has_tracers:
-                require_jax()
-            return foreign(terms, parameters)
-
-        return call
+        foreign = functools.partial(Foreign, has_tracers=bool(digest(equations).unread))
+        self.residuals = foreign(functools.partial(side_by_side, equations.residuals))
+        self.slopes = foreign(lambda *rows: in_turn(flat, rows, batch if batch > 1 else None))

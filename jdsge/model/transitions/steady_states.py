@@ -20,10 +20,6 @@ from jdsge.solvers.status import Status
 MOST_ENGINES = 64  # whose workings are kept
 
 
-def locate(engine: Engine, setting: Setting, start: Start) -> Point:
-    return engine.locate(setting, engine.find(setting, start), start.held)
-
-
 def onward(engine: Engine, searcher: Engine, first: Point, start: Start | None) -> Start:
     """Where `searcher` goes on from: the `first` steady state if it was found, or else `start`."""
     structure, own, origin = engine.structure, searcher.structure, first[:2]

@@ -22,7 +22,7 @@ from jdsge.arrays.types import Array
 from jdsge.errors import count
 from jdsge.solvers.higher import Terms
 from jdsge.solvers.stein import stein
-from jdsge.solvers.tensors import along, at, kronecker
+from jdsge.solvers.tensors import along, at, combined, kronecker
 from jdsge.statespace.higher import ergodic
 from jdsge.statespace.higher.ergodic import Stationary, block_diagonal
 from jdsge.statespace.higher.monomials import monomials
@@ -115,7 +115,7 @@ def _third_order(
 
     # b_t = T b_{t-1} + bend(:ww:), and w_i :w_j w_k: = :w_i w_j w_k: + Omega_ij w_k + Omega_ik w_j.
     back = stationary.split.stationary(stationary.basis.T) / stationary.scale
-    bend = (back @ quadratic[:n].reshape(n, m * m)).reshape(n, m, m)
+    bend = combined(back, quadratic[:n])
     pushes, (of_a, of_b) = pairs.coefficients(bend), np.indices((n, n)).reshape(2, n * n)
     mixed = {
         "w": 2 * xp.einsum("ip,jpq->ijq", H @ Omega, bend).reshape(n * n, m),
