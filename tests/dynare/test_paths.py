@@ -139,6 +139,19 @@ def test_expectation_errors(write, tmp_path, option, from_file):
     np.testing.assert_allclose(path.shocks["x"][:7], beliefs[4][:7])
 
 
+@pytest.mark.parametrize(
+    "reader",
+    [
+        "initval_file(datafile='news.csv'); simul(periods=1);",
+        "perfect_foresight_with_expectation_errors_setup(periods=1, datafile='news.csv');",
+    ],
+)
+def test_a_data_file_that_matlab_would_rewrite_is_refused(write, tmp_path, reader):
+    (tmp_path / "news.csv").write_text("row,x\nrow,1\nrow,1\nrow,1\n")
+    with pytest.raises(jdsge.InputError, match="written by a line that jdsge never runs"):
+        jdsge.run(write(f"{SMALL}csvwrite('news.csv', 2);\n{reader}"))
+
+
 def test_the_extended_path(write):
     text = (
         SMALL

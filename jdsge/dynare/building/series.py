@@ -1,6 +1,7 @@
 """initval_file and histval_file: every variable and shock, over the periods of a simulation."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,17 @@ _SUFFIXES = ("", ".m", ".mat", ".xls", ".xlsx", ".csv")
 _KNOWN = {"datafile", "filename", "first_obs", "last_obs", "nobs", "first_simulation_period"}
 
 
+def data_file(state: State, name: str, suffixes: tuple[str, ...]) -> Path:
+    """One that the .mod file means to write is refused: what lies there may be stale."""
+    if (path := find_file(state.path.parent, name, suffixes)) is None:
+        raise InputError(f"There is no data file {name} beside {state.path}.")
+    if writer := state.unwritten.get(path.stem.lower()):
+        raise InputError(
+            f"{path.name} is written by a line that jdsge never runs ({writer.brief()})."
+        )
+    return path
+
+
 def read_series(state: State, options: Options, lags: int) -> dict[str, np.ndarray]:
     """The rows that the options choose. The first `lags` of them come before period 1."""
     from jdsge.data.reading import read_table
@@ -21,12 +33,7 @@ def read_series(state: State, options: Options, lags: int) -> dict[str, np.ndarr
         raise InputError(f"jdsge does not perform the option {option} here. Name a datafile.")
     if not isinstance(name := options.get("datafile", options.get("filename")), str):
         raise InputError("This command needs the option datafile.")
-    if (path := find_file(state.path.parent, name, _SUFFIXES)) is None:
-        raise InputError(f"There is no data file {name} beside {state.path}.")
-    if writer := state.unwritten.get(path.stem.lower()):
-        raise InputError(
-            f"{path.name} is written by a line that jdsge never runs ({writer.brief()})."
-        )
+    path = data_file(state, name, _SUFFIXES)
     names = [name for name in state.names("var", *SHOCKS) if name not in state.logs.values()]
     data = read_table([path], {each: f"`{each}`" for each in names})
 

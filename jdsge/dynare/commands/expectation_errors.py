@@ -9,13 +9,14 @@ from jdsge.arrays import tree
 from jdsge.arrays.backend import on_numpy
 from jdsge.arrays.staging import for_users
 from jdsge.dynare.building.model import Builder
+from jdsge.dynare.building.series import data_file
 from jdsge.dynare.commands import boundaries
 from jdsge.dynare.commands.perfect_foresight import engine_for, periods_of, report
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.experiment import Belief, News, Setup
 from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.source import find_file, read_lines
+from jdsge.dynare.syntax.source import read_lines
 from jdsge.errors import InputError, SolveError, count, unknown_name
 from jdsge.model.transitions.experiment import follow, stack_of
 from jdsge.model.transitions.modes import Mode, check_size, lasting
@@ -128,8 +129,7 @@ def _revised(news: News, expected: np.ndarray, initial: float, terminal: float) 
 
 def _from_file(state: State, name: str, periods: int) -> Iterator[Belief]:
     """A column for each shock and period of learning, with a row for each period and one for the end."""
-    if (path := find_file(state.path.parent, name, ("", ".csv"))) is None:
-        raise InputError(f"There is no data file {name} beside {state.path}.")
+    path = data_file(state, name, ("", ".csv"))
     rows = list(csv.reader(line.text for line in read_lines(path) if line.text.strip()))
     if len(rows) != periods + 3 or len({*map(len, rows)}) > 1:
         raise InputError(
