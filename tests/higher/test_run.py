@@ -82,6 +82,56 @@ def test_commands_take_the_order(write, economy_text, capsys):
     assert printed("simulate", "--unpruned") != printed("simulate")
 
 
+CUBIC = """var y; varexo e; parameters b c; b = 0.5; c = 1;
+model; y = e + b*e^2 + c*e^3; end; shocks; var e = 0.04; end;
+"""
+
+
+@pytest.fixture
+def on_cubic(write, capsys):
+    def printed(command, *arguments):
+        assert main([command, str(write(CUBIC)), *arguments, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return printed
+
+
+def test_irf_takes_the_order(on_cubic):
+    printed = on_cubic("irf", "--order", "2", "--size", "2", "--periods", "1")
+    assert_allclose(printed["irf"]["y"]["e"], [2 + 0.5 * 2**2])
+
+
+def test_calibrate_takes_the_order(on_cubic):
+    fit = on_cubic("calibrate", "--order", "2", "--target", "mean(y)=0.03", "--free", "b=0:2")
+    assert fit["params"]["b"] == pytest.approx(0.03 / 0.04)
+
+
+def test_gmm_at_order_three_matches_a_closed_form(on_cubic, tmp_path):
+    e = 0.2 * np.random.default_rng(0).standard_normal(500)
+    np.savetxt(data := tmp_path / "y.csv", y := e + 2 * e**3, header="y", comments="")
+    options = "--order 3 --moment var(y) --set b=0 --free c=0:9"
+    c = on_cubic("estimate", str(data), *options.split())["params"]["c"]
+    assert 0.04 + 6 * c * 0.04**2 + 15 * c**2 * 0.04**3 == pytest.approx(y.var())
+
+
+@pytest.mark.slow
+def test_sweep_takes_the_order(on_cubic):
+    swept = on_cubic("sweep", "--order", "2", "--grid", "b=1,2", "--output", "mean(y)")
+    assert_allclose(swept["points"]["mean(y)"], [0.04, 0.08])
+
+
+@pytest.mark.slow
+def test_smm_at_order_three_can_bound_its_shocks(write, tmp_path):
+    z = np.clip(np.random.default_rng(0).standard_normal(4000), -2, 2)
+    np.savetxt(tmp_path / "y.csv", z**3, header="y", comments="")
+    text = """var y; varexo e; parameters c; c = 0.5; model; y = c*e^3; end;
+    shocks; var e = 1; end; varobs y; estimated_params; c, 0.5, 0, 3; end;
+    matched_moments; y*y; end;
+    method_of_moments(mom_method=SMM, order=3, pruning, datafile='y.csv', bounded_shock_support);"""
+    fit = jdsge.run(write(text))[-1].results["fit"]
+    assert abs(fit.params["c"] - 1) < 3 * fit.std_errors["c"] < 0.15  # unbounded, it is 0.64
+
+
 def test_a_forecast_of_known_shocks_warns_after_the_default_order(write):
     text = "var y; varexo e; varexo_det g; model; y = exp(e + g) - 1; end; stoch_simul; forecast;"
     assert "FIRST ORDER" in jdsge.run(write(text))[-1].warnings[0]

@@ -9,6 +9,7 @@ import pytest
 import scipy.linalg
 
 from jdsge import Status
+from jdsge.solvers import pencil
 from jdsge.solvers.solve import solve_on_host, solve_system
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import CUTOFF, System, Timing
@@ -193,3 +194,14 @@ def test_stein_equals_scipy():
     a *= 0.9999 / abs(np.linalg.eigvals(a)).max()
     expected = scipy.linalg.solve_discrete_lyapunov(a, c)
     np.testing.assert_allclose(jax.jit(stein)(a, a.T, c), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("extreme", [0.0, 1e-7, 0.999999, 1e7, np.inf])
+def test_a_pencil_has_the_roots_that_it_was_built_from(extreme):
+    roots = np.sort([extreme, 0.2, 0.7317, 1.01, 40])
+    left, right = np.diag(np.isfinite(roots) * 1.0), np.diag(np.nan_to_num(roots, posinf=1))
+    for seed in range(20):
+        Q, Z = np.linalg.qr(np.random.default_rng(seed).normal(size=(2, 5, 5)))[0]
+        found = pencil.roots(pencil.Pencil(Q @ left @ Z, (-1) ** seed * Q @ right @ Z))
+        np.testing.assert_allclose(1 / (1 + abs(found)), 1 / (1 + roots), 1e-6, 1e-12)
+        np.testing.assert_allclose(abs(found[:2]), roots[:2], 1e-6, 1e-12)
