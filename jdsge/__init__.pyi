@@ -15,6 +15,7 @@ from .estimate.likelihood.density import (
     maximum_likelihood as maximum_likelihood,
     posterior_mode as posterior_mode,
 )
+from .estimate.likelihood.identification import identification as identification
 from .estimate.likelihood.sampling import sample_posterior as sample_posterior
 from .estimate.moments.calibration import calibrate as calibrate, identify as identify
 from .estimate.moments.cycle_table import business_cycle_table as business_cycle_table

@@ -5,6 +5,7 @@ import contextlib
 import io
 import os
 import stat
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,33 @@ _MARKS = {
 _OCTAVE_FORMATS = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b\x08", b"\x89HDF")
 
 
+_reads: list[dict[Path, object]] = []
+
+
+@contextlib.contextmanager
+def noting_reads() -> Iterator[dict[Path, object]]:
+    """The files that are read meanwhile, each with its `stamp` from before."""
+    _reads.append({})
+    try:
+        yield _reads[-1]
+    finally:
+        _reads.pop()
+
+
+def stamp(path: Path) -> object:
+    """What changes when a file is saved."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_size, found.st_ino
+
+
 def read_bytes(path: PathLike, most: int) -> bytes:
     """A regular file's content, if it has at most `most` bytes."""
     path = Path(path).expanduser()
+    for noted in _reads:
+        noted.setdefault(path, stamp(path))
     try:
         if not path.is_file():
             raise InputError(
@@ -60,25 +85,40 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_mat(path: PathLike) -> dict[str, Any]:
-    """The real arrays in a MATLAB file. A field of a struct is named as in `options.beta`."""
-    from scipy.io import loadmat
-
+def load_mat(path: PathLike) -> dict[str, Any]:
+    """The variables in a MATLAB file, as SciPy gives them."""
     content = read_bytes(path, 2**28)
     if content.startswith(_OCTAVE_FORMATS):
         kind = "text format" if content.startswith(b"#") else "own format"
         raise InputError(f"{path} is in Octave's {kind}. Save it with the option -v7.")
     try:
-        pending = list(loadmat(io.BytesIO(content)).items())
+        stored = _with_types(content)
     except NotImplementedError:
         raise InputError(
             f"{path} is in MATLAB's format 7.3. Save it with the option -v7."
         ) from None
     except Exception as error:  # SciPy raises many kinds on a damaged file
         raise InputError(f"{path} is not a .mat file that can be read: {error}") from None
-    found = {}
+    return {name: value for name, value in stored.items() if not name.startswith("__")}
+
+
+def _with_types(content: bytes) -> dict[str, Any]:
+    """SciPy can tell logical arrays from others, but only by dropping imaginary parts."""
+    from numpy.exceptions import ComplexWarning
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ComplexWarning)
+        with contextlib.suppress(ComplexWarning):
+            return loadmat(io.BytesIO(content), mat_dtype=True)
+    return loadmat(io.BytesIO(content))
+
+
+def read_mat(path: PathLike) -> dict[str, Any]:
+    """The real arrays in a MATLAB file. A field of a struct is named as in `options.beta`."""
+    found, pending = {}, list(load_mat(path).items())
     for name, value in pending:
-        if name.startswith("__") or not hasattr(value, "flat"):
+        if not hasattr(value, "flat"):
             continue
         if value.dtype.names and value.size == 1:
             pending += [(f"{name}.{field}", value[field].item()) for field in value.dtype.names]

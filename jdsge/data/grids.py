@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jdsge.data import scripts
 from jdsge.data.cells import Cell
 from jdsge.data.extent import Extent, cell_name, extents
 from jdsge.errors import InputError, listing, unknown_name, warn
@@ -55,8 +54,15 @@ def grids(path: Path, reading: Reading, used: Collection[str] | None) -> list[Gr
     if "\x00" in text:
         raise InputError(f"{path} is not text, a workbook or a .mat file.")
     if path.suffix.lower() == ".m":
-        return [_of_arrays(path, scripts.arrays(path, text), reading.names, used)]
+        from jdsge.data import scripts
+
+        found = scripts.arrays(path, text, None if reading.names else used, _rows_of_sheet)
+        return [_of_arrays(path, found, reading.names, used)]
     return [_delimited(path, text)]
+
+
+def _rows_of_sheet(path: Path, sheet: str | int) -> list[Row]:
+    return _sheets(path, read_bytes(path, _MOST_BYTES), sheet)[0].rows
 
 
 def _grid(name: object, rows: Iterable[tuple[int, Sequence[Cell]]], separator: str = "") -> Grid:

@@ -1,99 +1,104 @@
-"""The arrays in a MATLAB script that only lists and selects numbers. It is read, and never run."""
+"""The arrays that a MATLAB script leaves. It is run by jdsge's own interpreter, which only reads."""
 
 import re
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from jdsge.data.comments import lines_with_comment_flags
+from jdsge.data.cells import Cell
 from jdsge.errors import InputError
+from jdsge.graph.graph import Graph
+from jdsge.matlab import values
+from jdsge.matlab.context import Builtin, Call, Frame, Host
+from jdsge.matlab.faults import LimitError, ThrownError
+from jdsge.matlab.folder import Folder, parse_code
+from jdsge.matlab.interpreter import Interpreter
+from jdsge.matlab.library.files import existing
+from jdsge.matlab.limits import require_size
+from jdsge.matlab.tracing import Tracer
+from jdsge.source import Line, Source
 
-_NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|NaN|nan|NA|Inf|inf)"
-_RANGE = r"\s*(:|(?:\d+|end)(?:\s*:\s*(?:\d+|end))?)\s*"
-_STATEMENT = re.compile(
-    rf"""
-    (?P<name>[A-Za-z]\w*) [ \t\v]* = [ \t\v]*
-    (?: \[ (?P<matrix>[^\[\]]*) \]
-      | (?P<number>{_NUMBER})
-      | (?P<source>[A-Za-z]\w*) (?: \( (?P<index>[^()\n]*) \) )? )
-    (?P<transposes>(?:\.?')*) [ \t\v]* (?=[;,\n]|$)
-    """,
-    re.VERBOSE,
-)
-_CODE = re.compile(r"[^\s;,]")
-_CONTINUED = "\v"  # stands for a line break that does not end a row, so that lines still count
+# A workbook's sheet, by name or from zero, as its rows that hold anything, each with its number.
+SheetReader = Callable[[Path, str | int], Sequence[tuple[int, Sequence[Cell]]]]
+
+_RANGE = re.compile(r"([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})")
 
 
-def arrays(path: Path, text: str) -> dict[str, np.ndarray]:
-    """Every statement is either performed or refused, since a skipped one could change a series."""
-    code, place = _without_comments(text), 0
-    found: dict[str, np.ndarray] = {}
-    while start := _CODE.search(code, place):
-        place = start.start()
-        try:
-            if not (statement := _STATEMENT.match(code, place)):
-                raise ValueError("this statement does more")
-            found[statement["name"]], place = _value(statement, found), statement.end()
-        except ValueError as error:
-            line = len(re.findall(f"[\n{_CONTINUED}]", code[:place])) + 1
+def arrays(
+    path: Path, text: str, used: Collection[str] | None, sheet: SheetReader
+) -> dict[str, np.ndarray]:
+    """Its real matrices. One that could not be worked out is refused, if it may be `used`."""
+    code = parse_code(
+        path, Source([Line(path, n, line, line) for n, line in enumerate(text.split("\n"), 1)])
+    )
+    if code.main:
+        raise code.main.passage.error("This is a function, and a data script only sets variables.")
+    host, frame = Host(), Frame(functions=code.functions)
+    host.functions["xlsread"] = Builtin(lambda *given: _xlsread(sheet, *given), with_call=True)
+    machine = Interpreter(host, Folder(path.parent), Tracer(Graph()), frame)
+    try:
+        with machine.running():
+            machine.run_body(code.script)
+    except (ThrownError, LimitError) as error:
+        raise getattr(error, "passage", machine.tracer.passage).error(str(error)) from None
+    advice = "Save the script's results as CSV or .mat."
+    if host.obstacles:
+        raise InputError(f"{host.obstacles[0]}\nThat could change the data. {advice}")
+    found = {
+        name: machine.read(name) for name in (*frame.variables, *frame.shared) if name != "ans"
+    }
+    wanted = None if used is None else {name.casefold() for name in used}
+    tables = {}
+    for name, value in found.items():
+        unknown = values.first_unknown([value])
+        if unknown and (wanted is None or name.casefold() in wanted):
+            raise InputError(f"{unknown}\n{name} depends on that. {advice}")
+        if (
+            isinstance(value, np.ndarray)
+            and value.dtype.kind == "c"
+            and name.casefold() in (wanted or [name.casefold()])
+        ):
             raise InputError(
-                f"{path}, line {line}: a data script may only list numbers, as in y = [1; 2; 3];, or "
-                f"select them, as in y = data(:,1);, but {error}. It is never run, so save its "
-                "results as CSV or .mat."
-            ) from None
-    return found
-
-
-def _without_comments(text: str) -> str:
-    lines = []
-    for line, in_comment in lines_with_comment_flags(text):
-        code, *rest = re.split(r"([%#]|\.\.\.)", line, maxsplit=1)
-        if in_comment or (rest and not code.strip()):
-            lines.append(_CONTINUED)
-        else:
-            lines.append(code + (_CONTINUED if rest[:1] == ["..."] else "\n"))
-    return "".join(lines)
-
-
-def _value(statement: re.Match[str], known: dict[str, np.ndarray]) -> np.ndarray:
-    if (source := statement["source"]) is None:
-        value = _matrix(statement["number"] or statement["matrix"])
-    elif source not in known:
-        raise ValueError(f"{source} is no array listed above")
-    elif statement["index"] is None:
-        value = known[source]
-    else:
-        value = _selected(source, known[source], statement["index"])
-    return value.T if statement["transposes"].count("'") % 2 else value
-
-
-def _matrix(text: str) -> np.ndarray:
-    rows = [row for line in re.split("[;\n]", text) if (row := line.replace(",", " ").split())]
-    for row in rows:
-        if stray := next((each for each in row if not re.fullmatch(_NUMBER, each)), None):
-            raise ValueError(f"{stray!r} is not a number")
-        if len(row) != len(rows[0]):
-            raise ValueError(f"one row here has {len(rows[0])} numbers and another {len(row)}")
-    numbers = [[float(re.sub("[dD]", "e", e.replace("NA", "NaN"))) for e in row] for row in rows]
-    return np.array(numbers, ndmin=2)
-
-
-def _selected(name: str, array: np.ndarray, index: str) -> np.ndarray:
-    """`data(2:end, 1)`, or `y(5:40)` of a vector."""
-    parts = index.split(",")
-    if len(parts) == 1 and 1 in array.shape:
-        if index.strip() == ":":
-            return array.reshape(-1, 1)
-        parts = [":", index] if len(array) == 1 else [index, ":"]
-    if len(parts) != 2 or not all(re.fullmatch(_RANGE, part) for part in parts):
-        raise ValueError(f"{name}({index}) is not a range of rows and columns")
-    slices = []
-    for part, size in zip(parts, array.shape, strict=True):
-        ends = ["1", "end"] if part.strip() == ":" else part.split(":")
-        first, last = (size if each.strip() == "end" else int(each) for each in (ends[0], ends[-1]))
-        if not 1 <= first <= last <= size:
-            raise ValueError(
-                f"{name}({index}) is outside its {len(array)} by {array.shape[1]} numbers"
+                f"{path}: {name} is complex. Is there a logarithm of a negative number?"
             )
-        slices.append(slice(first - 1, last))
-    return array[tuple(slices)]
+        if isinstance(value, np.ndarray) and value.dtype.kind in "bf":
+            tables[name] = value.astype(float)
+    return tables
+
+
+def _xlsread(
+    reader: SheetReader, call: Call, name: values.Value, *where: values.Value
+) -> np.ndarray:
+    """As in MATLAB: the least rectangle that holds the numbers, with NaN for other cells in it."""
+    given = [values.as_text(e) if values.is_text(e) else values.as_count(e) - 1 for e in where]
+    area = _RANGE.fullmatch(str(given[-1]).upper()) if given else None
+    (sheet,) = given[: len(given) - bool(area)] or [0]
+    rows = reader(existing(call, values.as_text(name), ("", ".xls", ".xlsx")), sheet)
+    numbers = {
+        (row, column): float(cell)
+        for row, cells in rows
+        for column, cell in enumerate(cells, 1)
+        if isinstance(cell, int | float)
+        and (
+            not area
+            or (
+                int(area[2]) <= row <= int(area[4])
+                and _column(area[1]) <= column <= _column(area[3])
+            )
+        )
+    }
+    is_dated = any(not isinstance(cell, int | float | str) for _, cells in rows for cell in cells)
+    if is_dated and not area:  # MATLAB gives them as numbers on some systems, and as text on others
+        raise ValueError
+    places = np.array(list(numbers)) - np.min(list(numbers), axis=0)
+    require_size(*(shape := (places.max(axis=0) + 1).tolist()))
+    table = np.full(shape, np.nan)
+    table[*places.T] = list(numbers.values())
+    return table
+
+
+def _column(letters: str) -> int:
+    return sum(
+        (ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1])
+    )

@@ -71,6 +71,7 @@ class Experiment:
     unused: dict[str, str] = dataclasses.field(default_factory=dict)
 
     setup: Setup | None = None
+    reach: tuple[bool, bool] = (True, True)  # whether the model that was set up has lags, and leads
     beliefs: list[Belief] | None = None  # from the setup with expectation errors
     occbin_shocks: dict[str, dict[int, float]] | None = None  # `surprises` at occbin_setup
     simulated: "Transition | Labelled | None" = None  # the last, for rplot

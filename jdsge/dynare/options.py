@@ -44,30 +44,58 @@ SIMULATING = {
     "initval_file": _ROWS,
     "histval_file": _ROWS,
 }
-_PERFORMED = SIMULATING | {
-    "steady": _STEADY,
-    "check": _STEADY | {"qz_criterium"},
-    "stoch_simul": _FIGURES
-    | _words(
-        """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter
+_SMOOTHING = (_DATA | _FIGURES) - {"order"} | _words(
+    "diffuse_filter kalman_algo lik_init parameter_set"
+)
+LATEX = {
+    **{
+        f"write_latex_{part}_model": part
+        for part in ("original", "dynamic", "static", "steady_state")
+    },
+    "write_latex_definitions": "definitions",
+    "write_latex_parameter_table": "parameters",
+    "write_latex_prior_table": "priors",
+}
+# The commands that only look at the model and the data, which `load` has no need of either.
+ANALYSES = {
+    "calib_smoother": _SMOOTHING,
+    "shock_decomposition": _SMOOTHING | {"use_shock_groups", "init_state"},
+    "plot_shock_decomposition": _FIGURES | {"use_shock_groups", "type"},
+    "conditional_forecast": _words("parameter_set controlled_varexo periods conf_sig"),
+    "plot_conditional_forecast": _words("periods"),
+    "identification": _FIGURES | _words("parameter_set ar periods diffuse_filter lik_init order"),
+    **dict.fromkeys(LATEX, _words("write_equation_tags")),
+}
+_PERFORMED = (
+    SIMULATING
+    | ANALYSES
+    | {
+        "steady": _STEADY,
+        "check": _STEADY | {"qz_criterium"},
+        "stoch_simul": _FIGURES
+        | _words(
+            """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter
         bandpass_filter conditional_variance_decomposition loglinear nomoments nocorr nofunctions
-        nodecomposition noprint print contemporaneous_correlation qz_criterium linear pruning"""
-    ),
-    "forecast": _FIGURES | {"periods", "conf_sig"},
-    "estimation": _FIGURES
-    | _DATA
-    | _words(
-        """mode_file mode_compute presample lik_init diffuse_filter kalman_algo mh_replic mh_nblocks
-        smoother forecast conf_sig consider_all_endogenous consider_only_observed"""
-    ),
-    "method_of_moments": _FIGURES
-    | _DATA
-    | _words(
-        """mom_method weighting_matrix weighting_matrix_scaling_factor bartlett_kernel_lag
+        nodecomposition noprint print contemporaneous_correlation qz_criterium linear pruning
+        nomodelsummary"""
+        ),
+        "forecast": _FIGURES | {"periods", "conf_sig"},
+        "estimation": _FIGURES
+        | _DATA
+        | _words(
+            """mode_file mode_compute presample lik_init diffuse_filter kalman_algo mh_replic mh_nblocks
+        qz_criterium smoother forecast conf_sig consider_all_endogenous consider_only_observed
+        endogenous_prior last_obs"""
+        ),
+        "method_of_moments": _FIGURES
+        | _DATA
+        | _words(
+            """mom_method weighting_matrix weighting_matrix_scaling_factor bartlett_kernel_lag
         penalized_estimator mode_compute mode_file qz_criterium pruning burnin seed
         simulation_multiple bounded_shock_support"""
-    ),
-}
+        ),
+    }
+)
 
 _SOLVING = _words(
     """solve_algo maxit markowitz homotopy_force_continue fsolve_options qz_zero_threshold
@@ -136,6 +164,20 @@ _HARMLESS = {
     "check": _SOLVING,
     "stoch_simul": _SOLVING | _REPORTING,
     "forecast": _SOLVING,
+    "calib_smoother": _FILTERING | _MORE_RESULTS,
+    "shock_decomposition": _FILTERING | _words("colormap graph_format"),
+    "plot_shock_decomposition": _words(
+        "colormap graph_format detail_plot interactive screen_shocks fig_name write_xls max_nrows"
+    ),
+    "conditional_forecast": _words("replic"),
+    "identification": _SOLVING
+    | _words(
+        """advanced replic useautocorr prior_range prior_trunc max_dim_cova_group grid_nbr tol_rank
+        tol_deriv tol_sv normalize_jacobians checks_via_subsets max_dim_subsets_groups
+        analytic_derivation analytic_derivation_mode no_identification_strength
+        no_identification_reducedform no_identification_moments no_identification_minimal
+        no_identification_spectrum"""
+    ),
     "estimation": _SOLVING | _REPORTING | _SEARCHING | _SAMPLING | _FILTERING | _MORE_RESULTS,
     "method_of_moments": _SOLVING | _SEARCHING | _MOMENTS,
 }
@@ -182,12 +224,22 @@ _DOUBTFUL: dict[str, _Doubts] = {
         "mh_conf_sig": (lambda share: share != 0.9, "posterior intervals cover 90%"),
     },
     "method_of_moments": _SEARCH_DOUBTS,
+    "identification": {
+        "order": (lambda order: order != 1, "the first-order solution is checked"),
+        "prior_mc": (
+            lambda draws: draws != 1,
+            "one point is checked, and the parameters stay there",
+        ),
+    },
 }
 _REFUSED = {
     "stoch_simul": _words("partial_information"),
     "estimation": _words(
-        """partial_information dsge_var endogenous_prior conditional_likelihood
+        """partial_information dsge_var conditional_likelihood
         heteroskedastic_filter xls_range"""
+    ),
+    **dict.fromkeys(
+        ("calib_smoother", "shock_decomposition"), _words("xls_range heteroskedastic_filter")
     ),
     "method_of_moments": _words("xls_range irf_matching_file"),
 }
@@ -199,12 +251,15 @@ _ADVICE = {
 # method_of_moments keeps its options to itself, and takes only these from other commands.
 _INHERITED = _words("linear nocheck use_calibration")
 _SAMPLE = _words("datafile first_obs nobs xls_sheet xls_range")
-_SMOOTHER = _SAMPLE | _words("prefilter loglinear diffuse_filter kalman_algo")
-# What commands that jdsge does not perform leave behind for those that it does.
+_SMOOTHER = _SAMPLE | _words(
+    "prefilter loglinear logdata diffuse_filter kalman_algo lik_init parameter_set last_obs"
+)
+# The options that these commands leave behind, whether they are performed or not.
 LEFT_BY = {
     "calib_smoother": _SMOOTHER,
     "shock_decomposition": _SMOOTHER,
     "realtime_shock_decomposition": _SMOOTHER,
+    "identification": _words("ar diffuse_filter lik_init"),
     "bvar_density": _SAMPLE | {"prefilter", "presample"},
     "bvar_forecast": _SAMPLE | {"prefilter", "presample", "forecast"},
 }
@@ -212,7 +267,7 @@ LEFT_BY = {
 # Fields of `options_` that a MATLAB line may set, and the options that they stand for.
 FIELDS_OF_OUTPUT = _words(
     """nomoments nocorr nofunctions nodecomposition conditional_variance_decomposition irf_shocks
-    forecast smoother solve_algo stack_solve_algo"""
+    forecast smoother solve_algo stack_solve_algo noprint"""
 )
 FIELDS = {
     name: name
@@ -274,6 +329,8 @@ def in_force(command: str, own: Options, lasting: Options) -> Options:
         return {name: lasting[name] for name in _INHERITED & lasting.keys()} | own
     if command in ("initval_file", "histval_file"):
         return lasting
+    if command in ANALYSES:
+        return lasting | {name: own[name] for name in own.keys() & LEFT_BY.get(command, ())}
     passing = (
         {"periods", "order"}
         if command == "extended_path"
@@ -284,6 +341,8 @@ def in_force(command: str, own: Options, lasting: Options) -> Options:
     options = lasting | {name: value for name, value in own.items() if name not in passing}
     if command in ("stoch_simul", "estimation") and "order" not in own:
         options.pop("order", None)  # each goes back to its own default
+    if own.get("print"):
+        options.pop("noprint", None)
     if isinstance(own.get("bandpass_filter"), list):
         options["passband"] = own["bandpass_filter"]
     return options
@@ -309,7 +368,7 @@ def warnings(command: str, own: Options, options: Options) -> list[str]:
     """One for each option that is passed over, and may change a number."""
     found = [
         f"THE OPTION {name} IS NOT PERFORMED: {instead}. Dynare's answer may differ."
-        for name, instead in _doubted(command, options).items()
+        for name, instead in _doubted(command, own if command in ANALYSES else options).items()
     ]
     known = {
         name

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,18 @@ from jdsge.dynare.syntax.trees import Assignment, Call, Cell, Equation, Local, N
 from jdsge.dynare.translate import Translator, is_function, named_constant
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Graph, Node
+from jdsge.matlab import values as matlab
+from jdsge.matlab.faults import UnknownValueError
+from jdsge.source import Passage
+
+if TYPE_CHECKING:
+    from jdsge.matlab.folder import Folder
+    from jdsge.matlab.tracing import Dependence
+    from jdsge.model.solution import Solution
+    from jdsge.results.conditional import ConditionalForecast
+    from jdsge.results.smoothing import Smoothed
 
 SHOCKS = ("varexo", "varexo_det")
-
-
-class UnknownValueError(InputError):
-    """A value that only MATLAB could work out. It matters only if the model needs it."""
-
-    @classmethod
-    def at(cls, statement: Statement, problem: str, place: Name | int = 0) -> "UnknownValueError":
-        return cls(str(statement.error(problem, place)))
 
 
 class Value(NamedTuple):
@@ -41,6 +43,7 @@ class Assigned(NamedTuple):
 
 
 Held = Value | UnknownValueError
+Fields = dict[str, Any]  # MATLAB's values by name
 
 
 class Comovement(NamedTuple):
@@ -86,6 +89,8 @@ class State:
 
     kinds: dict[str, str] = dataclasses.field(default_factory=dict)  # by the declaring keyword
     declared_at: dict[str, tuple[Statement, Name]] = dataclasses.field(default_factory=dict)
+    tex_names: dict[str, str] = dataclasses.field(default_factory=dict)
+    long_names: dict[str, str] = dataclasses.field(default_factory=dict)
     predetermined: set[str] = dataclasses.field(default_factory=set)
     logs: dict[str, str] = dataclasses.field(default_factory=dict)  # the LOG_x of each var(log) x
     trends: dict[str, Growth] = dataclasses.field(default_factory=dict)
@@ -96,7 +101,6 @@ class State:
     closed_forms: list[tuple[Statement, Assignment]] | None = None
 
     history: dict[str, list[Held]] = dataclasses.field(default_factory=dict)  # of each parameter
-    workspace: dict[str, Held | np.ndarray] = dataclasses.field(default_factory=dict)  # MATLAB's
     initial: dict[str, Held] = dataclasses.field(default_factory=dict)  # see `present`
     steady: Callable[[str], Held] | None = None  # the last steady state that was searched for
     solved: set[str] = dataclasses.field(default_factory=set)  # where it has replaced `initial`
@@ -116,11 +120,42 @@ class State:
     estimated: dict[tuple[str, ...], Estimated] = dataclasses.field(default_factory=dict)
     estimated_used: bool = False  # by a command, since the last estimated_params block
     mode: dict[str, float] | None = None  # what Dynare would have written to its mode file
+    estimates: dict[str, dict[str, float]] = dataclasses.field(
+        default_factory=dict
+    )  # by parameter_set
+    dataset: Options | None = None  # the options of the command data
+    first_date: str = "1Y"  # of data that have none
+    slopes: dict[str, tuple[Statement, Tree]] = dataclasses.field(default_factory=dict)  # of trends
+    shock_groups: dict[str, dict[str, list[str]]] = dataclasses.field(default_factory=dict)
+    held: dict[str, list[float]] = dataclasses.field(
+        default_factory=dict
+    )  # in a conditional forecast
     matched: list[tuple[Statement, Tree]] = dataclasses.field(default_factory=list)
+
+    # MATLAB's side. `ask_matlab` works out a tree that needs it or, given none, the passage itself.
+    ask_matlab: Callable[[Passage, Tree | None], matlab.Value] | None = None
+    workspace: Fields = dataclasses.field(default_factory=dict)
+    globals: Fields = dataclasses.field(default_factory=dict)
+    shared: dict[str, str] = dataclasses.field(default_factory=dict)  # the workspace's globals
+    folder: "Folder | None" = None
+    unwritten: dict[str, Passage] = dataclasses.field(default_factory=dict)  # by a file's stem
+    unfollowed: "list[Dependence]" = dataclasses.field(default_factory=list)  # decided once
+    printed: list[str] = dataclasses.field(default_factory=list)
+    stopped: InputError | None = None  # by the file's own call of `error`
+    steady_run: tuple[Any, Any] | None = None  # the last of a steady-state file, after its inputs
+
+    # What commands leave in M_, oo_ and the workspace. Each report waits until something reads it.
+    solution: "Solution | None" = None
+    correlations_by_lag: Callable[[], np.ndarray] | None = None  # of the last stoch_simul
+    decomposed: "Smoothed | None" = None
+    forecast: "ConditionalForecast | None" = None
+    reports: list[Callable[[], dict[str, Fields]]] = dataclasses.field(default_factory=list)
+    fields: dict[str, Fields] = dataclasses.field(default_factory=dict)
+    auxiliaries: dict[str, str] = dataclasses.field(default_factory=dict)  # and whose lag each is
 
     options: Options = dataclasses.field(default_factory=dict)  # they last, as in Dynare
     skipped: list[str] = dataclasses.field(default_factory=list)
-    unwritten: dict[str, Statement] = dataclasses.field(default_factory=dict)  # by a file's stem
+    drawings: set[str] = dataclasses.field(default_factory=set)  # those of them that only draw
     # What stops any later answer, or casts doubt on it; and the same for one part of the file.
     obstacles: list[InputError] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
@@ -131,7 +166,7 @@ class State:
         default_factory=lambda: collections.defaultdict(list)
     )
 
-    def warn(self, statement: Statement, text: str) -> None:
+    def warn(self, statement: Passage, text: str) -> None:
         if (warning := f"{statement.brief()}: {text}") not in self.warnings:
             self.warnings.append(warning)
 
@@ -179,7 +214,11 @@ class State:
         value = constant(self.given[name]) if name in self.given else value
         self.history.setdefault(name, []).append(value)
         if copy:
-            self.workspace[name] = self.parameter(name)
+            self.remember(name, as_matlab(self.graph, self.parameter(name)))
+
+    def remember(self, name: str, value: Any) -> None:
+        """Set a variable of MATLAB's workspace."""
+        (self.globals if name in self.shared else self.workspace)[name] = value
 
     def set_level(self, name: str, value: Held) -> None:
         self.initial[name] = value
@@ -190,9 +229,13 @@ class State:
         for name, number in numbers.items():
             self.set_level(name, constant(number))
 
+    def as_it_stands(self) -> "State":
+        """A copy whose variables and shocks keep their present values."""
+        return dataclasses.replace(self, initial=dict(self.initial), solved=set(self.solved))
+
     def frozen(self) -> Callable[[str], float]:
         """The variables' and shocks' present values, of which none is worked out until it is needed."""
-        then = dataclasses.replace(self, initial=dict(self.initial), solved=set(self.solved))
+        then = self.as_it_stands()
         return lambda name: known(then.present(name)).number
 
     def present(self, name: str) -> Held:
@@ -216,61 +259,67 @@ class State:
             return held
         return Value(held.number, self.graph.input(Assigned(name, len(self.history[name]) - 1)))
 
-    def evaluate(self, statement: Statement, tree: Tree, *, in_matlab: bool = False) -> Held:
-        """An expression outside the model. MATLAB's own lines see its workspace, not the parameters."""
+    def look_up(self, passage: Passage, name: Name) -> Held:
+        """A declared name, outside the model."""
+        if self.kinds[name.text] == "var" and name.text in self.logged:
+            return UnknownValueError.at(
+                passage,
+                f"After stoch_simul with loglinear, Dynare takes {name.text} for the log of its "
+                "steady state. Put `steady;` before this line, to have the level.",
+                name.offset,
+            )
+        return self.present(name.text)
 
-        def unknown(problem: str, at: Name) -> UnknownValueError:
-            return UnknownValueError.at(statement, problem, at)
+    def evaluate(self, statement: Statement, tree: Tree) -> Held:
+        """An expression outside the model. MATLAB works out one that has names of its own."""
 
         def look_up(name: Name) -> Value:
-            kind = None if in_matlab else self.kinds.get(name.text)
-            held = self.workspace.get(name.text)
-            if kind == "var" and name.text in self.logged:
-                raise unknown(
-                    f"After stoch_simul with loglinear, Dynare takes {name.text} for the log of its "
-                    "steady state. Put `steady;` before this line, to have the level.",
-                    name,
-                )
-            if kind is not None:
-                held = self.present(name.text)
-            elif held is None and (number := named_constant(name.text)) is not None:
-                held = constant(number)
-            elif held is None:
-                held = self.workspace.get(name.text.partition(".")[0])
-                if not isinstance(held, UnknownValueError):
-                    raise unknown(
-                        str(unknown_name("name", name.text, [*self.kinds, *self.workspace])), name
-                    )
-            if isinstance(held, np.ndarray):
-                raise unknown(f"{name.text} is an array, and a number is needed.", name)
-            return known(held)
+            if name.text in self.kinds:
+                return known(self.look_up(statement, name))
+            if name.text in self.workspace or (number := named_constant(name.text)) is None:
+                raise _NeedsMatlabError
+            return constant(number)
 
-        def element(call: Call, _: Translator) -> Node | None:
-            array = self.workspace.get(call.name.text)
-            if array is None and is_function(call):
-                return None
-            places = [numbers(each) for each in call.arguments]
-            if call.name.text == "M_.params":
-                array = _numbers(map(self.parameter, self.names("parameters")))
-            if isinstance(array, UnknownValueError):
-                raise array
-            if isinstance(array, np.ndarray):
-                array = array.ravel("F") if len(places) == 1 else array
-                if len(places) == array.ndim and all(
-                    p in range(1, n + 1) for p, n in zip(places, array.shape, strict=True)
-                ):
-                    return float(array[tuple(int(place) - 1 for place in places)])
-            raise unknown(f"{call.name.text}(...) needs MATLAB, which jdsge never runs.", call.name)
+        def call(tree: Call, _: Translator) -> None:
+            if tree.name.text in self.workspace or not is_function(tree):
+                raise _NeedsMatlabError
 
-        numbers = Translator(self.graph, lambda name: look_up(name).number, element)
-        formulas = Translator(self.graph, lambda name: look_up(name).formula, element)
+        numbers = Translator(self.graph, lambda name: look_up(name).number, call)
+        formulas = Translator(self.graph, lambda name: look_up(name).formula, call)
         try:
             return Value(float(numbers(tree)), formulas(tree))
         except UnknownValueError as error:
             return error
+        except _NeedsMatlabError:
+            return as_held(self.in_matlab(statement, tree), statement)
+
+    def in_matlab(self, passage: Passage, tree: Tree | None = None) -> matlab.Value:
+        assert self.ask_matlab is not None
+        return self.ask_matlab(passage, tree)
 
     def number(self, statement: Statement, tree: Tree) -> float:
         return known(self.evaluate(statement, tree)).number
+
+
+class _NeedsMatlabError(Exception):
+    pass
+
+
+def as_matlab(graph: Graph, held: Held) -> np.ndarray | UnknownValueError:
+    if isinstance(held, UnknownValueError):
+        return held
+    if isinstance(held.formula, float):
+        return matlab.matrix(held.number)
+    return matlab.boxed([matlab.Formula(graph, *held)])
+
+
+def as_held(value: matlab.Value, passage: Passage) -> Held:
+    if unknown := matlab.first_unknown([value]):
+        return unknown
+    if not isinstance(value, np.ndarray) or value.size != 1 or value.dtype.kind in "cU":
+        problem = f"One real number is needed here, not {matlab.describe(value)}."
+        return UnknownValueError.at(passage, problem)
+    return Value(matlab.number_of(value.item()), matlab.node_of(value.item()))
 
 
 def _numbers(values: Iterable[Held]) -> np.ndarray:

@@ -12,6 +12,7 @@ from jdsge.errors import InputError, count, listing, unknown_name, whole_number
 from jdsge.estimate import storage
 from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
+from jdsge.estimate.search.priors import Prior
 from jdsge.estimate.search.profile import profile
 from jdsge.files import PathLike
 from jdsge.model.engine import HIGHEST_ORDER
@@ -34,6 +35,7 @@ class Origin(NamedTuple):
     # (problem, solution, key, samples) -> the problem on that many data sets drawn from the solution.
     resample: Callable[..., Any] | None = None
     on_bound: np.ndarray = np.zeros(0, bool)  # for each free parameter
+    priors: tuple[Prior | None, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -210,7 +212,9 @@ class Fit(Tabular):
             header, rows = header[:2] + header[3:], [row[:2] + row[3:] for row in rows]
         notes = [*(f"WARNING: {text}" for text in self.warnings), *self._statistics(), *self.notes]
         title = f"{self.estimator} of {self.model_name}{sample}{state}"
-        tables = [Table(title, [header], rows, notes=notes, exact=True)]
+        tables = [
+            with_priors(Table(title, [header], rows, notes=notes, exact=True), self._origin.priors)
+        ]
         if self.moments is not None:
             keep = 3 if np.isfinite(self.moments.values[:, 2]).any() else 2
             first = "target" if self.estimator == "Calibration" else "data"
@@ -243,6 +247,17 @@ class Fit(Tabular):
             if value is not None and not math.isnan(value)
         }
         return lines + [f"{name}: {value:.4f}" for name, value in known.items()]
+
+
+def with_priors(table: Table, priors: Sequence[Prior | None]) -> Table:
+    """A table with a row for each parameter, and further columns for their priors, if any has one."""
+    if not any(priors):
+        return table
+    cells = ([each.family, each.mean, each.std] if each else [None] * 3 for each in priors)
+    rows = [[*row, *more] for row, more in zip(table.rows, cells, strict=True)]
+    return dataclasses.replace(
+        table, header=[[*table.header[0], "prior", "prior mean", "prior std"]], rows=rows
+    )
 
 
 def order_notes(order: int) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
-from jdsge.arrays.control import blank, side_by_side
+from jdsge.arrays.control import blank
 from jdsge.arrays.staging import staged
 from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name
@@ -27,9 +27,7 @@ from jdsge.solvers.solve import resolve_method
 from jdsge.solvers.status import Status
 from jdsge.solvers.system import CUTOFF, Rule, System, Timing
 from jdsge.statespace.space import StateSpace, announced
-from jdsge.statespace.unit_roots import spectral_radius
 
-_EXPLOSIVE = 1.0001  # a spectral radius, which is only estimated
 _ADVICE = {
     Status.OK: "The system has a unique stable solution.",
     Status.INDETERMINATE: "Indeterminate: there are too many stable roots, so many stable paths solve it.",
@@ -156,15 +154,7 @@ class LinearSolution(Dynamics):
     @property
     def _stationary(self) -> LawOfMotion:
         """A cutoff or a choice of roots can admit a solution that explodes, and so has no moments."""
-        law = self._checked
-        if self._form.cutoff <= CUTOFF:
-            return law
-        explodes = _explodes(law.space.T)
-        if law.is_single and explodes:
-            raise InputError(
-                "This solution has a root outside the unit circle, so it has no moments."
-            )
-        return dataclasses.replace(law, status=xp.where(explodes, Status.EXPLOSIVE, law.status))
+        return self._checked if self._form.cutoff <= CUTOFF else self._checked.unless_explosive()
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._form.sunspots or self._form.cutoff == np.inf:
@@ -174,11 +164,6 @@ class LinearSolution(Dynamics):
         return per_solution(
             _announced, (self._form,), self._law.status, (self._system,), (innovations, start)
         )
-
-
-@staged()
-def _explodes(T: Array) -> Array:
-    return spectral_radius(T) > _EXPLOSIVE if T.ndim == 2 else side_by_side(_explodes, T)
 
 
 def _announced(

@@ -138,10 +138,13 @@ class Engine:
         frozen = stop_gradient(setting)
         local = conditions.local(outcome.unknowns, frozen)
         steady, parameters = conditions.point(outcome.unknowns, frozen)
-        usable = are_finite(structure, parameters).all() & shock_factor(structure, parameters)[1]
+        finite = are_finite(structure, parameters)
+        withheld = np.isin(np.arange(len(finite)), structure.derived) & bool(structure.why_withheld)
+        usable = (finite | withheld).all() & shock_factor(structure, parameters)[1]
         found = (
             conditions.satisfied(local, steady, parameters, structure.slack).all()
             & ~outcome.rejected
+            & (finite | ~withheld).all()
         )
         found = found & xp.all(xp.isfinite(steady) & ~conditions.not_positive(steady, local))
         setting = setting._replace(values=gate(usable & found & local.smooth, setting.values))
@@ -170,7 +173,9 @@ class Engine:
         covariance = shock_covariance(structure, parameters)
         sizes = None if covariance is None else parameters[np.array(structure.sizes)]
         system = self.dating.system(linearise(structure, steady, parameters))
-        rule = solve_with_information(system, timing, structure.unseen, factor, method)
+        rule = solve_with_information(
+            system, timing, structure.unseen, factor, method, structure.cutoff
+        )
         absent = np.bool_(bool(structure.absent))
         failures = [absent, located != Status.OK, rule.status != Status.OK]
         status = first_failure(failures, [Status.SINGULAR, located, rule.status])

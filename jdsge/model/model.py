@@ -1,6 +1,7 @@
 """`Model`: equations, names and default parameters."""
 
 import copy
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.types import ArrayLike
-from jdsge.errors import InputError, count, listing
+from jdsge.errors import InputError, count, listing, positive_number
 from jdsge.model import information, pinning, sunspots
 from jdsge.model.baseline import Baseline
 from jdsge.model.linearisation import Linearisation
 from jdsge.model.solution import Solution, point_of, solve_at
-from jdsge.model.structure import Structure
+from jdsge.model.structure import MOST_CUTOFF, Structure
 from jdsge.model.transitions.constraints import Level, with_constraint
 from jdsge.model.transitions.request import TransitionOptions
 from jdsge.model.transitions.result import Transition
@@ -180,6 +181,14 @@ class Model:
             raise InputError("Defaults cannot be traced. Pass changing values to model.solve.")
         pinning.warn_of(baseline.structure, baseline.copied(params, lasting=True))
         return self._with(baseline.moved_to(setting))
+
+    def with_cutoff(self, cutoff: float) -> Self:
+        """A copy in which roots of a smaller modulus count as stable: Dynare's `qz_criterium`.
+
+        By default it is 1 + 1e-6. A solution that explodes has responses, but no moments.
+        """
+        cutoff = positive_number("cutoff", cutoff, MOST_CUTOFF)
+        return self._restructured(dataclasses.replace(self._baseline.structure, cutoff=cutoff))
 
     def with_sunspots(self, variables: str | Iterable[str]) -> Self:
         """A copy of an indeterminate model, in which these variables' forecast errors are free.

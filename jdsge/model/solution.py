@@ -26,7 +26,9 @@ from jdsge.results.dynamics import Dynamics
 from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots
 from jdsge.results.running import part, per_solution
+from jdsge.results.trends import Parameters
 from jdsge.solvers.status import Status, explain_batch
+from jdsge.solvers.system import CUTOFF
 from jdsge.statespace.space import announced
 
 
@@ -133,6 +135,15 @@ class Solution(Dynamics):
         setting = Setting(point.parameters, self._pinned)
         return transition(self._engine, periods, options, setting, point)
 
+    @property
+    def _parameters(self) -> Parameters:
+        return Parameters(self._engine.structure.parameters.labels, self._point.parameters)
+
+    @property
+    def _stationary(self) -> LawOfMotion:
+        law = self._checked.as_linear()
+        return law if self._engine.structure.cutoff <= CUTOFF else law.unless_explosive()
+
     def _announced_path(self, innovations: Array, start: Array) -> Array:
         if self._engine.structure.sunspots:
             raise InputError(
@@ -178,5 +189,5 @@ def _met(parameters: Array, status: Array, pinned: Array, targeted: Array) -> Ar
 def _announced(point: Point, innovations: Array, start: Array, engine: Engine) -> Array:
     """Everyone hears the announcement before deciding, so early decisions play no part."""
     system = engine.dating.system(engine.coefficients(point.steady, point.parameters))
-    path = announced(system, engine.dating.timing, innovations, start)
+    path = announced(system, engine.dating.timing, innovations, start, engine.structure.cutoff)
     return path[:, : engine.structure.shown]

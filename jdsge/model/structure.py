@@ -11,10 +11,12 @@ import numpy as np
 from jdsge.arrays import xp
 from jdsge.arrays.types import Array
 from jdsge.graph.digest import Digest, digest
+from jdsge.solvers.system import CUTOFF
 
 Kind = Literal["variable", "shock", "steady"]
 
 MOST_VARIABLES = 10_000
+MOST_CUTOFF = 1e6
 
 
 class Layout:
@@ -147,6 +149,9 @@ class Structure:
     hidden: int = 0
     slack: float = 0.0  # an absolute residual that closed forms and guesses may leave
     name: str = "model"
+    cutoff: float = CUTOFF  # roots of a smaller modulus are stable
+    # (values, pinned) -> why `resolve` withholds its results, or "". Only some ever do.
+    why_withheld: Callable[[Array, Array], str] | None = None
 
     # Only transitions heed these.
     bounds: tuple[Bound, ...] = ()

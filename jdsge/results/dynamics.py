@@ -17,13 +17,24 @@ from jdsge.expressions import MOST_LAGS
 from jdsge.language import population
 from jdsge.language.parser import FilterLike, as_filter, parse_statistics
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results import higher, labels, likelihood, moments, paths, resolving, variances
+from jdsge.results import (
+    conditional,
+    higher,
+    labels,
+    likelihood,
+    moments,
+    paths,
+    resolving,
+    variances,
+)
+from jdsge.results.conditional import ConditionalForecast
 from jdsge.results.labels import Selection
 from jdsge.results.law import LawOfMotion
 from jdsge.results.moments import Moments
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.running import part, per_solution
 from jdsge.results.smoothing import Smoothed, smooth
+from jdsge.results.trends import Parameters
 from jdsge.solvers.higher import Terms
 from jdsge.solvers.rounding import product
 from jdsge.solvers.status import Status
@@ -275,6 +286,30 @@ class Dynamics:
         )
         return Labelled(values, axes, f"Forecast with {coverage:.0%} bands", "forecast")
 
+    def conditional_forecast(
+        self,
+        periods: int,
+        paths: Mapping[str, ArrayLike],
+        shocks: str | Iterable[str],
+        *,
+        state: Mapping[str, ArrayLike] | None = None,
+        coverage: float = 0.9,
+        levels: bool = False,
+    ) -> ConditionalForecast:
+        """A forecast in which `shocks` hold some variables on `paths`, from period 1 on.
+
+        The first shock holds the first variable, and so on. Each is a surprise, and is zero where
+        its path has NaN or has ended. The other shocks are random, and make the bands. The paths
+        are deviations, or `levels`, as the results are. `state` is as in `respond`.
+        """
+        self._require_first_order("A conditional forecast", "its errors are not normal")
+        law = self._checked
+        start = labels.starting_state(law.labels, state)
+        origin = law.run(conditional.origin, levels, means=True, shared=(start,))
+        units = self._axis(levels).units or ()
+        request = periods, paths, shocks, coverage
+        return conditional.conditional_forecast(law, *origin, units, request, levels=levels)
+
     def simulate(
         self,
         key: Any,
@@ -349,19 +384,25 @@ class Dynamics:
                 `states`; or a number, as with Dynare's lik_init=2, which is then the variance
                 of each state and observable in the first period.
             demean: Take both the data's means and the model's to be zero.
+            trends: For a column, the slope of a linear trend in it: a number, or a parameter's
+                name. It is that times `first_period` (by default 1) in the data's first row.
         """
         self._require_first_order("The likelihood", _KALMAN)
-        return likelihood.loglik(self._stationary, data, options)
+        return likelihood.loglik(self._stationary, self._parameters, data, options)
 
     def smooth(self, data: Any, **options: Unpack[KalmanOptions]) -> Smoothed:
         """Variables and shocks as all the data reveal them. The options are those of `loglik`."""
         self._require_first_order("The smoother", _KALMAN)
-        return smooth(self._stationary, data, options)
+        return smooth(self._stationary, self._parameters, data, options)
 
     def __repr__(self) -> str:
         if not self._law.is_single:
             return f"<{type(self).__name__} of {self._law.labels.name}, traced or batched>"
         return repr(self.policy) if self.ok else self.explain()
+
+    @property
+    def _parameters(self) -> Parameters:
+        return Parameters()
 
     @property
     def _checked(self) -> LawOfMotion:
@@ -462,6 +503,10 @@ def law_of(solution: Dynamics) -> LawOfMotion:
 def at_first_order(solution: AnyDynamics) -> AnyDynamics:
     """The same solution without its higher terms."""
     return dataclasses.replace(solution, _law=dataclasses.replace(solution._law, terms=None))
+
+
+def with_space(solution: AnyDynamics, space: StateSpace) -> AnyDynamics:
+    return dataclasses.replace(solution, _law=dataclasses.replace(solution._law, space=space))
 
 
 def solved(solution: AnyDynamics) -> AnyDynamics:

@@ -6,9 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from jdsge.arrays import tree
+from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
+from jdsge.arrays.control import side_by_side
+from jdsge.arrays.staging import staged
 from jdsge.arrays.types import Array
+from jdsge.errors import InputError
 from jdsge.language import population
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import statistics_in
@@ -16,11 +19,15 @@ from jdsge.results import resolving
 from jdsge.results.labels import Labels
 from jdsge.results.running import per_solution
 from jdsge.solvers.higher import Terms
+from jdsge.solvers.status import Status
 from jdsge.statespace.higher.ergodic import mean_and_variance
 from jdsge.statespace.higher.pruned import pruned_space
 from jdsge.statespace.space import StateSpace
+from jdsge.statespace.unit_roots import spectral_radius
 
 Result = TypeVar("Result")
+
+_EXPLOSIVE = 1.0001  # a spectral radius, which is only estimated
 
 
 @tree.node(static=["labels"])
@@ -53,6 +60,15 @@ class LawOfMotion:
             return LawOfMotion(self.status, self.space, self.ergodic_mean(), self.labels)
         space, mean = self.run(_as_linear, means=True, terms=True)
         return LawOfMotion(self.status, space, mean, self.labels)
+
+    def unless_explosive(self) -> "LawOfMotion":
+        """A cutoff or a choice of roots can admit a solution that explodes, and so has no moments."""
+        explodes = _explodes(self.space.T)
+        if self.is_single and explodes:
+            raise InputError(
+                "This solution has a root outside the unit circle, so it has no moments."
+            )
+        return dataclasses.replace(self, status=xp.where(explodes, Status.EXPLOSIVE, self.status))
 
     def evaluate(self, statistics: Statistics) -> Array:
         """Moment expressions of one solution, for callers that are staged already."""
@@ -90,6 +106,11 @@ class LawOfMotion:
             message = resolving.UNDEFINED if self.space.is_pruned else resolving.UNRESOLVED
             resolving.warn_of(message, names, unresolved)
         return result
+
+
+@staged()
+def _explodes(T: Array) -> Array:
+    return spectral_radius(T) > _EXPLOSIVE if T.ndim == 2 else side_by_side(_explodes, T)
 
 
 def _mean(space: StateSpace, steady: Array, terms: Terms) -> Array:

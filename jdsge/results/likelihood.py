@@ -1,6 +1,7 @@
 """The likelihood of named data."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.results.law import LawOfMotion
 from jdsge.results.observations import SINGULAR, KalmanOptions, Observations
+from jdsge.results.running import per_solution
+from jdsge.results.trends import Parameters
 from jdsge.statespace.kalman import diffuse, doubling, starts, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief, Observed
@@ -134,9 +137,25 @@ def _from_diffuse(run: Filtering, data: Array, counted: np.ndarray) -> tuple[ste
     return so_far._replace(belief=regression.collapse(so_far.belief)), log_density
 
 
-def loglik(law: LawOfMotion, data: Any, options: KalmanOptions) -> Any:
-    given = Observations.of(law.labels, data, options)
-    value = law.run(evaluate, means=True, shared=(given,))
+def on_data(
+    function: Callable[..., Any], law: LawOfMotion, parameters: Parameters, given: Observations
+) -> Any:
+    """function(space, mean, parameters, given), staged. Only trends read the parameters."""
+    values = (
+        parameters.values
+        if parameters.names and given.plan.trends
+        else np.zeros((*np.shape(law.status), 0))
+    )
+    return per_solution(function, (), law.status, (law.space, law.mean, values), (given,))
+
+
+def _detrended(space: StateSpace, mean: Array, parameters: Array, given: Observations) -> Array:
+    return evaluate(space, mean, given.detrended(parameters))
+
+
+def loglik(law: LawOfMotion, parameters: Parameters, data: Any, options: KalmanOptions) -> Any:
+    given = Observations.of(law.labels, data, options, parameters.names)
+    value = on_data(_detrended, law, parameters, given)
     if not law.is_single or is_traced(value):
         return value
     if np.isnan(value := np.asarray(value)[()]):

@@ -13,7 +13,9 @@ from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
+from jdsge.results import trends
 from jdsge.results.labels import Labels, named, numbers
+from jdsge.results.trends import Follower
 
 _STARTS = ("stationary", "diffuse")
 _ASYMMETRY = 1e-9  # in a correlation matrix, and its most negative eigenvalue
@@ -24,6 +26,8 @@ class KalmanOptions(TypedDict, total=False):
     presample: int
     initial: Any
     demean: bool
+    trends: Mapping[str, Any] | None
+    first_period: int
 
 
 class Plan(NamedTuple):
@@ -37,6 +41,7 @@ class Plan(NamedTuple):
     initial: str  # one of _STARTS, "matrix" or "first period"
     demean: bool
     also_states: tuple[int, ...]  # for each variable, its place among the states, or -1
+    trends: tuple[Follower, ...] = ()  # one for each observable, if any has a trend
 
 
 @tree.node(static=["plan"])
@@ -45,10 +50,14 @@ class Observations:
     values: Array  # (periods, observables)
     noise: Array
     covariance: Array  # the given one, or the first period's variance
+    slopes: Array  # of the trends, where those are numbers
+    first_period: Array  # the number that it has in them
     plan: Plan
 
     @staticmethod
-    def of(labels: Labels, data: Any, options: KalmanOptions) -> "Observations":
+    def of(
+        labels: Labels, data: Any, options: KalmanOptions, parameters: tuple[str, ...] = ()
+    ) -> "Observations":
         if "order" in options:
             raise InputError(
                 "The likelihood takes no order: the Kalman filter is for first order only. At "
@@ -77,7 +86,10 @@ class Observations:
         _check_count(labels, names, errors)
         initial, covariance = _initial(labels, options.get("initial", "stationary"))
         states = [f"{name}[-1]" for name in labels.variables]
+        slopes, followers = trends.checked(options.get("trends"), names, parameters)
+        first = whole_number("first_period", options.get("first_period", 1), -(10**9), 10**9)
         plan = Plan(
+            trends=followers,
             names=names,
             rows=tuple(map(labels.variables.index, names)),
             presample=presample,
@@ -93,8 +105,26 @@ class Observations:
             values - xp.nanmean(values, axis=0, keepdims=True) if demean else values,
             noise,
             covariance,
+            slopes,
+            np.array(first, float),
             plan,
         )
+
+    def trend(self, parameters: Array) -> tuple[Array, Array]:
+        """Each observable's in the first period, and its slope. With `demean` it has mean zero."""
+        slopes = trends.slopes_at(self.slopes, self.plan.trends, parameters)
+        first = -(len(self.values) - 1) / 2 if self.plan.demean else self.first_period
+        return slopes * first, slopes
+
+    def detrended(self, parameters: Array) -> "Observations":
+        if not self.plan.trends:
+            return self
+        first, slopes = self.trend(parameters)
+        line = first[None, :] + np.arange(len(self.values))[:, None] * slopes[None, :]
+        # A NaN that the trend touched would spoil the slopes' derivatives.
+        seen = ~xp.isnan(self.values)
+        values = xp.where(seen, xp.where(seen, self.values, 0.0) - line, np.nan)
+        return dataclasses.replace(self, values=values)
 
 
 def observables(labels: Labels, data: Any) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Smoothed variables and shocks, their history, and forecasts from the end of the data."""
 
 import dataclasses
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.control import blank, side_by_side
 from jdsge.arrays.derivatives import stop_gradient
-from jdsge.arrays.types import Array
-from jdsge.errors import probability
+from jdsge.arrays.types import Array, ArrayLike
+from jdsge.errors import InputError, listing, probability
 from jdsge.language import sample
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels, likelihood, paths
+from jdsge.results.conditional import ConditionalForecast, conditional_forecast
 from jdsge.results.labels import Labels
 from jdsge.results.law import LawOfMotion
 from jdsge.results.likelihood import Filtering
 from jdsge.results.observations import KalmanOptions, Observations
 from jdsge.results.running import per_solution
+from jdsge.results.trends import Parameters
 from jdsge.statespace.kalman import diffuse, steps
 from jdsge.statespace.kalman.diffuse import Flat, Regression, Revealed
 from jdsge.statespace.kalman.steps import Belief
@@ -67,11 +70,56 @@ class Smoothed(Tabular):
         axes = self._steps, variables, Axis("shock", (*self._law.labels.shocks, "initial state"))
         return Labelled(values, axes, "Historical decomposition", "contributions")
 
+    def grouped(self, groups: Mapping[str, str | Iterable[str]]) -> Labelled:
+        """`decomposition` with its shocks summed: {"supply": ["e", "u"]}. The rest are "others"."""
+        shocks, parts = self._law.labels.shocks, self.decomposition
+        members = {
+            name: labels.positions("shock", each, shocks)
+            for name, each in labels.named("groups", groups, "shocks").items()
+        }
+        listed = [place for each in members.values() for place in each]
+        if twice := [shock for place, shock in enumerate(shocks) if listed.count(place) > 1]:
+            raise InputError(f"{listing(twice)} is listed twice, so the groups would not add up.")
+        rest = {"others": tuple(place for place in range(len(shocks)) if place not in listed)}
+        rest = {name: each for name, each in rest.items() if each} | {
+            "initial state": (len(shocks),)
+        }
+        if taken := members.keys() & rest.keys():
+            raise InputError(f"The name {taken.pop()!r} is taken: call the group something else.")
+        members |= rest
+        table = np.array(
+            [np.isin(np.arange(len(shocks) + 1), each) for each in members.values()], float
+        )
+        values = per_solution(_summed, (), self._law.status, (parts.values,), (table.T,))
+        return dataclasses.replace(
+            parts, values=values, axes=(*parts.axes[:2], Axis("shock", tuple(members)))
+        )
+
+    def conditional_forecast(
+        self,
+        periods: int,
+        paths: Mapping[str, ArrayLike],
+        shocks: str | Iterable[str],
+        *,
+        coverage: float = 0.9,
+    ) -> ConditionalForecast:
+        """As a solution's, but from the end of the data, and in their units.
+
+        As in Dynare, the bands take the last state for known.
+        """
+        line = self._arrays["centre"], self._arrays["slopes"]
+        centre = per_solution(_ahead, (labels.horizon(periods),), self._law.status, line)
+        units, request = self._in_data_units.units or (), (periods, paths, shocks, coverage)
+        return conditional_forecast(self._law, self._arrays["last"], centre, units, request)
+
     def forecast(self, periods: int = 12, *, coverage: float = 0.9) -> Labelled:
         """From the end of the data, in its units. The bands allow for not knowing the last state."""
         periods = labels.horizon(periods)
         settings = self._law.labels, periods, probability("coverage", coverage)
-        each = self._law.space, *(self._arrays[name] for name in ("mean", "last", "covariance"))
+        each = (
+            self._law.space,
+            *(self._arrays[name] for name in ("centre", "slopes", "last", "covariance")),
+        )
         values = per_solution(_forecast, settings, self._law.status, each)
         ahead = Axis("periods ahead", tuple(range(1, periods + 1)), named=False)
         axes = ahead, self._in_data_units, Axis("band", paths.BANDS)
@@ -94,9 +142,9 @@ class Smoothed(Tabular):
         return tables_of(self.shocks)
 
 
-def smooth(law: LawOfMotion, data: Any, options: KalmanOptions) -> Smoothed:
-    given = Observations.of(law.labels, data, options)
-    arrays = law.run(_smooth, means=True, shared=(given,))
+def smooth(law: LawOfMotion, parameters: Parameters, data: Any, options: KalmanOptions) -> Smoothed:
+    given = Observations.of(law.labels, data, options, parameters.names)
+    arrays = likelihood.on_data(_smooth, law, parameters, given)
     if law.is_single and not is_traced(arrays) and np.isnan(np.asarray(arrays["variables"])).any():
         raise likelihood.why_undefined(law, given)
     periods = sample.periods_of(data, given.plan.names)
@@ -105,11 +153,19 @@ def smooth(law: LawOfMotion, data: Any, options: KalmanOptions) -> Smoothed:
 
 def with_mean(smoothed: Smoothed, mean: np.ndarray) -> Smoothed:
     """The same deviations, and forecasts, around another mean of each variable."""
-    moved = {"mean": mean, "variables": np.asarray(smoothed._arrays["deviations"]) + mean}
+    old = {name: np.asarray(each) for name, each in smoothed._arrays.items()}
+    moved = {name: old[name] - old["mean"] + mean for name in ("mean", "variables", "centre")}
     return dataclasses.replace(smoothed, _arrays=smoothed._arrays | moved)
 
 
-def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Array]:
+def _smooth(
+    space: StateSpace, mean: Array, parameters: Array, given: Observations
+) -> dict[str, Array]:
+    first_value, slopes = xp.zeros((2, len(mean)))
+    if given.plan.trends:
+        rows = np.array(given.plan.rows)
+        first_value, slopes = (xp.updated(slopes, rows, each) for each in given.trend(parameters))
+    given = given.detrended(parameters)
     run = likelihood.prepare(space, mean, given)
     if given.plan.initial == "first period":
         start, expected, _ = likelihood.first_period(run, given)
@@ -123,9 +179,12 @@ def _smooth(space: StateSpace, mean: Array, given: Observations) -> dict[str, Ar
         deviations = xp.vstack([_first_period(run, given, first, expected), deviations])
         shocks = xp.pad(shocks, ((1, 0), (0, 0)))
     mean = 0 * mean if given.plan.demean else mean
+    centres = (mean + first_value)[None, :] + np.arange(len(deviations))[:, None] * slopes[None, :]
     arrays = {
         "deviations": deviations,
-        "variables": deviations + mean[None, :],
+        "variables": deviations + centres,
+        "centre": centres[-1],  # the mean and the trend in the last period
+        "slopes": slopes,
         "shocks": shocks,
         "mean": mean,
         "last": last.means[:, 0],
@@ -180,7 +239,8 @@ def _decompose(space: StateSpace, shocks: Array, deviations: Array) -> Array:
 
 def _forecast(
     space: StateSpace,
-    mean: Array,
+    centre: Array,
+    slopes: Array,
     last: Array,
     covariance: Array,
     names: Labels,
@@ -191,4 +251,13 @@ def _forecast(
     to_units = responses(space.driven_by(xp.eye(len(space.factor))), periods)
     variance = xp.cumsum(variances_by_shock(space, to_units).sum(axis=2), axis=0)
     variance = variance + xp.sum((loadings @ covariance) * loadings, axis=2)
-    return paths.with_bands(loadings @ last + mean[None, :], variance, mean, names, coverage, False)
+    expected = loadings @ last + _ahead(centre, slopes, periods)
+    return paths.with_bands(expected, variance, centre, names, coverage, False)
+
+
+def _ahead(centre: Array, slopes: Array, periods: int) -> Array:
+    return centre[None, :] + np.arange(1, periods + 1)[:, None] * slopes[None, :]
+
+
+def _summed(parts: Array, members: Array) -> Array:
+    return parts @ members

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -31,34 +32,42 @@ def test_a_continued_row_is_one_row():
         "y = [0 0];\n%{ not a block, since the mark is not alone\ny = [1 -2 3 4];\n%}\n",
         "y = [1 -2 3 4];\n#{\ny = [0 0];\n#}\nn = 4, w = [1 2 3];",
         "y = [1 -2 3 4]; y = y';",
+        "level = exp(cumsum([0 1 -2 3 4]')/100); y = round(100*diff(log(level))); plot(y)",
+        "clear all\nfor t = 1:4, y(t) = t; end\ny(y == 2) = -2; unused = mystery(y);",
         "y = [0 1 -2 3 4]; y = y(2:end);",
         "data = [0 1; 0 -2; 0 3; 0 4; 0 5];\ny = data(1:4, 2);",
         "data = [1 -2 3 4; 0 0 0 0]';\ny = data(:,1);",
     ],
 )
 def test_scripts_mean_what_they_mean_in_matlab(tmp_path, text):
-    assert list(read_script(tmp_path, text)["y"]) == [1, -2, 3, 4]
+    assert list(read_script(tmp_path, text, ["y"])["y"]) == [1, -2, 3, 4]
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("y = [1 2 3] * 100;", "line 1: .* does more"),
-        ("y = [1 2 ...\n3];\n%{\n%}\ny(2) = 0;", "line 5: .* does more"),
-        ("y = [1 2 3];\ny = y - 1;", "line 2: .* does more"),
-        ("y = [1 2 3];\ny = log(y);", "line 2: .* log is no array"),
-        ("y = [1 2 3];\nclear y", "line 2: .* does more"),
-        ("y = [1 - 2 3];", "'-' is not a number"),
-        ("y = [1_000 2];", "'1_000' is not a number"),
-        ("y = [1 2 3\n4 5];", "one row here has 3 numbers and another 2"),
-        ("y = [1 2 3];\ny = y(2:4);", r"y\(2:4\) is outside its 1 by 3"),
-        ("y = [1 2 3];\ny = y(1:2:3);", "is not a range"),
+        ("y = [1 2 ...\n3];\n%{\n%}\ny(2) = rand;", "line 5.* MATLAB's rand"),
+        ("y = [1 2 3];\nmystery(y);", "(?s)line 2.*could change the data"),
+        ("y = [1 2 3];\ny = log(-y);", "y is complex"),
+        ("y = [1 2 3];\nerror('not ready')", "line 2.*not ready"),
+        ("function y = data\ny = [1 2];", "This is a function"),
+        ("y = [1_000 2];", "'_000' is unexpected"),
+        ("y = [1 2 3\n4 5];", "1x3 and 1x2 cannot be joined"),
+        ("y = [1 2 3];\ny = y(2:4);", "index 4 is outside an array of 1 by 3"),
         ("y = [1 2 3\n4 5 6];\nx = [1 2];", r"y has shape \(2, 3\), so it is not one series"),
     ],
 )
 def test_no_statement_is_skipped(tmp_path, text, words):
     with pytest.raises(jdsge.InputError, match=words):
         read_script(tmp_path, text)
+
+
+def test_a_script_reads_a_workbook_as_matlab_does(tmp_path):
+    table = pd.DataFrame({"note": ["a", "b", "c"], "y": [1.0, None, 3], "x": [4.0, 5, 6]})
+    table.to_excel(tmp_path / "book.xlsx", sheet_name="US", index=False)
+    text = "whole = xlsread('book'); y = whole(:, 1); x = xlsread('book.xlsx', 'US', 'C2:C9');"
+    found = read_script(tmp_path, text, ["y", "x"])
+    np.testing.assert_array_equal(found, table[["y", "x"]])
 
 
 def test_only_the_series_that_are_used_must_have_one_length(tmp_path):

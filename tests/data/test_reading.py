@@ -87,7 +87,7 @@ def test_workbooks_mat_files_and_scripts(tmp_path):
     np.testing.assert_allclose(
         read(tmp_path, f"gdp = {GDP}; % real\npop = {POP}';", name="data.m"), EXPECTED
     )
-    with pytest.raises(jdsge.InputError, match="line 2: a data script may only list numbers"):
+    with pytest.raises(jdsge.InputError, match=r"line 2.*MATLAB's system"):
         read(tmp_path, "gdp = [1 2];\npop = system('ls');", name="data.m")
 
 

@@ -57,7 +57,7 @@ def test_a_files_commands_run_in_order():
         [0.472744665819, 0.401832965946, 0.368740839339, 0.335175968066],
     )
     assert plain.results["moments"]["y", "variance"] == pytest.approx(0.885447498546)
-    assert plain.messages == ["Options not performed: tex."]
+    assert plain.messages[-1] == "Options not performed: tex."
     np.testing.assert_allclose(
         forecast.results["forecast"]["y", "mean"],
         [3.6193815527, 3.71313017009, 3.74018456561, 3.63528885234],
@@ -70,17 +70,14 @@ AR = "var y; varexo e; parameters rho; rho = 0.5; model; y = rho*y(-1) + e; end;
 
 def test_run_names_what_it_does_not_do(tmp_path, capsys):
     (tmp_path / "m.mod").write_text(
-        AR + "close all\nstoch_simul(order=3, periods=5000, irf=3);\nshock_decomposition y;\n"
+        AR + "close all\nstoch_simul(order=3, periods=5000, irf=3);\nmodel_info;\n"
     )
     assert (
         main(["run", str(tmp_path / "m.mod"), "--json", "--plot", str(tmp_path / "irf.png")]) == 0
     )
     out, err = capsys.readouterr()
     before, simulated, after = json.loads(out)["steps"]
-    assert (
-        "line 2: close all" in before["messages"][0]
-        and "shock_decomposition" in after["messages"][0]
-    )
+    assert "line 2: close all" in before["messages"][0] and "model_info" in after["messages"][0]
     assert "Warning" not in err and (tmp_path / "irf.png").exists()
     assert simulated["results"]["moments"]["y"]["variance"] == pytest.approx(4 / 3, 0.06)
     (tmp_path / "m.mod").write_text(AR + "rho = 2; stoch_simul(order=1);")
@@ -128,26 +125,6 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
         ("// modèle; l'été\n" + AR).replace("\n", newline).encode(encoding)
     )
     assert jdsge.load(tmp_path / "m.mod").parameters == {"rho": 0.5, "sd_e": 1}
-
-
-def test_a_matlab_steady_state_is_solved_for_or_supplied(tmp_path):
-    path = tmp_path / "m.mod"
-    path.write_text(
-        "var y; varexo e; parameters a; a = 2; model; y^2 = a + e; end; initval; y = 1; end;"
-    )
-    (tmp_path / "m_steadystate.m").write_text(
-        "function ys = m_steadystate()\na = M_.params(1);\nys = sqrt(a);"
-    )
-    with pytest.warns(jdsge.Warning, match="solved for numerically"):
-        assert jdsge.load(path).solve().steady_state["y"] == pytest.approx(2**0.5)
-    (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate()\na = 9;\nys = -3;")
-    with pytest.raises(
-        jdsge.InputError, match=r"m_steadystate\.m, line 2, column 1: .* sets the parameters a"
-    ):
-        jdsge.load(path)
-    assert jdsge.load(path, parameters={"a": 9}, steady_state={"y": -1}).solve().steady_state[
-        "y"
-    ] == pytest.approx(-3)
 
 
 @pytest.mark.slow

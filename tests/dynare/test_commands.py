@@ -77,11 +77,14 @@ def test_a_pass_band_lasts_until_it_is_switched_off(write):
             "hp_filtr IS NOT PERFORMED.*mean 'hp_filter'",
         ),
         ("options_.ACES_solver = 1;\nsteady;" + SIMUL, "ACES_solver.*NOT PERFORMED"),
-        ("estimated_params; a, normal_pdf, 0.1, 0.3; end; identification;" + SIMUL, "other values"),
+        (
+            "estimated_params; a, normal_pdf, 0.1, 0.3; end; dynare_sensitivity;" + SIMUL,
+            "other values",
+        ),
         (SIMUL + "forecast(periods=8);" + SIMUL, "left periods=8"),
         (SIMUL + "a = 0.9; forecast(periods=8);", "decision rules of m.mod, line 5"),
         (
-            "if 0\nstoch_simul(order=1, irf=2, relative_irf);\nend\n" + SIMUL,
+            "if rand\nstoch_simul(order=1, irf=2, relative_irf);\nend\n" + SIMUL,
             "WHAT IT SETS STILL HOLDS",
         ),
         ("homotopy_setup; a, 0.9; end; steady;", "homotopy_setup IS NOT USED"),
@@ -181,8 +184,7 @@ def test_a_steady_state_that_loglinear_has_logged_is_refused(write):
 
 
 def test_a_steady_state_file_that_only_reads_parameters():
-    with pytest.warns(jdsge.Warning, match="solved for numerically"):
-        solution = jdsge.load(CASES / "steadystate_only_reads.mod").solve()
+    solution = jdsge.load(CASES / "steadystate_only_reads.mod").solve()
     assert solution.steady_state["y"] == pytest.approx(2)
 
 

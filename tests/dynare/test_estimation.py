@@ -246,7 +246,6 @@ def test_harmless_options_are_only_listed(write):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("options_.endogenous_prior = 1;\n" + evaluate(), "option endogenous_prior"),
         ("estim_params_.param_vals(1, 2) = 0;\n" + evaluate(), "changes what is estimated"),
         ("irf_calibration; y, e, +; end;" + evaluate(), "would change the answer"),
         ("parameters dsge_prior_weight;" + evaluate(), "DSGE-VAR"),

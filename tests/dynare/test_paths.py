@@ -238,12 +238,12 @@ def test_figures_and_json(write, tmp_path, capsys):
             "MATLAB",
         ),
         (
-            "perfect_foresight_setup(periods=5);\noo_.exo_simul(2) = 3;\nperfect_foresight_solver;",
+            "perfect_foresight_setup(periods=5);\noo_.endo_simul(2) = 3;\nperfect_foresight_solver;",
             "changes the simulation",
         ),
         (
             "perfect_foresight_setup(periods=5);\nn = meddle(3);\nperfect_foresight_solver;",
-            "could change the simulation",
+            "changes the simulation",
         ),
         (
             "shocks(learnt_in=2); var x; periods 3; values 1; end; simul(periods=5);",
@@ -260,7 +260,7 @@ def test_figures_and_json(write, tmp_path, capsys):
 )
 def test_what_cannot_be_simulated_is_refused_but_still_loads(write, lines, message):
     file = write(
-        SMALL + lines, meddle="function n = meddle(v)\nglobal oo_\noo_.exo_simul(2) = v; n = 1;\n"
+        SMALL + lines, meddle="function n = meddle(v)\nglobal oo_\noo_.endo_simul(2) = v; n = 1;\n"
     )
     with pytest.raises(jdsge.InputError, match=message):
         jdsge.run(file)
@@ -279,7 +279,7 @@ def test_what_cannot_be_simulated_is_refused_but_still_loads(write, lines, messa
             "options_.occbin.simul.endo_init = ones(5, 1);\noccbin_solver",
             "changes the simulation",
         ),
-        ("occbin_setup;", "varobs gap; estimation(datafile='obs.csv');", "Estimation with OccBin"),
+        ("occbin_setup;", "varobs gap; estimation(datafile='obs.csv');", "smoothing with OccBin"),
     ],
 )
 def test_faults_in_occbin_files(write, old, new, message):

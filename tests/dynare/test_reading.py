@@ -130,6 +130,14 @@ def test_a_loop_over_a_bracketed_range_as_in_old_files(write):
         ("nested\na = r;", 0.2),
         ("M_.params(2) = 0.8;\nr = b;\na = r + b;", 1.1),
         ("a = 2^-2^2;", 0.0625),
+        ("r = 2^-1^2;\na = r;", 0.25),  # MATLAB takes the powers from the left
+        ("m = [1 2]; m(1)++;\na = m(1);", 2),
+        ("r = 1; save named r\nr = 2; load named\na = r;", 1),
+        ("global a\na = 0.4;\nr = 2*a;\na = r;", 0.8),
+        ("v = [1 2 6]; w = [1; 1; 0];\na = mean(v)/(v*w) + max([1, 2]);", 3),
+        ("for k = 1:3\na = a/2;\nend", 0.0625),
+        ("if 0\na = 9;\nelse\na = 7;\nend", 7),
+        ("a = 3;\nreturn\na = 4;", 3),
     ],
 )
 def test_matlab_lines_that_are_understood(write, lines, expected):
@@ -158,22 +166,19 @@ HELPERS = {
     ("lines", "words"),
     [
         ("r = 1;\nif (rand > 0) r++, end\na = r;", "control flow"),
-        ("r = 1;\nif 0\nelseif (1) r = 2\nend\na = r;", "control flow"),
-        ("r = 1;\nif (1) values, end\na = r;", "line 5.*could change the answer"),
-        ("r = 1; q = r = 2;\na = r;", "needs MATLAB"),
-        ("m = [1 2]; m(1)++;\na = m(1);", "needs MATLAB"),
-        ("m = [1 2; 3];\na = m(1);", "needs MATLAB"),
-        ("r = 2^-2^2;\na = r;", "needs MATLAB"),
+        ("r = 1;\nif 0\nelseif (rand) r = 2\nend\na = r;", "control flow"),
+        ("r = 1;\nif (rand) values, end\na = r;", "control flow"),
+        ("r = 1; q = r = 2;\na = r;", "cannot read this MATLAB"),
+        ("m = [1 2; 3];\na = m(1);", "cannot be joined"),
         ("a = Eps;", "Unknown name 'Eps'"),
         ("a += 0.1;", "only by '='"),
-        ("global r\nr = 1; q = bump(1);\na = r;", "line 5.*could change the answer"),
-        ("disp(outer(1))", "could change the answer"),
+        ("global r\nr = 1; q = bump(rand);\na = r;", "line 5.*rand"),
+        ("if rand, disp(outer(1)), end", "sets an option"),
         ("options_.relative_irf = rand;", "sets an option"),
-        ("options_.('hp_filter') = 1600;", "changes the model"),
         ("options_ = mine;", "changes the model"),
         ("M_.endo_histval = [1; 2];", "changes the model"),
-        ("r = 1; save named r\nload named", "loads what an earlier one would write"),
-        ("if rand > 0\nSigma_e = [1 0; 1];\nend", "decides whether sigma_e applies"),
+        ("r = 1; save -ascii named r\nload named", "reads what an earlier one would write"),
+        ("if rand > 0\nSigma_e = [1 0; 1];\nend", "decides whether this applies.*Sigma_e"),
         ("stoch_simul(partial_information);", "option partial_information"),
         (
             "shocks; var e = 1; var u = 1; corr e, u = 0.5; end;\nshocks; var e = 0.01; end;",
@@ -200,19 +205,6 @@ def test_an_unknown_option_is_not_taken_for_harmless(write, lines):
 def test_equations_dropped_on_the_first_line_are_refused(write):
     with pytest.raises(jdsge.InputError, match=r"line 1.*exclude_eqs"):
         jdsge.load(write("// --+ options: exclude_eqs=[one] +--\n" + MODEL))
-
-
-@pytest.mark.parametrize(
-    "setter",
-    ["params(1) = 3;", "params(strcmp('a', names)) = 3;", "a = 2*M_.params(1);", "calibrate;"],
-)
-def test_a_steady_state_file_that_sets_a_parameter_is_refused(write, setter):
-    with pytest.raises(jdsge.InputError, match="sets the parameters a"):
-        jdsge.load(
-            write(
-                MODEL, m_steadystate=f"function ys = m_steadystate()\n{setter}", calibrate="a = 3;"
-            )
-        )
 
 
 CORRELATED = "shocks; var e = 1; var u = 0.25; corr e, u = 0.4; end;"
@@ -242,19 +234,9 @@ def test_declarations_within_the_model(write):
     assert (model.variables, model.shocks, model.parameters["rho"]) == (("k", "y"), ("e",), 0.5)
 
 
-@pytest.mark.parametrize(
-    ("name", "words"),
-    {
-        "endogenous_prior": "line 10.*does not perform the option endogenous_prior",
-        "est_data_cmd": "line 10.*does not perform this.*option datafile",
-        "helper_function": "line 2.*needs MATLAB",
-        "load_missing_file": "line 2.*missing .no calibrated in",
-        "parameter_loop": "line 7.*control flow",
-    }.items(),
-)
-def test_files_that_are_refused(name, words):
-    with pytest.raises(jdsge.InputError, match=words):
-        jdsge.run(CASES / f"{name}.mod")
+def test_a_missing_file_is_named():
+    with pytest.raises(jdsge.InputError, match=r"(?s)line 2.*missing .no calibrated in"):
+        jdsge.run(CASES / "load_missing_file.mod")
 
 
 @pytest.mark.parametrize("formula", ["erfc(10)", "2*normcdf(-10*sqrt(2))"])

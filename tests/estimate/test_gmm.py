@@ -11,7 +11,8 @@ import pytest
 import scipy.optimize
 
 import jdsge
-from jdsge.estimate.moments import distance, targets
+from jdsge.estimate.moments import distance
+from jdsge.language import population
 
 FREE = {"rho": (-1, 1), "sd_e": (0, None)}
 EXACT = ["std(y)", "corr(y, y[-1])"]
@@ -52,7 +53,7 @@ def test_hansen_on_us_data(moments, estimates, errors, j):
 
 def test_new_data_and_values_do_not_recompile(ar, draw, always_compiled, traces):
     jdsge.gmm(ar, draw(0), EXACT, FREE)
-    with traces(targets, "evaluate", 0):
+    with traces(population, "evaluate", 0):
         for seed in range(1, 6):
             model = ar.with_parameters({"rho": 0.1 * seed})
             fit = jdsge.gmm(model, draw(seed), EXACT, FREE, weighting="identity")

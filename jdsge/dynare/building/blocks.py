@@ -3,19 +3,22 @@
 import re
 from collections.abc import Callable
 
-from jdsge.dynare.building import constraints, estimated_params, shocks
+from jdsge.dynare.building import constraints, estimated_params, observing, shocks
 from jdsge.dynare.state import SHOCKS, Growth, State, constant
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
-from jdsge.dynare.syntax.source import find_file, read_lines
 from jdsge.dynare.syntax.statement import Body, Statement
 from jdsge.dynare.syntax.trees import Call, Equation, Local, Name, Tree
+from jdsge.source import find_file, read_lines
 
 # Declarations within the model block: `c|e` in an equation, or the tag [endogenous='c'].
 _KINDS = {"e": "var", "x": "varexo", "p": "parameters"}
 _TAGS = {"endogenous": "var", "exogenous": "varexo", "parameter": "parameters"}
 _ON_THE_FLY = re.compile(r"""'[^'\n]*'|"[^"\n]*"|\b(\w+)\s*(\|[exp])\b""")
 _COMPLEMENTS = re.compile(r"(?:⟂|_\|_)(?![^\]]*\])")  # newer Dynare's way to write the tag mcp
+_QUOTED = r"""'[^'\n]*'|"[^"\n]*" """.strip()
+_LABELS = re.compile(rf"\s*(?:\$(?P<tex>[^$]*)\$)?\s*(?P<attributes>\((?:{_QUOTED}|[^)])*\))?")
+_LONG_NAME = re.compile(rf"(?<!\w)long_name\s*=\s*({_QUOTED})")
 _KNOWN_OPTIONS = {
     "model": """linear block bytecode use_dll no_static cutoff mfs static_mfs parallel_local_files
         differentiate_forward_vars balanced_growth_test_tol""",
@@ -27,6 +30,7 @@ _KNOWN_OPTIONS = {
     "homotopy_setup": "from_initval_to_endval",
     "estimated_params": "overwrite",
     "estimated_params_init": "use_calibration",
+    "shock_groups": "name",
     "var": "log deflator log_deflator",
     "trend_var": "growth_factor",
     "log_trend_var": "log_growth_factor",
@@ -67,12 +71,15 @@ def declare(state: State, statement: Statement) -> None:
             state.predetermined.add(state.require(statement, name, "variable", "var"))
         elif word == "varobs":
             state.observed.append(state.require(statement, name, "variable", "var"))
-        elif word != "model_local_variable":
+        elif word == "model_local_variable":
+            _labels(state, statement, name)
+        else:
             if state.kinds.setdefault(name.text, word) != word:
                 raise statement.error(
                     f"{name.text} is declared already, by {state.kinds[name.text]}.", name
                 )
             _declare(state, statement, name, word)
+            _labels(state, statement, name)
             if word == "var" and options.get("log"):
                 state.logs[name.text] = f"LOG_{name.text}"
                 _declare(state, statement, name._replace(text=state.logs[name.text]), word)
@@ -92,6 +99,15 @@ def _declare(state: State, statement: Statement, name: Name, kind: str) -> None:
         state.assign(name.text, constant(state.given[name.text]), copy=True)
 
 
+def _labels(state: State, statement: Statement, name: Name) -> None:
+    """The TeX name and the long name that follow it."""
+    found = _LABELS.match(statement.text, name.offset + len(name.text))
+    if found and found["tex"]:
+        state.tex_names[name.text] = found["tex"]
+    if found and (long := _LONG_NAME.search(found["attributes"] or "")):
+        state.long_names[name.text] = long[1][1:-1]
+
+
 def model_options(state: State, head: Statement) -> None:
     check_options(state, head, "model")
     if "linear" in head.parse(Parser.command).options:
@@ -101,6 +117,10 @@ def model_options(state: State, head: Statement) -> None:
 def model(state: State, head: Statement, body: Body) -> None:
     state.model_head = state.model_head or head
     model_options(state, head)
+    equations(state, head, body)
+
+
+def equations(state: State, head: Statement, body: Body) -> None:
     for statement in body:
         if (
             statement.word in KEYWORDS
@@ -228,4 +248,7 @@ READERS: dict[str, Callable[[State, Statement, Body], None]] = {
     "estimated_params_bounds": estimated_params.companion,
     "estimated_params_remove": estimated_params.companion,
     "matched_moments": matched_moments,
+    "observation_trends": observing.observation_trends,
+    "shock_groups": observing.shock_groups,
+    "conditional_forecast_paths": observing.conditional_forecast_paths,
 }

@@ -10,13 +10,13 @@ from jdsge.dynare.state import (
     Estimated,
     Held,
     State,
-    UnknownValueError,
     Value,
     constant,
     known,
 )
 from jdsge.errors import InputError, unknown_name
 from jdsge.graph.graph import Node
+from jdsge.matlab.faults import UnknownValueError
 
 _ROUNDING = 1e-12  # of a correlation
 _KEPT = " As in Dynare, a covariance stays when a later shocks block changes a size."
@@ -124,7 +124,7 @@ class Calibration:
 
         def replace(key: Hashable) -> Node:
             assert isinstance(key, Assigned)
-            final = key.version == len(state.history[key.name]) - 1
+            final = key.version == len(state.history[key.name]) - 1 and key.name in self.positions
             return g.input(self.positions[key.name]) if final else frozen[key]
 
         # Inputs are numbered as they are assigned, so each one's sources come before it.

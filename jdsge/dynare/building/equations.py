@@ -9,9 +9,10 @@ from jdsge.dynare.building.constraints import WrittenBound
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Call, Local, Name, Tree, WrittenOption
-from jdsge.dynare.translate import FUNCTIONS, Translator, is_function
+from jdsge.dynare.translate import Translator, is_function
 from jdsge.errors import InputError, count, listing, unknown_name
 from jdsge.expressions import MOST_LAGS
+from jdsge.graph.functions import FUNCTIONS
 from jdsge.graph.graph import Node
 from jdsge.model.structure import Term
 

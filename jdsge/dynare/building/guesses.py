@@ -2,27 +2,32 @@
 
 import functools
 import math
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from jdsge.dynare.building.closed_forms import External
+from jdsge.dynare.building.closed_forms import External, Forms
 from jdsge.dynare.building.equations import Translated
-from jdsge.dynare.state import State, UnknownValueError, constant, known
+from jdsge.dynare.state import State, constant, known
 from jdsge.errors import unknown_name
 from jdsge.graph.graph import Node
+from jdsge.matlab.faults import UnknownValueError
 from jdsge.model.structure import Term
 
 _TRIAL_VALUES = (0.3, 1.0, 0.05, 3.0)  # for what only a MATLAB function could give
 
 
-def present(state: State, given: Mapping[str, float], closed: Container[str]) -> dict[str, float]:
+def present(state: State, given: Mapping[str, float], forms: Forms) -> dict[str, float]:
     """The caller's guesses, and the present value of each other variable with no closed form."""
     variables, found = state.names("var"), dict(given)
     for name in given.keys() - set(variables):
         raise unknown_name("variable", name, variables)
     for name in variables:
-        if name not in closed and name not in given:
+        if name in forms.variables or name in given:
+            continue
+        if (number := forms.searched.get(name)) is not None:
+            found[name] = number
+        else:
             held = state.present(name)
             if name in state.solved and isinstance(held, UnknownValueError):
                 held = state.initial.get(name, constant(0))  # the last search failed
@@ -38,6 +43,7 @@ def start(
     translated: Translated,
     nodes: list[Node],
     parameters: np.ndarray,
+    forms: Forms,
     *,
     trusted: bool,
 ) -> tuple[np.ndarray, dict[int, Node]]:
@@ -57,7 +63,9 @@ def start(
     def value(trial: float, key: Hashable) -> Node:
         if isinstance(key, int):
             return float(parameters[key])
-        return trial if isinstance(key, External) else 0.0
+        return trial if isinstance(key, External) else roots.get(key, 0.0)
+
+    roots = forms.implicit.roots if forms.implicit else {}
 
     trials = [
         np.array(g.substitute(nodes, functools.partial(value, trial)), float)
@@ -66,7 +74,11 @@ def start(
     best = max(trials, key=lambda each: np.isfinite(each).sum())
     guess = np.nan_to_num(best, nan=1.0, posinf=1.0, neginf=1.0)
     if trusted:
-        return guess, {place: node for place, node in enumerate(nodes) if place not in external}
+        names = state.names("var")
+        searched = external | {place for place, name in enumerate(names) if name in forms.searched}
+        if forms.searched:  # and then also the forecasts of them
+            searched |= set(range(len(names), len(nodes)))
+        return guess, {place: node for place, node in enumerate(nodes) if place not in searched}
     # A guess that solves the equations whatever the parameters, as zeros often do, needs no search.
     residuals = g.substitute(list(translated.static.values()), functools.partial(_at, nodes))
     exact = not external and all(isinstance(each, float) and each == 0 for each in residuals)

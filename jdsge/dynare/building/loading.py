@@ -1,12 +1,16 @@
 """Open a .mod file with the user's options."""
 
+import contextlib
+import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict, Unpack
 
 from jdsge.dynare.building import steady
-from jdsge.dynare.building.model import Builder, FileModel
-from jdsge.dynare.building.reader import ESTIMATORS, Reader
+from jdsge.dynare.building.file_model import FileModel, set_origin
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.building.reader import ESTIMATORS, Reader, Request
+from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError, unknown_name, warn
 from jdsge.results.labels import named, numbers
 
@@ -19,8 +23,12 @@ class FileOptions(TypedDict, total=False):
     follow: bool  # recompute `a = 2*b;` whenever b changes
 
 
+class _ReachedError(Exception):
+    """The first command that solves the model."""
+
+
 def open_file(
-    path: Path, options: FileOptions, *, simulates: bool = False
+    path: Path, options: FileOptions, *, running: bool = False, further: str = ""
 ) -> tuple[Reader, Builder]:
     for name in options.keys() - FileOptions.__annotations__.keys():
         raise unknown_name("option", name, FileOptions.__annotations__)
@@ -29,20 +37,35 @@ def open_file(
     )
     defines, skip_lines = named("defines", options.get("defines")), options.get("skip_lines")
     reader = Reader(
-        path, defines, given, set(() if skip_lines is None else skip_lines), simulates=simulates
+        path,
+        defines,
+        given,
+        set(() if skip_lines is None else skip_lines),
+        running=running,
+        further=further,
     )
     return reader, Builder(reader.state, bool(options.get("follow")), guesses)
 
 
 def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
     """The model as of the first stoch_simul or estimation command, or else of the file's end."""
-    reader, builder = open_file(path, options)
-    for statement, _ in reader.commands():
+    return _loaded(path, options, "")
+
+
+def _loaded(path: Path, options: FileOptions, *further: str) -> FileModel:
+    reader, builder = open_file(path, options, further="\n".join(further))
+
+    def perform(statement: Statement, _: Request) -> int:
         if statement.word in ("stoch_simul", *ESTIMATORS):
-            break
+            raise _ReachedError
         if statement.word == "steady":
             steady.settle(reader.state, builder)
+        return 0
+
+    with contextlib.suppress(_ReachedError):
+        reader.read(perform)
     model = builder.model()
+    set_origin(model, reader.state, functools.partial(_loaded, path.absolute(), options, *further))
     for text in reader.state.warnings:
         warn(text)
     return model

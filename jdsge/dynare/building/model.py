@@ -4,66 +4,56 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jdsge.dynare.building import guesses, matlab_steady_state
+from jdsge.dynare.building import following, guesses
 from jdsge.dynare.building.calibration import Calibration
-from jdsge.dynare.building.closed_forms import External, closed_forms
+from jdsge.dynare.building.closed_forms import (
+    External,
+    Forms,
+    closed_forms,
+    has_closed_forms,
+    matlab_run,
+)
 from jdsge.dynare.building.equations import Translated, translate_model
+from jdsge.dynare.building.file_model import FileModel
 from jdsge.dynare.options import number_option
-from jdsge.dynare.state import Held, State, UnknownValueError, constant, known
-from jdsge.errors import Error, InputError, listing, warn
+from jdsge.dynare.state import Held, State, constant, known
+from jdsge.errors import Error, InputError, positive_number, warn
 from jdsge.graph.graph import Node
 from jdsge.graph.tape import Program
+from jdsge.matlab.faults import UnknownValueError
 from jdsge.model.baseline import Baseline
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model, baseline_of, model_of
-from jdsge.model.solution import Solution
-from jdsge.model.structure import MOST_VARIABLES, Bound, Layout, Resolve, Structure, Switches, Term
+from jdsge.model.solution import Solution, point_of
+from jdsge.model.steady.implicit import ImplicitResolve, WhyWithheld
+from jdsge.model.structure import (
+    MOST_CUTOFF,
+    MOST_VARIABLES,
+    Bound,
+    Layout,
+    Resolve,
+    Structure,
+    Switches,
+    Term,
+)
 from jdsge.solvers.system import CUTOFF
 
+_ADVICE = "Give guesses with steady_state={...}"
 _DYNARE_TOLERANCE = 1e-5  # of residuals at a steady state
 _LONGEST_CHAIN = 40  # of steady states that wait on one another, unsolved
 _SAME_CUTOFF = 3e-6  # which lets in Dynare's own 1 - 1e-6 for stationary models
-
-
-class FileModel(Model):
-    """A model from a .mod file.
-
-    Attributes:
-        skipped: The lines before the model's first command that were not performed.
-    """
-
-    skipped: tuple[str, ...] = ()
-
-
-def _warn_of_stale(
-    computed_from: Mapping[str, frozenset[str]], baseline: Baseline, changed: tuple[str, ...]
-) -> None:
-    """`computed_from` has the sources of each parameter that the file computed once."""
-    labels = baseline.structure.parameters.labels
-    given = {*changed, *(labels[place] for place in np.flatnonzero(baseline.setting.pinned))}
-    stale = [
-        name
-        for name, sources in computed_from.items()
-        if name not in given and not sources.isdisjoint(changed)
-    ]
-    if stale:
-        sources = sorted(set(changed) & set().union(*(computed_from[name] for name in stale)))
-        warn(
-            f"The file computes {listing(stale)} once from {listing(sources)}, so, as in "
-            "Dynare, it stays as it is when that changes. To make it follow, load the file "
-            "with follow=True (--follow)."
-        )
+_MOST_KEPT = 50  # models, whose code later ones may share
 
 
 class _Made(NamedTuple):
     """A model, and what its steady state is searched for from."""
 
     model: FileModel
-    forms: Mapping[str, Node]
+    forms: Forms
     shape: Hashable  # all but the guesses that models must have in common to share their code
     guesses: Mapping[str, float]
     conditions: bytes
@@ -90,13 +80,13 @@ class Builder:
         """With `afresh`, its guesses are the variables' present values, even if that takes a solve."""
         made = self._make(estimating, afresh)
         if not self._guesses:
-            matlab_steady_state.check_found(self._state, made.model, made.forms)
+            _check_found(self._state, made.model, made.forms)
         return made.model
 
     def settle(self) -> None:
         """Put the steady state in the place of initval. It is not solved for until it is needed."""
         state = self._state
-        if state.closed_forms is not None:
+        if has_closed_forms(state):
             return
         try:
             made = self._settled = self._make(estimating=False, afresh=False)
@@ -119,7 +109,8 @@ class Builder:
             if name in state.initial
         }
         key = (
-            len(state.equations),
+            *(id(each) for _, each in state.equations),
+            *state.kinds.items(),
             *state.experiment.regimes,
             *calibration.positions,
             *levels.items(),
@@ -127,38 +118,47 @@ class Builder:
         if key not in self._translations:
             self._translations[key] = translate_model(state, calibration.positions, levels)
         translated, formulas = self._translations[key], calibration.formulas()
-        following = formulas if self._follow else {}
-        following = following | calibration.fixed_covariances() if estimating else following
-        derived, forms = self._steady_state(calibration, following, levels)
+        followed = formulas if self._follow else {}
+        followed = followed | calibration.fixed_covariances() if estimating else followed
+        derived, forms = self._steady_state(calibration, followed, levels)
         log = bool(state.options.get("loglinear"))
 
-        shape, conditions = (key, repr(derived), log), state.conditions()
+        shape, conditions = (key, repr(derived), log, _cutoff(state)), state.conditions()
         previous, values = self._starting_point(shape, conditions, forms, afresh)
-        nodes = [values[name] if name in values else forms[name] for name in variables]
-        trusted = state.closed_forms is not None and not self._guesses
-        guess, closed = guesses.start(state, translated, nodes, calibration.values, trusted=trusted)
+        nodes = [values[name] if name in values else forms.variables[name] for name in variables]
+        trusted = has_closed_forms(state) and not self._guesses
+        guess, closed = guesses.start(
+            state, translated, nodes, calibration.values, forms, trusted=trusted
+        )
         guess = baseline_of(previous.model).structure.guess if previous else guess
         needed = self._require_parameters(calibration, translated, derived, closed)
 
         searched = len(closed) < len(guess)
         unchecked = state.options.get("nocheck") or state.options.get("diffuse_filter")
         slack = math.inf if unchecked and not searched else _DYNARE_TOLERANCE
-        signature = shape, repr(closed), slack, guess.tobytes() if searched else None
+        signature = (
+            shape,
+            repr(closed),
+            slack,
+            guess.tobytes() if searched else None,
+            repr(forms.implicit),
+        )
         if (first := self._built.get(signature)) is None:
             structure = self._structure(
-                calibration, translated, derived, closed, guess, levels, log
+                calibration, translated, derived, closed, forms, guess, levels, log
             )
             baseline = Baseline.of(dataclasses.replace(structure, slack=slack))
+            if len(self._built) > _MOST_KEPT:
+                del self._built[next(iter(self._built))]
             self._built[signature], chain = baseline, previous.chain if previous else 0
         else:
             original, chain = previous.link(conditions) if previous else (None, 0)
             setting = first.setting._replace(values=calibration.values)
             baseline = Baseline(first.engine, setting, original)
-        if not self._follow and (
-            sources := _sources(state, calibration, formulas, needed, derived)
-        ):
-            on_change = functools.partial(_warn_of_stale, sources)
-            baseline = dataclasses.replace(baseline, on_change=on_change)
+        followers = following.Followers.of(
+            state, calibration, formulas, needed, derived, forms, self._follow
+        )
+        baseline = dataclasses.replace(baseline, on_change=followers)
         model = model_of(FileModel, baseline)
         model.skipped = (*state.skipped, *state.experiment.unused)
         return _Made(
@@ -171,7 +171,7 @@ class Builder:
         )
 
     def _starting_point(
-        self, shape: Hashable, conditions: bytes, forms: Mapping[str, Node], afresh: bool
+        self, shape: Hashable, conditions: bytes, forms: Forms, afresh: bool
     ) -> tuple[_Made | None, Mapping[str, float]]:
         """The model whose steady state the search goes on from, if any, and the guesses.
 
@@ -197,8 +197,6 @@ class Builder:
         parts = translated.regimes, translated.tests, translated.static, derived, closed
         read = state.graph.inputs([node for part in parts for node in part.values()])
         needed = set(calibration.positions.values()).intersection(read) - derived.keys()
-        names = [name for name, place in calibration.positions.items() if place in needed]
-        matlab_steady_state.check_parameters(state, names, bool(self._guesses))
         of_shocks = range(len(state.names("parameters")), len(calibration.held))
         for place in sorted(needed | (set(of_shocks) - derived.keys())):
             calibration.require(place)
@@ -206,7 +204,7 @@ class Builder:
 
     def _steady_state(
         self, calibration: Calibration, formulas: Mapping[int, Node], levels: Mapping[str, float]
-    ) -> tuple[dict[int, Node], dict[str, Node]]:
+    ) -> tuple[dict[int, Node], Forms]:
         """The parameters that follow others, and the variables' closed forms."""
         state, g, positions = self._state, self._state.graph, calibration.positions
         derived: dict[int, Node] = {}
@@ -226,21 +224,42 @@ class Builder:
                 return levels.get(name, 0.0)
             return derived.get(positions[name], g.input(positions[name]))
 
-        forms = closed_forms(
-            state,
-            read,
-            lambda name, node: (
-                read(name) if name in state.given else unless_pinned(positions[name], node)
-            ),
-        )
+        def written(name: str, node: Node) -> Node:
+            return read(name) if name in state.given else unless_pinned(positions[name], node)
+
+        if forms := self._from_matlab(read, positions):
+            for name, node in forms.parameters.items():
+                written(name, node)
+        else:
+            found = closed_forms(state, read, written)
+            forms = Forms(
+                {name: node for name, node in found.items() if state.kinds[name] == "var"}
+            )
         for place, node in derived.items():
             for key in g.inputs([node]):
                 if isinstance(key, External):
                     raise InputError(
-                        f"{key.refusal()}\nGive the value of {list(positions)[place]} with "
+                        f"{key.problem}\nGive the value of {list(positions)[place]} with "
                         "parameters=..., or --set."
                     )
-        return derived, {name: node for name, node in forms.items() if state.kinds[name] == "var"}
+        return derived, forms
+
+    def _from_matlab(
+        self, read: Callable[[str], Node], positions: Mapping[str, int]
+    ) -> Forms | None:
+        try:
+            if (run := matlab_run(self._state)) is None:
+                return None
+        except UnknownValueError as error:
+            if self._guesses:
+                return Forms({})
+            raise InputError(
+                f"{error}\nSo jdsge cannot tell what this steady-state code sets. {_ADVICE}, and any "
+                "parameters that it sets with parameters={...}."
+            ) from None
+        from jdsge.dynare.building.matlab_steady_state import forms_of
+
+        return forms_of(self._state, run, read, positions)
 
     def _structure(
         self,
@@ -248,6 +267,7 @@ class Builder:
         translated: Translated,
         derived: Mapping[int, Node],
         closed: Mapping[int, Node],
+        forms: Forms,
         guess: np.ndarray,
         levels: Mapping[str, float],
         log: bool,
@@ -259,8 +279,16 @@ class Builder:
             GraphEquations(state.graph, list(each.values()), list(each), count)
             for each in translated[:2]
         )
-        keys = [*range(count), *(("pinned", place) for place in range(count))]
-        program = Program(state.graph, [*derived.values(), *closed.values()], keys)
+        resolve: Callable[..., Any]
+        if forms.implicit:
+            resolve = forms.implicit.resolve(
+                state.graph, derived, closed.values(), calibration.values
+            )
+        else:
+            keys = [*range(count), *(("pinned", place) for place in range(count))]
+            resolve = Resolve(
+                Program(state.graph, [*derived.values(), *closed.values()], keys), tuple(derived)
+            )
         return Structure(
             variables=Layout(dict.fromkeys(variables, ())),
             shocks=Layout(dict.fromkeys(shocks, ())),
@@ -271,7 +299,11 @@ class Builder:
             dynamic=dynamic,
             static=dynamic if translated.static == translated.dynamic else static,
             sizes=tuple(calibration.positions[state.size_name(shock)] for shock in shocks),
-            resolve=Resolve(program, tuple(derived)),
+            resolve=resolve,
+            why_withheld=WhyWithheld(resolve, count)
+            if isinstance(resolve, ImplicitResolve)
+            else None,
+            cutoff=_cutoff(state),
             derived=tuple(derived),
             known=tuple(closed),
             correlations=tuple(
@@ -335,36 +367,32 @@ def _steady_value(solve: Callable[[], Solution], name: str) -> Held:
         return UnknownValueError(f"The steady state of {name} is needed, but: {error}")
 
 
+def _cutoff(state: State) -> float:
+    given = positive_number(
+        "qz_criterium", number_option(state.options, "qz_criterium", CUTOFF), MOST_CUTOFF
+    )
+    return CUTOFF if math.isclose(given, CUTOFF, abs_tol=_SAME_CUTOFF) else given
+
+
+def _check_found(state: State, model: Model, forms: Forms) -> None:
+    """What MATLAB would give, but jdsge cannot run, is searched for. It must not be in doubt."""
+    keys = state.graph.inputs(forms.variables.values())
+    if not (
+        cause := forms.obstacle or next((k.problem for k in keys if isinstance(k, External)), "")
+    ):
+        return
+    if not point_of(model.solve()).found or baseline_of(model).anchor.start.held.any():
+        raise InputError(
+            f"{cause}\nWithout it, no single steady state is found from the file's initial values. {_ADVICE}."
+        )
+    warn(
+        f"{str(cause).splitlines()[0]} The steady state was solved for numerically instead, from "
+        "initval. If the model has several, this may be another one."
+    )
+
+
 def _check(state: State) -> None:
     if state.obstacles:
         raise state.obstacles[0]
-    cutoff = number_option(state.options, "qz_criterium", CUTOFF)
-    if not math.isclose(cutoff, CUTOFF, abs_tol=_SAME_CUTOFF):
-        raise InputError(
-            f"{state.path} sets qz_criterium to {cutoff:g}, and jdsge's cutoff for stable "
-            "roots is 1 + 1e-6."
-        )
     if len(state.names("var")) > MOST_VARIABLES:
         raise InputError(f"{state.path} has more than {MOST_VARIABLES:,} variables.")
-
-
-def _sources(
-    state: State,
-    calibration: Calibration,
-    formulas: Mapping[int, Node],
-    needed: set[int],
-    derived: Mapping[int, Node],
-) -> dict[str, frozenset[str]]:
-    """For each parameter that matters and was computed once, all that it was computed from."""
-    names = list(calibration.held)
-    direct = {place: state.graph.inputs([node]) for place, node in formulas.items()}
-    found = {}
-    for place in direct:
-        if place not in derived and (place in needed or names[place] not in state.kinds):
-            seen, pending = set(), list(direct[place])
-            while pending:
-                if (source := pending.pop()) not in seen:
-                    seen.add(source)
-                    pending += direct.get(source, [])
-            found[names[place]] = frozenset(names[source] for source in seen)
-    return found

@@ -3,17 +3,18 @@
 A fault in one is kept for the commands that need it, since it is no concern of the others.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from jdsge.dynare.experiment import News, Planned
-from jdsge.dynare.matlab import literals
-from jdsge.dynare.state import SHOCKS, State
+from jdsge.dynare.state import SHOCKS, State, Value
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError
+from jdsge.matlab import values as matlab
 
 _MOST_PERIODS = 100_000
 _RANGE = re.compile(r"(\d{1,9})(?:\s*:\s*(\d{1,9}))?")
@@ -68,7 +69,7 @@ def unforeseen(state: State, head: Statement, body: Iterable[Statement]) -> None
             return
         if options.get("overwrite"):
             news[:] = [each for each in news if each.periods is None]
-        for shock, how, dates, numbers in _groups(state, body, ("values", "add", "multiply")):
+        for shock, how, dates, numbers in groups(state, body, ("values", "add", "multiply")):
             if dates.start < learnt:
                 raise head.error(
                     f"A shock in period {dates.start} cannot be learnt in period {learnt:g}."
@@ -84,7 +85,7 @@ def _surprises(
 ) -> None:
     if overwrite:
         state.experiment.surprises, state.obstacles_to["surprises"] = {}, []
-    for shock, _, dates, numbers in _groups(state, body, ("values",)):
+    for shock, _, dates, numbers in groups(state, body, ("values",)):
         if dates.start < 1:
             raise head.error("Surprises come in periods from 1.")
         state.experiment.surprises.setdefault(shock, {}).update(zip(dates, numbers, strict=True))
@@ -100,8 +101,12 @@ def _terminal_news(state: State, statement: Statement) -> News:
     )
 
 
-def _groups(
-    state: State, body: Iterable[Statement], keywords: tuple[str, ...]
+def groups(
+    state: State,
+    body: Iterable[Statement],
+    keywords: tuple[str, ...],
+    what: str = "shock",
+    kinds: tuple[str, ...] = SHOCKS,
 ) -> Iterator[tuple[str, str, range, list[float]]]:
     """Each shock, keyword, range of periods and values of a block that has only paths."""
     shock, periods = "", None
@@ -109,7 +114,7 @@ def _groups(
         word, rest = statement.word, after_word(statement)
         if word == "var":
             shock, periods = (
-                state.require(rest, rest.parse(Parser.expression), "shock", *SHOCKS),
+                state.require(rest, rest.parse(Parser.expression), what, *kinds),
                 None,
             )
         elif word == "periods" and shock:
@@ -142,15 +147,19 @@ def _entries(
 
 def _values(state: State, cell: Statement, count: int) -> list[float]:
     """One number for a whole range of periods, or a MATLAB vector with one for each."""
-    sign, text = (-1, cell.text[1:]) if cell.text.startswith("-") else (1, cell.text)
-    name = text.strip("() ").removesuffix("'")
-    array = literals.matrix(name) if name.startswith("[") else state.workspace.get(name)
-    if name in state.kinds or not isinstance(array, np.ndarray):
-        values = [state.number(cell, cell.parse(Parser.expression))] * count
-    elif array.size == count:
-        values = (sign * array).ravel("F").tolist()
+    tree = cell.try_parse(Parser.expression)
+    held = None if tree is None else state.evaluate(cell, tree)
+    if isinstance(held, Value):
+        values = [held.number] * count
+    elif unknown := matlab.first_unknown([array := state.in_matlab(cell, tree)]):
+        raise unknown
+    elif (
+        isinstance(array, np.ndarray) and array.size in (1, count) and array.dtype.kind not in "cU"
+    ):
+        values = np.resize(matlab.floats(array).ravel("F"), count).tolist()
     else:
-        raise cell.error(f"{name} has {array.size} values, for {count} periods.")
+        size = math.prod(matlab.shape_of(array))
+        raise cell.error(f"{cell.text.strip('() ')} has {size} values, for {count} periods.")
     if not np.isfinite(values).all():
         raise cell.error("A shock's value must be finite. Has every parameter in it a value yet?")
     return values

@@ -1,22 +1,30 @@
 """Go through a file in order, keep its state, and hand over each command that computes."""
 
 import contextlib
+import functools
+import itertools
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jdsge.dynare import options
-from jdsge.dynare.building import blocks, paths, shocks
+from jdsge.dynare.building import blocks, edits, paths, shocks
 from jdsge.dynare.building.closed_forms import apply_closed_forms
-from jdsge.dynare.matlab.lines import MatlabReader, needs_matlab
-from jdsge.dynare.state import SHOCKS, State
+from jdsge.dynare.state import SHOCKS, State, as_held
 from jdsge.dynare.syntax.macros import expand
 from jdsge.dynare.syntax.parser import Parser
-from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
+from jdsge.dynare.syntax.scanner import DECLARATIONS, DOTTED, Block, Matlab, Scanner
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Name, Tree, WrittenOption
 from jdsge.errors import InputError
+from jdsge.matlab.faults import ThrownError, UnknownValueError
+from jdsge.matlab.values import matrix, texts
+from jdsge.source import Line, Source
+
+if TYPE_CHECKING:
+    from jdsge.dynare.matlab.session import Invocation, Session
+    from jdsge.matlab.parser import Clause
 
 ESTIMATORS = ("estimation", "method_of_moments")
 _PERFORMED = (
@@ -37,24 +45,24 @@ _REFUSED = {
     **dict.fromkeys(
         ("ramsey_model", "ramsey_policy", "discretionary_policy", "ramsey_constraints"), _OPTIMAL
     ),
-    **dict.fromkeys(("change_type", "var_remove", "model_remove", "model_replace"), _CHANGES),
     **dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES),
 }
 _CHANGES_LATER = ("osr", "smoother2histval")
 _CHANGES_ESTIMATION = (
-    "observation_trends",
     "filter_initial_state",
     "heteroskedastic_shocks",
     "deterministic_trends",
     "irf_calibration",
     "moment_calibration",
-    "data",
 )
 # With estimated_params, these leave the parameters at the priors' means or at some draw.
-_MOVES_PARAMETERS = ("identification", "dynare_sensitivity")
-_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast")
+_MOVES_PARAMETERS = ("identification", "dynare_sensitivity", "sensitivity")
+_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast", "shock_decomposition")
 # Dynare compiles these with the model, so they hold for every command, wherever they stand.
 _TIMELESS = ("steady_state_model", "occbin_constraints", "predetermined_variables")
+_EDITS = ("change_type", "var_remove", "model_remove", "model_replace")
+_COMPILED = {"model", "model_options", *_TIMELESS, *_EDITS, *DECLARATIONS}
+_COMMAND = rf"(?im)^\s*({'|'.join((*_PERFORMED, *options.SIMULATING, *options.ANALYSES))})\b"
 
 
 class Request(NamedTuple):
@@ -62,6 +70,12 @@ class Request(NamedTuple):
 
     options: options.Options
     variables: list[str]
+    may_fail: bool = False  # MATLAB around it takes care of a model with no solution
+    quiet: bool = False  # it has noprint, and is one of MATLAB's many calls
+    doubted: bool = False  # it is not known how often MATLAB reaches it
+
+
+Perform = Callable[[Statement, Request], int]  # gives Dynare's `info`, which is 0 for success
 
 
 class Reader:
@@ -72,56 +86,119 @@ class Reader:
         given: Mapping[str, float],
         skip_lines: Collection[int],
         *,
-        simulates: bool,
+        running: bool,
+        further: str = "",
     ) -> None:
-        """Unless it `simulates`, the commands for deterministic paths are passed over."""
-        self._performed = (*_PERFORMED, *(options.SIMULATING if simulates else ()))
+        """Unless it is `running`, it prints nothing, and hands over only the commands of any model.
+
+        `further` statements of the model are read when the file's own have been.
+        """
+        self._performed = (
+            *_PERFORMED,
+            *((*options.SIMULATING, *options.ANALYSES) if running else ()),
+        )
         self.source, self.echoes, warnings = expand(path, defines)
         self.state = State(path, given, warnings=warnings)
-        self._matlab = MatlabReader(self.state, skip_lines)
-        self._read_ahead: set[int] | None = None  # the places of statements that were read early
+        self.state.ask_matlab = lambda passage, tree: self._session().evaluate(passage, tree)
+        self._skip_lines, self._running = skip_lines, running
+        self._matlab: Session | None = None
+        self._compiled: set[tuple[Source, int]] = (
+            set()
+        )  # the places of the model's own statements, once read
+        self._has_read_ahead, self._further = False, further
+
+    def read(self, perform: Perform) -> None:
+        """Hand over each command that jdsge performs, with the state as of that point."""
+        self._perform = perform
+        items = iter(Scanner(self.source, _Parameters(self.state)))
+        for item in items:
+            if isinstance(item, Matlab):
+                commands = re.finditer(_COMMAND, self.source.text)
+                last = max((each.start() for each in commands), default=len(self.source.text))
+                self._session().run(self._clauses(itertools.chain([item], items)), last)
+                break
+            self._item(item)
+        self._read_further()
+
+    def _read_further(self) -> None:
+        text, self._further = self._further, ""
+        name = Path("the edit")
+        source = Source(
+            [Line(name, number, each, each) for number, each in enumerate(text.split("\n"), 1)]
+        )
+        for item in Scanner(source, ()):
+            assert not isinstance(item, Matlab)
+            self._item(item)
+
+    def _session(self) -> "Session":
+        """A file with no MATLAB does not wait for the interpreter to be imported."""
+        from jdsge.dynare.matlab.session import Session
+
+        self._matlab = self._matlab or Session(self.state, self._invoke, prints=self._running)
+        return self._matlab
+
+    def _clauses(self, items: Iterator[Statement | Block | Matlab]) -> Iterator["Clause"]:
+        """Dynare compiles the model first, so MATLAB's control flow has no say in its statements."""
+        from jdsge.matlab.parser import clauses
+
+        for item in items:
+            if isinstance(item, Matlab):
+                line = item.statement.line
+                if line.number in self._skip_lines and line.path == self.state.path:
+                    self.state.skipped.append(item.statement.brief())
+                else:
+                    yield from clauses(item.statement)
+            elif (head := _head(item)).word in _COMPILED and not self._assigned(item):
+                self._item(item)
+            else:
+                whole = item._replace(body=list(item.body)) if isinstance(item, Block) else item
+                yield self._session().embedded(head, functools.partial(self._item, whole))
 
     @property
-    def in_matlab_block(self) -> bool:
-        return bool(self._matlab.open_blocks)
+    def _doubt(self) -> UnknownValueError | None:
+        """Why it is not known whether MATLAB reaches the present statement."""
+        return self._matlab.doubt if self._matlab else None
 
-    def commands(self) -> Iterator[tuple[Statement, Request]]:
-        """Each command that jdsge performs, with the state as of that point."""
-        state = self.state
-        for item in Scanner(self.source, _Parameters(state)):
-            if isinstance(item, Matlab):
-                self._matlab.read(item.statement)
-                continue
-            statement = item.head if isinstance(item, Block) else item
-            word = statement.word
-            if statement.place in (self._read_ahead or ()):
-                continue
-            if (
-                not isinstance(item, Block)
-                and (name := re.match(r"(\w+)\s*=", statement.text))
-                and state.kinds.get(name[1]) == "parameters"
-            ):
-                self._assign(statement, name[1])
-            elif word in _REFUSED:
-                raise statement.error(_REFUSED[word])
-            elif isinstance(item, Block) and word in blocks.READERS:
-                self._block(item)
-            elif word in DECLARATIONS:
-                blocks.declare(state, statement)
-            elif word in self._performed and not _calls_matlab(statement):
-                yield from self._command(statement)
-            else:
-                self._other(statement)
+    def _assigned(self, item: Statement | Block) -> re.Match[str] | None:
+        found = None if isinstance(item, Block) else re.match(r"(\w+)\s*=", item.text)
+        return found if found and self.state.kinds.get(found[1]) == "parameters" else None
 
-    def _assign(self, statement: Statement, name: str) -> None:
+    def _item(self, item: Statement | Block) -> None:
+        statement = _head(item)
+        word = statement.word
+        if statement[:2] in self._compiled:
+            return
+        if (name := self._assigned(item)) is None and word in _COMPILED:
+            self._compiled.add(statement[:2])
+        if name:
+            self._assign(statement, name)
+        elif word in _REFUSED:
+            raise statement.error(_REFUSED[word])
+        elif isinstance(item, Block) and word == "model_replace":
+            edits.take_out(self.state, statement)
+            blocks.equations(self.state, item.head, item.body)
+        elif word in _EDITS:
+            getattr(edits, word)(self.state, statement)
+        elif isinstance(item, Block) and word in blocks.READERS:
+            self._block(item)
+        elif word in DECLARATIONS:
+            blocks.declare(self.state, statement)
+        elif word in self._performed and not _calls_matlab(statement):
+            self._parsed_command(statement)
+        else:
+            self._other(statement)
+
+    def _assign(self, statement: Statement, name: re.Match[str]) -> None:
         try:
             value = self.state.evaluate(statement, statement.parse(Parser.assignment).value)
         except InputError as error:
-            looks_like_matlab = re.search(r"['\[{:]|\(\s*\)", statement.text)
+            looks_like_matlab = re.search(r"['\[{:@]|\(\s*\)", statement.text)
             if not looks_like_matlab or "lacks its closing" in str(error):
                 raise
-            value = needs_matlab(statement)
-        self.state.assign(name, self._matlab.unless_conditional(statement, value), copy=True)
+            code = statement.part(name.end())
+            found = self.state.in_matlab(code._replace(text=code.text.replace("\n", " ")))
+            value = as_held(found, statement)
+        self.state.assign(name[1], self._doubt or value, copy=True)
 
     def _block(self, block: Block) -> None:
         head, word = block.head, block.head.word
@@ -130,57 +207,81 @@ class Reader:
             raise head.missing_semicolon(symbols[0].offset)
         if own.get("surprise") or own.get("learnt_in", 1) != 1:
             paths.unforeseen(self.state, head, block.body)
-            if self.in_matlab_block:
-                refusal = self._matlab.refusal(
-                    self._matlab.open_blocks[-1], f"decides whether a {word} block applies"
-                )
-                self.state.obstacles_to["surprises" if own.get("surprise") else "news"].append(
-                    refusal
-                )
+            self._unless_conditional(head, "surprises" if own.get("surprise") else "news")
             return
         blocks.check_options(self.state, head, word)
-        if word not in ("model", *_TIMELESS):
-            self._unless_conditional(f"a {word} block")
+        if word not in _COMPILED:
+            self._unless_conditional(head)
         blocks.READERS[word](self.state, head, block.body)
 
-    def _unless_conditional(self, what: str) -> None:
-        if self.in_matlab_block:
-            self._matlab.obstruct(self._matlab.open_blocks[-1], f"decides whether {what} applies")
+    def _unless_conditional(self, statement: Statement, part: str = "") -> None:
+        if doubt := self._doubt:
+            obstacles = self.state.obstacles_to[part] if part else self.state.obstacles
+            obstacles.append(
+                InputError(f"{doubt}\nIt decides whether this applies: {statement.brief()}")
+            )
 
     def _read_timeless(self, command: Statement) -> None:
         """Read what follows the first command, but that Dynare compiles with the model."""
-        self._read_ahead = set()
-        if not re.search("|".join(_TIMELESS), self.source.text[command.place :], re.IGNORECASE):
+        self._has_read_ahead = True
+        rest = self.source.text[command.place :]
+        wanted = _COMPILED if re.search("|".join(_EDITS), rest, re.IGNORECASE) else _TIMELESS
+        if not re.search("|".join(wanted), rest, re.IGNORECASE):
             return
-        with contextlib.suppress(InputError):  # it is raised again when its line's turn comes
-            for item in Scanner(self.source, _Parameters(self.state), command.place):
-                if isinstance(item, Block) and item.head.word in _TIMELESS:
-                    self._block(item)
-                    self._read_ahead.add(item.head.place)
-                elif isinstance(item, Statement) and item.word in _TIMELESS:
-                    blocks.declare(self.state, item)
+        items = iter(Scanner(self.source, _Parameters(self.state), command.place))
+        while (item := _next_readable(items)) is not None:
+            if (
+                not isinstance(item, Matlab)
+                and _head(item).word in wanted
+                and not self._assigned(item)
+            ):
+                self._item(item)
 
-    def _command(self, statement: Statement) -> Iterator[tuple[Statement, Request]]:
-        state, word, command = self.state, statement.word, self._parse_command(statement)
-        if self._read_ahead is None:
+    def _parsed_command(self, statement: Statement) -> None:
+        if not self._has_read_ahead:
             self._read_timeless(statement)
-        before = state.options
+        self._command(statement, self._parse_command(statement))
+
+    def _invoke(self, call: "Invocation") -> None:
+        statement = Statement(call.passage.source, call.passage.place, call.word)
+        for name in call.variables:
+            self.state.require(statement, Name(name, 0), "variable", "var")
+        if call.word in self._performed:
+            self._command(statement, Request(call.options, call.variables))
+
+    def _command(self, statement: Statement, command: Request) -> None:
+        state, word, before, matlab = self.state, statement.word, self.state.options, self._matlab
+        self._read_further()
         try:
             state.options = options.in_force(word, command.options, before)
             options.refuse_unsupported("stoch_simul", state.options)  # these change the model
         except InputError as error:
             raise statement.error(str(error)) from None
-        yield statement, command
+        silent = word == "stoch_simul" and bool(state.options.get("noprint"))
+        if matlab:
+            matlab.count_command(statement)
+            checked = matlab.is_nested or re.search(r"\binfo\b", self.source.text)
+            may_fail = matlab.is_trying or (silent and bool(checked))
+            command = command._replace(may_fail=may_fail, quiet=silent and matlab.is_nested)
+        info = self._perform(statement, command._replace(doubted=bool(self._doubt)))
 
         if word == "method_of_moments":
             state.options = before
-        if self.in_matlab_block and (word in ESTIMATORS or _changes_answers(before, state.options)):
+        if word in ("stoch_simul", "check"):
+            state.workspace["info"] = self._doubt or matrix(info)
+        if word in ("stoch_simul", "estimation"):
+            state.workspace["var_list_"] = texts(command.variables)
+        if info and word != "check":
+            if not silent:
+                raise ThrownError(f"{word} has failed.", statement)
+            return
+        if self._doubt and (word in ESTIMATORS or _changes_answers(before, state.options)):
             state.warn(
                 statement,
-                "This command is inside a MATLAB loop or condition, and WHAT IT SETS STILL HOLDS "
-                "here, as if it had been performed once.",
+                "jdsge cannot tell how often MATLAB reaches this command, and WHAT IT SETS STILL "
+                "HOLDS here, as if it had been performed once.",
             )
-        if word in ("steady", "resid", "stoch_simul", *ESTIMATORS):
+        if word in ("steady", "resid", "stoch_simul", "calib_smoother", *ESTIMATORS):
             apply_closed_forms(state, variables=word in ("steady", *ESTIMATORS))
         if word in ("stoch_simul", *ESTIMATORS):
             state.rule = statement, state.conditions()
@@ -209,12 +310,26 @@ class Reader:
 
     def _other(self, statement: Statement) -> None:
         state, word = self.state, statement.word
-        if word in ("sigma_e", "load_params_and_steady_state", "periods", "unit_root_vars"):
-            self._unless_conditional(word)
+        if word in (
+            "sigma_e",
+            "load_params_and_steady_state",
+            "periods",
+            "unit_root_vars",
+            "data",
+            "set_time",
+        ):
+            self._unless_conditional(statement)
         if word == "sigma_e":
             shocks.covariance_matrix(state, statement)
         elif word == "load_params_and_steady_state":
             blocks.load_values(state, statement)
+        elif word == "data":
+            own = statement.parse(Parser.command).options
+            state.dataset = (state.dataset or {}) | {
+                n: self._option(statement, v) for n, v in own.items()
+            }
+        elif word == "set_time":
+            state.first_date = statement.text.partition("(")[2].strip(" \n)")
         elif word == "model_options":
             blocks.model_options(state, statement)
         elif word == "unit_root_vars":
@@ -233,15 +348,14 @@ class Reader:
         ):
             raise statement.missing_semicolon(cut.end())
         state.skipped.append(statement.brief())
-        if word == "perfect_foresight_controlled_paths":
+        if word == "perfect_foresight_controlled_paths" or word == "shock_paths":
             state.obstacles_to["paths"].append(statement.error(_CHANGES))
         if word in _CHANGES_LATER:
             state.obstacles.append(
                 statement.error("jdsge does not perform this, and it would change what follows.")
             )
-        if word in _CHANGES_ESTIMATION:
-            advice = " Give estimation the option datafile." if word == "data" else ""
-            state.obstacles_to["estimation"].append(statement.error(_CHANGES + advice))
+        if word in _CHANGES_ESTIMATION or DOTTED.match(statement.text):
+            state.obstacles_to["estimation"].append(statement.error(_CHANGES))
         head = statement.part(0, statement.text.rfind(")") + 1).try_parse(Parser.command)
         own = head.options if head else {}  # many have a syntax of their own
         for name in own.keys() & options.LEFT_BY.get(word, ()):
@@ -267,6 +381,18 @@ class Reader:
             "mle_mode",
             "posterior_mean" if sampled else "posterior_mode",
         )
+
+
+def _next_readable(
+    items: Iterator[Statement | Block | Matlab],
+) -> Statement | Block | Matlab | None:
+    with contextlib.suppress(InputError):  # it is raised again when its line's turn comes
+        return next(items, None)
+    return None
+
+
+def _head(item: Statement | Block) -> Statement:
+    return item.head if isinstance(item, Block) else item
 
 
 def _calls_matlab(statement: Statement) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 
 from jdsge.dynare.options import Options, count_option
 from jdsge.dynare.state import SHOCKS, State
-from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError
+from jdsge.source import find_file
 
 _SUFFIXES = ("", ".m", ".mat", ".xls", ".xlsx", ".csv")
 _KNOWN = {"datafile", "filename", "first_obs", "last_obs", "nobs", "first_simulation_period"}

@@ -14,12 +14,12 @@ from jdsge.dynare.state import (
     Comovement,
     Held,
     State,
-    UnknownValueError,
     Value,
     constant,
 )
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.statement import Statement
+from jdsge.matlab.faults import UnknownValueError
 
 
 def shocks(state: State, head: Statement, body: Iterable[Statement]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jdsge.dynare.building.closed_forms import has_closed_forms
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.options import count_option
 from jdsge.dynare.state import Held, State, constant, known
@@ -29,7 +30,7 @@ def _homotopy(state: State) -> Iterator[dict[str, Held]]:
     if mode > 3:
         raise InputError(f"homotopy_mode is 0, 1, 2 or 3, not {mode}.")
     ends = {name: last for name, (_, last) in state.homotopy.items()} if mode else {}
-    if ends and state.closed_forms is None:
+    if ends and not has_closed_forms(state):
         firsts = {
             name: known(first or state.present(name)).number
             for name, (first, _) in state.homotopy.items()

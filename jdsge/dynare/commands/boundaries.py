@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jdsge.arrays.backend import on_numpy
-from jdsge.dynare.building import matlab_steady_state
-from jdsge.dynare.building.closed_forms import apply_closed_forms
+from jdsge.dynare.building.closed_forms import apply_closed_forms, needs_matlab
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.experiment import Setup
 from jdsge.dynare.state import State
@@ -23,7 +22,7 @@ _IN_PLACE_OF_ZERO = 0.5  # as a guess, where no given values leave the equations
 
 def terminal_values(state: State, builder: Builder, *, solve: bool = False) -> Baseline:
     """Bring the present values up to date, as Dynare does from a steady-state block or file."""
-    if solve or matlab_steady_state.is_needed(state):
+    if solve or needs_matlab(state):
         steady = builder.model().solve().steady_state
         apply_closed_forms(state, variables=False)
         state.set_levels({name: float(value) for name, value in steady.items()})

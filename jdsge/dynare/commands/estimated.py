@@ -1,28 +1,25 @@
-"""What the two estimation commands share: the file's data, free parameters and priors."""
+"""What the two estimation commands share: the file's free parameters and priors."""
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jdsge.dynare.building.calibration import starting_value
+from jdsge.dynare.building.closed_forms import steady_state_file
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.commands.mode_file import read_mode
+from jdsge.dynare.building.priors import prior_of
+from jdsge.dynare.commands.mode_file import Mode, read_mode
+from jdsge.dynare.commands.sample import warn_if_unwritten
 from jdsge.dynare.commands.step import Step
-from jdsge.dynare.options import count_option
 from jdsge.dynare.state import Comovement, Estimated, State, constant, known
-from jdsge.dynare.syntax.source import find_file
-from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import InputError, listing
 from jdsge.estimate.search.free import Free
-from jdsge.estimate.search.priors import Prior, prior
-from jdsge.model.model import Model
+from jdsge.estimate.search.priors import Prior, mode_of
+from jdsge.model.model import Model, baseline_of
+from jdsge.source import find_file
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
 _MODE_ORDER = ("stderr varexo", "stderr var", "corr varexo", "parameter parameters")
 
 
@@ -31,6 +28,7 @@ class Unknowns(NamedTuple):
     start: dict[str, float]
     priors: dict[str, Prior]
     labels: dict[str, str]  # as a mode file names them, in its order
+    mode: Mode
 
 
 def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tuple[Model, Unknowns]:
@@ -48,17 +46,66 @@ def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tup
     starts = {name: value for name, value in starts.items() if not math.isnan(value)}
     ordered = sorted(rows.items(), key=lambda each: _MODE_ORDER.index(_kind(state, each[1])))
     labels = {name: _label(row) for name, row in ordered}
-    starts |= _mode(step, state, labels, searching) if rows else {}
+    mode = _mode(step, state, labels, searching) if rows else Mode({})
+    starts |= mode.values
 
-    _warn_if_overwritten(step, state)
     _restore_correlations(state)
     keep(state, starts)
     state.estimated_used = True
     builder.settle()
     bounds = {name: (row.low, row.high) for name, row in rows.items()}
-    priors = {name: _prior(row) for name, row in rows.items() if row.prior}
-    return builder.model(estimating=True), Unknowns(
-        bounds=bounds, start=starts, priors=priors, labels=labels
+    priors = {name: prior_of(row) for name, row in rows.items() if row.prior}
+    model = builder.model(estimating=True)
+    _warn_if_overwritten(step, state, model)
+    return model, Unknowns(bounds=bounds, start=starts, priors=priors, labels=labels, mode=mode)
+
+
+def names(state: State) -> list[str]:
+    return [_name(state, row) for row in state.estimated.values()]
+
+
+def best_set(state: State, *, means: bool) -> str:
+    """The parameter_set that Dynare takes if none is named."""
+    for name in (*["posterior_mean"] * means, "mle_mode", "posterior_mode"):
+        if name in state.estimates:
+            return name
+    raise InputError(
+        "Nothing has been estimated yet, so this needs the option parameter_set=calibration."
+    )
+
+
+def move_to(step: Step, state: State, parameter_set: str) -> None:
+    """Put the estimated parameters at one of Dynare's sets, or at their "initial" values."""
+    rows = dict(zip(names(state), state.estimated.values(), strict=True))
+    if parameter_set == "calibration":
+        return
+    if parameter_set == "initial":
+        values = {
+            name: value
+            for name, row in rows.items()
+            if not math.isnan(value := starting_value(row))
+        }
+    elif (
+        parameter_set in ("prior_mean", "prior_mode")
+        and rows
+        and all(row.prior for row in rows.values())
+    ):
+        priors = {name: prior_of(row) for name, row in rows.items()}
+        values = {
+            n: each.mean if parameter_set == "prior_mean" else mode_of(each)
+            for n, each in priors.items()
+        }
+    elif parameter_set in state.estimates:
+        values = state.estimates[parameter_set]
+    else:
+        known_sets = listing(["calibration", *state.estimates])
+        raise InputError(
+            f"There is no parameter_set {parameter_set} here. So far there is {known_sets}."
+        )
+    _restore_correlations(state)
+    keep(state, values)
+    step.messages.append(
+        f"The estimated parameters are at their {parameter_set.replace('_', ' ')}, and stay there."
     )
 
 
@@ -90,9 +137,9 @@ def _calibrated(state: State, row: Estimated) -> Estimated:
     return row if impossible else row._replace(start=value)
 
 
-def _mode(step: Step, state: State, labels: dict[str, str], searching: bool) -> dict[str, float]:
+def _mode(step: Step, state: State, labels: dict[str, str], searching: bool) -> Mode:
     if not isinstance(name := state.options.get("mode_file"), str):
-        return {}
+        return Mode({})
     own = Path(name.replace("\\", "/")).stem == f"{state.path.stem}_mode"
     path = find_file(state.path.parent, name, (".mat", ""))
     if own and state.mode and (path is None or path.parent.name == "Output"):
@@ -101,27 +148,21 @@ def _mode(step: Step, state: State, labels: dict[str, str], searching: bool) -> 
         )
         if not searching and (missing := labels.keys() - state.mode.keys()):
             raise InputError(f"The mode found above has no value of {listing(sorted(missing))}.")
-        return {each: value for each, value in state.mode.items() if each in labels}
+        return Mode({each: value for each, value in state.mode.items() if each in labels})
     if path is None:
         raise InputError(f"There is no mode file {name} beside {state.path}.")
-    _warn_if_unwritten(step, state, path)
+    warn_if_unwritten(step, state, path)
     return read_mode(path, labels, complete=not searching)
 
 
-def _warn_if_unwritten(step: Step, state: State, path: Path) -> None:
-    if line := state.unwritten.get(path.stem.lower()):
+def _warn_if_overwritten(step: Step, state: State, model: Model) -> None:
+    structure = baseline_of(model).structure
+    derived = (structure.parameters.labels[place] for place in structure.derived)
+    if both := [name for name in derived if (name,) in state.estimated]:
+        setter = "The steady-state file" if steady_state_file(state) else "steady_state_model"
         step.warnings.append(
-            f"{path.name} IS READ AS IT STANDS. jdsge writes no files, so it skips {line.brief()}."
-        )
-
-
-def _warn_if_overwritten(step: Step, state: State) -> None:
-    targets = [target for _, (target, _) in state.closed_forms or []]
-    names = [each.text for each in targets if isinstance(each, Name)]
-    if both := [name for name in dict.fromkeys(names) if (name,) in state.estimated]:
-        step.warnings.append(
-            f"steady_state_model sets {listing(both)}, which is also estimated. HERE THE ESTIMATE "
-            "COUNTS, but in Dynare the block overwrites it."
+            f"{setter} sets {listing(both)}, which is also estimated. HERE THE ESTIMATE "
+            "COUNTS, but in Dynare that overwrites it."
         )
 
 
@@ -142,62 +183,6 @@ def _name(state: State, row: Estimated) -> str:
     if row.kind == "stderr":
         return f"sd_error_{row.names[0]}" if of_variable else state.size_name(row.names[0])
     return row.names[0]
-
-
-def _prior(row: Estimated) -> Prior:
-    assert row.prior is not None
-    family, *numbers = row.prior
-    mean, std, low, high = (None if math.isnan(each) else each for each in numbers)
-    if family == "uniform" and None in (low, high):
-        low = high = None
-    try:
-        ends = {
-            "low": low if family != "normal" else None,
-            "high": high if family in ("beta", "uniform") else None,
-        }
-        return prior(family, mean, std, **ends)
-    except InputError as error:
-        raise row.statement.error(str(error)) from None
-
-
-def measurement_errors(state: State) -> dict[str, float]:
-    if any(state.kinds[name] == "var" for pair in state.comovements for name in pair):
-        raise InputError("Correlated measurement errors are not supported.")
-    return {
-        name: known(size).number for name, size in state.sizes.items() if name in state.observed
-    }
-
-
-def observed_data(step: Step, state: State) -> "pd.DataFrame":
-    """The rows first_obs to first_obs + nobs - 1 of the varobs, in logs under loglinear."""
-    from jdsge.data.reading import read_table
-
-    options, folder = state.options, state.path.parent
-    if not state.observed or not isinstance(name := options.get("datafile"), str):
-        raise InputError("This command needs a varobs statement and the option datafile.")
-    if isinstance(options.get("nobs"), list) or isinstance(options.get("first_obs"), list):
-        raise InputError("Recursive and rolling estimation is not supported: give one sample.")
-    paths = [path for end in ("", *_DATA_SUFFIXES) if (path := find_file(folder, name, (end,)))]
-    if not paths:
-        raise InputError(f"There is no data file {name} beside {state.path}.")
-    _warn_if_unwritten(step, state, path := paths[0])
-    if len(paths) > 1:
-        step.warnings.append(
-            f"datafile={name} could be {listing([each.name for each in paths])}. THE DATA ARE FROM "
-            f"{path.name}. Dynare would ask for the file's extension."
-        )
-    logs = options.get("loglinear") and not options.get("logdata")
-    observe = {each: f"log(`{each}`)" if logs else f"`{each}`" for each in state.observed}
-    sheet: Any = options.get("xls_sheet")  # read_table refuses what names no sheet
-    data = read_table([path], observe, sheet=sheet)
-    first = count_option(options, "first_obs", 1, 1) - 1
-    last = first + count_option(options, "nobs", max(len(data) - first, 1), 1)
-    if last > len(data):
-        raise InputError(
-            f"first_obs and nobs reach row {last}, but {path} has {len(data)} rows. As in Dynare, "
-            "an estimation leaves its first_obs and nobs for the next."
-        )
-    return data.iloc[first:last]
 
 
 def keep(state: State, values: dict[str, float]) -> None:

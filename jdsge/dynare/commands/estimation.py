@@ -4,26 +4,23 @@ import numpy as np
 import pandas as pd
 
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.commands import estimated
-from jdsge.dynare.commands.step import Step
+from jdsge.dynare.commands import estimated, sample
+from jdsge.dynare.commands.mode_file import Mode
+from jdsge.dynare.commands.smoothing import smooth
+from jdsge.dynare.commands.step import LAPLACE, Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
-from jdsge.errors import Error, InputError, SolveError, listing
+from jdsge.errors import Error, InputError, SolveError
 from jdsge.estimate.fit import Fit, estimates_of
 from jdsge.estimate.likelihood.density import Likelihood
-from jdsge.estimate.search.free import log_prior
+from jdsge.estimate.search.differences import by_differences
 from jdsge.estimate.search.minimum import INTERRUPTED, SearchOptions
-from jdsge.model.solution import Solution
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results.dynamics import law_of
 from jdsge.results.observations import KalmanOptions
-from jdsge.results.smoothing import Smoothed, with_mean
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
 _WARMUP, _SEED = 200, 0
 _REPLICATIONS = 20_000
-_INITIAL_VARIANCE = 10.0  # under lik_init=2
-_ZERO_MEAN = 1e-9  # Dynare's test of an observable's steady state under prefilter
 
 
 def estimation(
@@ -45,16 +42,18 @@ def estimation(
         )
     searching = bool(state.estimated) and options.get("mode_compute", 4) != 0
     model, unknowns = estimated.begin(step, state, builder, searching=searching)
-    kalman, data = _kalman(state), estimated.observed_data(step, state)
+    kalman, data = sample.kalman_options(state), sample.observed_data(step, state)
     if "nobs" in options and "nobs" not in own:
         step.messages.append(f"As in Dynare, nobs={len(data)} lasts from an earlier line.")
-    options["nobs"] = float(len(data))
+    if state.dataset is None:
+        options["nobs"] = float(len(data))
 
     values: dict[str, float] = {}
     params: dict[str, float] = {}
+    endogenous = bool(options.get("endogenous_prior"))
     if state.estimated:
         problem = Likelihood.of(
-            model, data, unknowns.bounds, unknowns.priors, unknowns.start, kalman
+            model, data, unknowns.bounds, unknowns.priors, unknowns.start, kalman, endogenous
         )
         point, fit = estimated.exact_start(problem.free, unknowns.start), None
         if searching:
@@ -65,21 +64,30 @@ def estimation(
             point, step.ok = np.array(list(estimates_of(fit).values())), fit.converged
             state.mode = problem.free.as_dict(point)
         else:
-            step.results |= _at_given_values(problem, point, data, kalman)
+            _at_given_values(step, problem, point, unknowns.mode, data, kalman)
+        if searching or unknowns.mode.values:
+            kind = "posterior_mode" if unknowns.priors else "mle_mode"
+            state.estimates = {kind: problem.free.as_dict(point)}
         if not unknowns.priors:
             options["mh_replic"] = 0.0  # which lasts, as in Dynare
         if count_option(options, "mh_replic", _REPLICATIONS):
             # In Dynare the bounds hold only in the search for the mode.
             start, free = problem.free.as_dict(point), list(unknowns.bounds)
-            unbounded = Likelihood.of(model, data, free, unknowns.priors, start, kalman)
+            unbounded = Likelihood.of(model, data, free, unknowns.priors, start, kalman, endogenous)
             point = _sample(step, unbounded, fit, options, progress, point)
+            if posterior := step.results.get("posterior"):
+                medians = {name: float(np.median(draws)) for name, draws in posterior.draws.items()}
+                state.estimates |= {
+                    "posterior_mean": problem.free.as_dict(point),
+                    "posterior_median": medians,
+                }
         values = problem.free.as_dict(point)
         params, kalman["measurement_error"] = problem.split(point)
 
-    solution = model.solve(params)
+    solution = state.solution = model.solve(params)
     if not state.estimated:
         step.results["density"] = _densities({"log likelihood": solution.loglik(data, **kalman)})
-    smoothed = step.results["smoothed"] = _smooth(step, solution, data, kalman)
+    smoothed = step.results["smoothed"] = smooth(step, solution, data, kalman)
     if periods := count_option(options, "forecast", 0):
         every = options.get("consider_all_endogenous")
         shown = solution.variables if every else list(dict.fromkeys([*names, *state.observed]))
@@ -88,54 +96,63 @@ def estimation(
     estimated.keep(state, values)
 
 
-def _kalman(state: State) -> KalmanOptions:
-    options = state.options
-    start = count_option(options, "lik_init", 1)
-    if options.get("diffuse_filter") or count_option(options, "kalman_algo", 0) > 2:
-        if start == 2:
-            raise InputError("lik_init=2 contradicts diffuse_filter, or a kalman_algo of 3 or 4.")
-        start = options["lik_init"] = 3
-    variance = number_option(options, "initial_variance", _INITIAL_VARIANCE)
-    if start not in (starts := {1: "stationary", 2: variance, 3: "diffuse"}):
-        raise InputError(f"lik_init={start} is not supported. Use 1, 2 or 3.")
-    return {
-        "presample": count_option(options, "presample", 0),
-        "initial": starts[start],
-        "demean": bool(options.get("prefilter")),
-        "measurement_error": estimated.measurement_errors(state),
-    }
-
-
-def _smooth(step: Step, solution: Solution, data: pd.DataFrame, kalman: KalmanOptions) -> Smoothed:
-    """Under prefilter, observables get the data's means back, and the rest their steady states."""
-    smoothed = solution.smooth(data, **kalman)
-    if not kalman["demean"]:
-        return smoothed
-    mean, rows = np.array(law_of(solution).mean), [solution.variables.index(name) for name in data]
-    if off := [name for name, row in zip(data, rows, strict=True) if abs(mean[row]) > _ZERO_MEAN]:
-        step.warnings.append(
-            f"prefilter TAKES THE MODEL'S MEAN OF {listing(off)} TO BE ZERO, though its steady state "
-            "is not. Dynare would refuse."
-        )
-    mean[rows] = data.mean()
-    return with_mean(smoothed, mean)
-
-
 def _at_given_values(
-    problem: Likelihood, point: np.ndarray, data: pd.DataFrame, kalman: KalmanOptions
-) -> dict[str, Labelled]:
+    step: Step,
+    problem: Likelihood,
+    point: np.ndarray,
+    mode: Mode,
+    data: pd.DataFrame,
+    kalman: KalmanOptions,
+) -> None:
+    """As in Dynare, only the values of a mode file get standard errors, from its Hessian if it has one."""
     free = problem.free
     params, errors = problem.split(point)
     with_errors: KalmanOptions = {**kalman, "measurement_error": errors}
     logs = {"log likelihood": problem.model.solve(params).loglik(data, **with_errors)}
-    if any(free.priors):
-        logs["log prior"] = float(log_prior(free.priors, point))
+    if any(free.priors) or problem.density.endogenous:
+        logs["log prior"] = problem.log_prior(point)
         logs["log posterior"] = sum(logs.values())
+    columns = {"value": point}
+    if mode.values:
+        columns["std error"], log_volume = _curvature(step, problem, point, mode)
+        if all(free.priors) and np.isfinite(log_volume):
+            logs[LAPLACE] = logs["log posterior"] + log_volume
+    if any(free.priors):
+        for part in ("mean", "std"):
+            columns[f"prior {part}"] = np.array(
+                [getattr(each, part, np.nan) for each in free.priors]
+            )
+    families = tuple(f"{each.family} prior" if each else "no prior" for each in free.priors)
+    axes = (
+        Axis("parameter", free.names, families if any(free.priors) else None),
+        Axis("measure", tuple(columns)),
+    )
     title = "Parameters as given (mode_compute=0)"
-    return {
-        "parameters": Labelled(point, (Axis("parameter", free.names),), title),
-        "density": _densities(logs),
-    }
+    step.results["parameters"] = Labelled(point, (Axis("parameter", free.names),), title)
+    step.results["estimates"] = Labelled(np.stack(list(columns.values()), axis=1), axes, title)
+    step.results["density"] = _densities(logs)
+
+
+def _curvature(
+    step: Step, problem: Likelihood, point: np.ndarray, mode: Mode
+) -> tuple[np.ndarray, float]:
+    """The standard errors, and what Laplace's approximation adds to the log density."""
+    if mode.hessian is None:
+        hessian, source = -by_differences(problem.log_density, point), "a Hessian by differences"
+    else:
+        order = [list(mode.values).index(name) for name in problem.free.names]
+        hessian, source = mode.hessian[np.ix_(order, order)], "the Hessian in the mode file"
+    with np.errstate(all="ignore"):
+        units = np.sqrt(np.diagonal(hessian))
+        scaled = (hessian + hessian.T) / (2 * np.outer(units, units))
+    if not np.isfinite(scaled).all() or (sizes := np.linalg.eigvalsh(scaled))[0] <= 0:
+        step.warnings.append(
+            f"THIS IS NO MODE: {source} is not positive definite, so there are no standard errors."
+        )
+        return np.full(len(point), np.nan), np.nan
+    step.messages.append(f"The standard errors are from {source}.")
+    log_volume = (len(point) * np.log(2 * np.pi) - np.log(sizes).sum()) / 2 - np.log(units).sum()
+    return np.sqrt(np.diagonal(np.linalg.inv(scaled))) / units, log_volume
 
 
 def _densities(logs: dict[str, float]) -> Labelled:

@@ -16,12 +16,12 @@ from jdsge.dynare.commands.step import Step
 from jdsge.dynare.experiment import Belief, News, Setup
 from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.source import read_lines
 from jdsge.errors import InputError, SolveError, count, unknown_name
 from jdsge.model.transitions.experiment import follow, stack_of
 from jdsge.model.transitions.modes import Mode, check_size, lasting
 from jdsge.model.transitions.outcome import Outcome
 from jdsge.model.transitions.result import Transition
+from jdsge.source import read_lines
 
 
 def setup(step: Step, state: State, builder: Builder, own: Options) -> None:

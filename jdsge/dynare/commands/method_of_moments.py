@@ -13,7 +13,7 @@ import numpy as np
 from jdsge.arrays.random import as_key, normal
 from jdsge.arrays.types import Array
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.commands import estimated
+from jdsge.dynare.commands import estimated, sample
 from jdsge.dynare.commands.matched_moments import (
     InSimulation,
     Product,
@@ -26,7 +26,6 @@ from jdsge.dynare.commands.order import order_to_solve
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.options import Options, count_option, list_option, number_option
 from jdsge.dynare.state import State
-from jdsge.dynare.syntax.source import find_file
 from jdsge.errors import InputError, Warning, whole_number
 from jdsge.estimate.fit import Fit, origin_of
 from jdsge.estimate.moments import inference
@@ -35,6 +34,7 @@ from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.files import read_mat
+from jdsge.source import find_file
 
 _UNCONVERGED = "The optimiser did not converge"
 _MULTIPLE, _BURN_IN, _SEED, _BOUND = 7, 500, 24051986, 2.0  # Dynare's defaults for SMM
@@ -59,14 +59,14 @@ def method_of_moments(step: Step, state: State, builder: Builder, progress: bool
     optimisers = [own.get("mode_compute"), *list_option(own, "additional_optimizer_steps")]
     searching, centred = any(each != 0 for each in optimisers), bool(own.get("prefilter"))
     model, unknowns = estimated.begin(step, state, builder, searching=searching)
-    if any(estimated.measurement_errors(state).values()) or any(
+    if any(sample.measurement_errors(state).values()) or any(
         name.startswith("sd_error_") for name in unknowns.bounds
     ):
         raise InputError(
             "Measurement errors are not supported in method_of_moments. Write them as shocks."
         )
     products = [each for each in matched(state, method == "SMM") if len(each) > 1 or not centred]
-    data = estimated.observed_data(step, state)
+    data = sample.observed_data(step, state)
     data = data - data.mean() if centred else data
     series = np.column_stack(
         [np.prod([data[name].shift(-shift) for name, shift in each], axis=0) for each in products]

@@ -1,20 +1,25 @@
 """The moments that stoch_simul reports: theoretical ones, or those of its simulation."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from jdsge.errors import InputError
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.dynamics import Dynamics
+from jdsge.results.moments import Moments
 from jdsge.statespace.filters import Filter
+
+# The tables by name; and a function for the correlations of each variable with each other's lags.
+Tables = tuple[dict[str, Labelled], Callable[[], np.ndarray] | None]
 
 OMITTED_TERM = "Dynare 5's autocovariances at order 3 leave out a term, so they differ from these."
 
 
-def means_alone(mean: Labelled) -> dict[str, Labelled]:
+def means_alone(mean: Labelled) -> Tables:
     axes = mean.axes[0], Axis("statistic", ("mean",))
-    return {"moments": Labelled(np.asarray(mean.values)[:, None], axes, "Theoretical means")}
+    return {"moments": Labelled(np.asarray(mean.values)[:, None], axes, "Theoretical means")}, None
 
 
 def _summary(mean: Labelled, std: np.ndarray, title: str, **others: np.ndarray) -> Labelled:
@@ -25,15 +30,25 @@ def _summary(mean: Labelled, std: np.ndarray, title: str, **others: np.ndarray) 
 
 def theoretical(
     solution: Dynamics, mean: Labelled, filter: Filter | None, lags: int, title: str
-) -> dict[str, Labelled]:
+) -> Tables:
     moments = solution.moments(filter, lags, mean.keys())
     summary = _summary(mean, np.asarray(moments.std.values), f"{title}, {filter or 'unfiltered'}")
-    return {"moments": summary, "correlations": moments.corr, "autocorrelations": moments.autocorr}
+    tables = {
+        "moments": summary,
+        "correlations": moments.corr,
+        "autocorrelations": moments.autocorr,
+    }
+    return tables, lambda: _by_lag(moments)
+
+
+def _by_lag(moments: Moments) -> np.ndarray:
+    """corr(x_t, y_{t-k}), as (k, x, y)."""
+    return np.moveaxis(np.asarray(moments.cross_corr.values)[:, :, moments.lags :: -1], 2, 0)
 
 
 def simulated(
     paths: Labelled, steady: Labelled, filter: Filter | None, lags: int, drop: int, order: int
-) -> dict[str, Labelled]:
+) -> Tables:
     kept = np.asarray(paths.values)[drop:]
     if len(kept) < lags + 3:
         raise InputError(
@@ -56,4 +71,6 @@ def simulated(
             f"Autocorrelations {how}",
             "autocorrelations",
         ),
-    }
+    }, lambda: np.array(
+        [unit[n:].T @ unit[: len(unit) - n] / (len(unit) - n) for n in range(lags + 1)]
+    )

@@ -40,6 +40,7 @@ def setup(step: Step, state: State, builder: Builder, own: Options) -> None:
     if "datafile" in own:
         state.experiment.series = read_series(state, {"datafile": own["datafile"]}, stack.reach[0])
     state.experiment.setup = boundaries.set_up(state, baseline, periods)
+    state.experiment.reach = bool(stack.reach[0]), bool(stack.reach[1])
     state.experiment.use("paths")
     state.experiment.beliefs, state.obstacles_to["solver"] = None, []
     if state.experiment.surprises:

@@ -1,6 +1,6 @@
 """The command resid."""
 
-from jdsge.dynare.building import matlab_steady_state
+from jdsge.dynare.building.closed_forms import needs_matlab
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands.step import Step
 from jdsge.dynare.state import State
@@ -10,7 +10,7 @@ from jdsge.report.labelled import Axis, Labelled
 
 
 def resid(step: Step, state: State, builder: Builder) -> None:
-    by_matlab = matlab_steady_state.is_needed(state)
+    by_matlab = needs_matlab(state)
     model = builder.model(afresh=not by_matlab)
     step.results["residuals"] = _residuals(baseline_of(model), solved=by_matlab)
 

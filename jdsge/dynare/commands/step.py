@@ -4,7 +4,20 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-_TOO_LONG = ("irf", "simulation", "smoothed", "path", "linear", "figure")  # to print
+LAPLACE = "log marginal likelihood (Laplace)"
+
+# These are too long to print, or are part of a table that is printed.
+_NOT_PRINTED = {
+    "irf",
+    "simulation",
+    "smoothed",
+    "path",
+    "linear",
+    "figure",
+    "decomposition",
+    "latex",
+}
+_NOT_PRINTED |= {"conditional_forecast", "initial"}
 _MOST_PRODUCTS = 60  # of states and shocks, in a policy that is printed whole
 
 
@@ -18,6 +31,8 @@ class Step:
     messages: list[str] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
     ok: bool = True
+    expected: bool = False  # it has failed, but the file's own MATLAB takes care of that
+    quiet: bool = False  # the file asks for it not to be printed
 
     def __repr__(self) -> str:
         return as_text(self, repr)
@@ -28,7 +43,7 @@ def as_text(step: Step, show: Callable[[object], str]) -> str:
     shown = (
         _policy(result, show) if name == "policy" else show(result)
         for name, result in step.results.items()
-        if name not in _TOO_LONG
+        if name not in _NOT_PRINTED and not (name == "parameters" and "estimates" in step.results)
     )
     return "\n\n".join(
         [head, *(f"WARNING: {text}" for text in step.warnings), *shown, *step.messages]

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 
 from jdsge.arrays.types import Array
-from jdsge.dynare.commands import moment_tables
+from jdsge.dynare.commands import moment_tables, summary
+from jdsge.dynare.commands.explosive import blanked, without_explosive_roots
 from jdsge.dynare.commands.histval import history
 from jdsge.dynare.commands.order import order_to_solve
 from jdsge.dynare.commands.step import Step
@@ -27,7 +28,8 @@ _MOST_UNASKED = 12  # states and shocks, for moments at order 3 that Dynare woul
 
 def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: Options) -> None:
     options, results = state.options, step.results
-    solution = solved(model.solve(order=order_to_solve(step, options, 2, model)))
+    state.solution = model.solve(order=order_to_solve(step, options, 2, model))
+    solution = solved(state.solution)
     names, filter = names or list(solution.variables), _filter(options)
     periods = _periods(step, options, own)
     impulses = zip(solution.shocks, np.asarray(law_of(solution).space.factor), strict=True)
@@ -35,6 +37,10 @@ def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: O
     if solution.order > 1:
         default = "" if "order" in options else ", which is Dynare's default"
         step.messages.append(f"The solution is of order {solution.order}{default}.")
+    if solution.shocks:
+        results["shock_covariance"] = summary.shock_covariance(solution)
+    if not options.get("nomodelsummary"):
+        step.messages.append(summary.counts(solution))
     if not options.get("nofunctions"):
         results["steady_state"] = solution.steady_state.only(names)
         results["policy"] = solution.policy.only(names)
@@ -46,13 +52,23 @@ def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: O
         )
     if not options.get("nomoments"):
         hidden = {"correlations"} if options.get("nocorr") else set()
+        calm, exploding = (solution, []) if periods else without_explosive_roots(solution)
+        if exploding:
+            step.warnings.append(
+                f"{listing(exploding)} EXPLODES, as qz_criterium allows, and has no moments."
+            )
+        tables, by_lag = _moments(step, options, calm, names, filter)
+        state.correlations_by_lag = by_lag
         results |= {
-            name: table
-            for name, table in _moments(step, options, solution, names, filter).items()
+            name: blanked(table, exploding)
+            for name, table in tables.items()
             if name not in hidden and np.size(table.values)
         }
         if len(moving) > 1 and not options.get("nodecomposition"):
-            results["variance_decomposition"] = _shares(solution, None, filter, names)
+            calm, exploding = without_explosive_roots(solution)
+            results["variance_decomposition"] = blanked(
+                _shares(calm, None, filter, names), exploding
+            )
         if "bandpass_filter" in options and not periods:
             step.messages.append(
                 "Band-pass moments are exact here. Dynare's grid makes its own differ by about one percent."
@@ -107,7 +123,7 @@ def _moments(
     solution: Solution,
     names: list[str],
     filter: filters.Filter | None,
-) -> dict[str, Labelled]:
+) -> moment_tables.Tables:
     law, order, lags = law_of(solution), solution.order, count_option(options, "ar", 5)
 
     def named(values: Array) -> Labelled:

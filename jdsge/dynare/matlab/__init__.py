@@ -1,1 +1,1 @@
-"""The lines of MATLAB in a file."""
+"""MATLAB in a Dynare project: its workspace, its structures, and its steady-state files."""

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jdsge.dynare.syntax.macro_values import MacroError, MacroValue, Range, Switch, show, truth
-from jdsge.dynare.syntax.source import MOST_BYTES, Line, Source, find_file, read_lines
 from jdsge.errors import InputError, unknown_name
+from jdsge.source import MOST_BYTES, Line, Source, find_file, read_lines
 
 _MOST_DEPTH = 50  # of loops, conditions and includes together
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)

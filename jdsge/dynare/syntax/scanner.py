@@ -1,12 +1,12 @@
 """Cut a file into Dynare's statements and blocks, and lines of MATLAB, as Dynare itself does."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from jdsge.data.comments import lines_with_comment_flags
-from jdsge.dynare.syntax.source import Source
 from jdsge.dynare.syntax.statement import Statement, first_word
+from jdsge.matlab.comments import STRING, blank_comments
+from jdsge.source import Source
 
 
 def _words(text: str) -> frozenset[str]:
@@ -24,7 +24,7 @@ BLOCKS = _words(
     conditional_forecast_paths svar_identification moment_calibration irf_calibration
     ramsey_constraints shock_groups init2shocks generate_irfs epilogue filter_initial_state
     occbin_constraints heteroskedastic_shocks model_replace matched_irfs matched_irfs_weights
-    pac_target_info perfect_foresight_controlled_paths"""
+    pac_target_info perfect_foresight_controlled_paths shock_paths"""
 )
 COMMANDS = _words(
     """steady resid check model_diagnostics model_info stoch_simul forecast estimation
@@ -33,7 +33,7 @@ COMMANDS = _words(
     planner_objective ramsey_model ramsey_policy discretionary_policy evaluate_planner_objective
     osr osr_params occbin_setup occbin_solver occbin_write_regimes occbin_graph external_function
     load_params_and_steady_state save_params_and_steady_state initval_file histval_file
-    identification dynare_sensitivity calib_smoother smoother2histval shock_decomposition
+    identification sensitivity dynare_sensitivity calib_smoother smoother2histval shock_decomposition
     realtime_shock_decomposition plot_shock_decomposition initial_condition_decomposition
     squeeze_shock_decomposition conditional_forecast plot_conditional_forecast bvar_density
     bvar_forecast model_comparison dynasave dynatype prior_function posterior_function set_time
@@ -53,26 +53,18 @@ _BLANK = re.compile(rf"(?:[\s;]+|{_COMMENT})*+", re.DOTALL)
 _INSIDE = re.compile(
     rf"""(?P<comment>{_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|(?P<stop>;|/\*)""", re.DOTALL
 )
-# A quote after a value is MATLAB's transpose, and starts no string.
-MATLAB_STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*" """.strip()
 _IN_MATLAB = re.compile(
-    rf"(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|{MATLAB_STRING}|(?P<stop>\n)|(?P<bracket>[][{{}}])",
+    rf"(?P<comment>{_COMMENT}|\.\.\.[^\n]*\n)|{STRING}|(?P<stop>\n)|(?P<bracket>[][{{}}])",
     re.DOTALL,
 )
-_HASH = re.compile(rf"{MATLAB_STRING}|[#%]")
 _DATA_COMMAND = re.compile(r"data\s*\(\s*\w+\s*=(?!=)")  # `data` is also a common MATLAB name
+# The long way to give a prior: alpha.prior(...), std(e).options(...), [a, b].prior(...).
+DOTTED = re.compile(
+    r"(?:(?:std|corr)\s*\([\w\s,]*\)|\[[\w\s,]*\]|\w+)(?:\.\w+)?\.(?:prior|options|subsamples)\s*\(\s*\w+\s*=(?!=)"
+)
 _UPDATE = re.compile(r"[ \t]*([-+*/^]=|\+\+|--)")
+_INDEXED = re.compile(r"[.{]|\([^()\n;]*\)\s*=(?!=)")  # after a MATLAB variable, whatever its name
 _VERBATIM_END = re.compile(r"(?<![^\s;])end\s*;", re.IGNORECASE)
-
-
-def blank_matlab_comments(text: str) -> str:
-    """Spaces for what is between `%{` and `%}`, which nest, and for Octave's `#` comments."""
-    lines = []
-    for line, in_comment in lines_with_comment_flags(text):
-        marks = (found.start() for found in _HASH.finditer(line) if found[0] in "#%")
-        code = "" if in_comment else line[: next(marks, len(line))]
-        lines.append(code.ljust(len(line)))
-    return "\n".join(lines)
 
 
 class Matlab(NamedTuple):
@@ -81,7 +73,7 @@ class Matlab(NamedTuple):
 
 class Block(NamedTuple):
     head: Statement
-    body: Iterator[Statement]
+    body: Iterable[Statement]
 
 
 class Scanner:
@@ -93,19 +85,23 @@ class Scanner:
     def __iter__(self) -> Iterator[Statement | Block | Matlab]:
         while self._skip():
             word = first_word(self._text, self._place)
+            is_indexed = _INDEXED.match(self._text, self._place + len(word))
             assigned = re.match(
                 r"\s*=", self._text[self._place + len(word) : self._place + len(word) + 80]
             )
-            keyword = word.lower() in KEYWORDS and (
-                not assigned or word.lower() in ("sigma_e", "periods")
+            keyword = (
+                word.lower() in KEYWORDS
+                and not is_indexed
+                and (not assigned or word.lower() in ("sigma_e", "periods"))
             )
             if word in self._declared and _UPDATE.match(self._text, self._place + len(word)):
                 raise self._source.error(
                     f"Dynare sets a parameter only by '=', as in {word} = {word} + 1.", self._place
                 )
-            if (word in self._declared and assigned) or _DATA_COMMAND.match(
-                self._text, self._place
-            ):
+            is_dynares = any(
+                each.match(self._text, self._place) for each in (_DATA_COMMAND, DOTTED)
+            )
+            if (word in self._declared and assigned) or is_dynares:
                 yield self._statement()
             elif not keyword or (word.lower() == "sigma_e" and not self._is_matrix(len(word))):
                 yield Matlab(self._until(_IN_MATLAB))
@@ -123,7 +119,7 @@ class Scanner:
 
     def matlab(self, end: int) -> Iterator[Matlab]:
         """Lines that reach MATLAB as they are. In others, Dynare takes `%{` for a comment's whole."""
-        plain = blank_matlab_comments(self._text[self._place : end])
+        plain = blank_comments(self._text[self._place : end])
         self._text = self._text[: self._place] + plain + self._text[end:]
         while self._skip() and self._place < end:
             yield Matlab(self._until(_IN_MATLAB, end))

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from jdsge.dynare.syntax.mistakes import first_mistake
 from jdsge.dynare.syntax.parser import Parser, UnexpectedTokenError
-from jdsge.dynare.syntax.source import Source
 from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import InputError
+from jdsge.source import Passage
 
 _MOST_DEPTH = 100
 _MOST_LINES_BACK = 30
@@ -21,28 +21,17 @@ def first_word(text: str, start: int = 0) -> str:
     return match[0] if (match := _WORD.match(text, start)) else ""
 
 
-class Statement(NamedTuple):
-    source: Source
-    place: int
-    text: str  # with comments blanked, and no semicolon
+class Statement(Passage):
+    """Its text has comments blanked, and no semicolon."""
+
+    __slots__ = ()
 
     @property
     def word(self) -> str:
         return first_word(self.text).lower()
 
     def error(self, message: str, at: Name | int = 0) -> InputError:
-        return self.source.error(message, self.place + (at.offset if isinstance(at, Name) else at))
-
-    def part(self, start: int, end: int | None = None) -> "Statement":
-        """A stretch of the text, without the space around it."""
-        text = self.text[start:end]
-        return Statement(
-            self.source, self.place + start + len(text) - len(text.lstrip()), text.strip()
-        )
-
-    def brief(self) -> str:
-        text = " ".join(self.text.split())
-        return f"{self.source.line(self.place)}: {text if len(text) < 70 else text[:67] + '...'}"
+        return super().error(message, at.offset if isinstance(at, Name) else at)
 
     def missing_semicolon(self, before: int | None = None) -> InputError:
         return self.error("This statement lacks its closing ';'.", len(self.text[:before].rstrip()))

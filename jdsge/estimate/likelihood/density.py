@@ -9,11 +9,12 @@ import numpy as np
 
 from jdsge.arrays import tree, xp
 from jdsge.arrays.control import gate
-from jdsge.arrays.staging import Staged, compiled
+from jdsge.arrays.staging import Staged, compiled, staged
 from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing, warn
 from jdsge.estimate import plausibility
 from jdsge.estimate.fit import Fit, Origin, labelled_covariance
+from jdsge.estimate.likelihood.endogenous_prior import check_endogenous, endogenous_log_density
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, FreeLike, Starts, log_prior
 from jdsge.estimate.search.minimise import Outputs, Quadratic
@@ -23,6 +24,7 @@ from jdsge.estimate.search.priors import Prior
 from jdsge.language import sample
 from jdsge.model.family import Family
 from jdsge.model.model import Model, Params, baseline_of
+from jdsge.model.solution import point_of
 from jdsge.results import likelihood
 from jdsge.results.dynamics import law_of
 from jdsge.results.labels import named
@@ -37,7 +39,7 @@ _NOTICEABLE = 10.0  # log points
 _NOTICEABLE_SHARE = 1e-4  # of an objective so vast that rounding would hide them
 
 
-@tree.node(static=["priors", "errors"])
+@tree.node(static=["priors", "errors", "endogenous"])
 @dataclasses.dataclass(frozen=True)
 class _Density:
     """The log of likelihood times prior, as a pytree, so that new data never recompile."""
@@ -46,22 +48,25 @@ class _Density:
     given: Observations
     priors: tuple[Prior | None, ...]
     errors: tuple[int, ...]  # for each free parameter, the observable whose error it is, or -1
+    endogenous: bool = False  # whether the prior has a term in the observables' variances
 
     def __call__(self, point: Array) -> Array:
         """Minus infinity, with a zero gradient, where the model has no solution."""
         return self.with_process(point)[0]
 
     def with_process(self, point: Array) -> tuple[Array, Any]:
-        """Also the state space, the means and the measurement errors at the point."""
+        """Also the state space, the means the measurement errors, the data and the prior."""
         errors, prior = np.array(self.errors), log_prior(self.priors, point)
         solution = self.family.solve(point[errors < 0])
         sizes = gate(solution.ok, point[errors >= 0])
         given = dataclasses.replace(
             self.given, noise=xp.updated(self.given.noise, errors[errors >= 0], sizes)
         )
-        law = law_of(solution)
+        law, given = law_of(solution), given.detrended(point_of(solution).parameters)
+        if self.endogenous:
+            prior = prior + endogenous_log_density(law.space, law.mean, given)
         value = likelihood.evaluate(law.space, law.mean, given) + prior
-        process = law.space, law.mean, given.noise
+        process = law.space, law.mean, given.noise, given.values, prior
         return xp.where(solution.ok & xp.isfinite(value), value, -np.inf), process
 
 
@@ -73,6 +78,12 @@ def _spread(column: np.ndarray) -> float:
 
 def _minus(density: _Density, point: Array) -> Array:
     return -density(point)
+
+
+@staged()
+def _density_and_prior(density: _Density, point: Array) -> tuple[Array, Array]:
+    value, process = density.with_process(point)
+    return value, process[4]
 
 
 @compiled()
@@ -105,6 +116,7 @@ class Likelihood:
         priors: Mapping[str, Any] | None,
         start: Params,
         options: KalmanOptions,
+        endogenous: bool = False,
     ) -> "Likelihood":
         engine = baseline_of(model).engine
         labels, own = engine.labels, engine.structure.parameters.positions
@@ -128,11 +140,13 @@ class Likelihood:
         errors |= {
             names[place]: chosen.start[number] for number, place in enumerate(places) if place >= 0
         }
-        given = Observations.of(labels, data, {**options, "measurement_error": errors})
+        given = Observations.of(labels, data, {**options, "measurement_error": errors}, tuple(own))
+        if endogenous:
+            check_endogenous(given.plan, len(given.values))
         family = Family.of(
             model, [name for name, place in zip(chosen.names, places, strict=True) if place < 0]
         )
-        density = _Density(family, given, chosen.priors, places)
+        density = _Density(family, given, chosen.priors, places, bool(endogenous))
         return Likelihood(model, chosen, density, np.column_stack(list(columns.values())), guessed)
 
     def evaluate(self, points: np.ndarray) -> Quadratic:
@@ -175,6 +189,15 @@ class Likelihood:
                 noise[place] = value
         return params, {name: float(size) for name, size in zip(names, noise, strict=True) if size}
 
+    def log_density(self, point: np.ndarray) -> float:
+        """It is compiled only once it has been called many times."""
+        return float(_density_and_prior.now(self.density, point)[0])
+
+    def log_prior(self, point: np.ndarray) -> float:
+        if self.density.endogenous:
+            return float(_density_and_prior.now(self.density, point)[1])
+        return float(Staged(log_prior, static=(0,)).now(self.free.priors, point))
+
     def why_not(self, point: np.ndarray) -> str:
         solution = self.model.solve(self.split(point)[0])
         if not solution.ok:
@@ -200,10 +223,13 @@ class Likelihood:
         """Where the data's mean or spread is implausible under the model."""
         plan = self.density.given.plan
         columns = self.columns[plan.presample :]
+        if plan.trends:
+            detrended = np.asarray(_with_derivatives(self.density, estimate, 0 * estimate)[3][3])
+            columns = columns + (detrended - self.density.given.values)[plan.presample :]
 
         def expected(point: np.ndarray, without_errors: tuple[int, ...]) -> list[Any]:
             process = _with_derivatives(self.density, point, 0 * point)[3]
-            space, mean, noise = tree.map(np.array, process)
+            space, mean, noise = tree.map(np.array, process[:3])
             noise[list(without_errors)] = 0
             return plausibility.expected(space, mean, plan.rows, noise, columns)
 
@@ -245,7 +271,8 @@ class Likelihood:
             marginal = float(-found.value + (len(inner) * math.log(2 * math.pi) - log_det) / 2)
         covariance[np.ix_(inner, inner)] = inverse
 
-        prior = float(Staged(log_prior, static=(0,)).now(free.priors, found.point))
+        prior = self.log_prior(found.point)
+        has_prior = any(free.priors) or self.density.endogenous
         plan = self.density.given.plan
         params, errors = self.split(found.point)
         start = {
@@ -264,7 +291,7 @@ class Likelihood:
             observations=len(self.density.given.values) - plan.presample,
             minima=found.minima,
             log_likelihood=-found.value - prior,
-            log_prior=prior if any(free.priors) else None,
+            log_prior=prior if has_prior else None,
             log_marginal_likelihood=marginal,
             measurement_error=errors,
             warnings=tuple(warn(*warnings)),
@@ -272,7 +299,7 @@ class Likelihood:
                 f"Observed: {listing(plan.names)}, unfiltered. Start: {start}. Errors from the "
                 "exact Hessian.",
             ),
-            _origin=Origin(self.model, self, on_bound=found.on_bound),
+            _origin=Origin(self.model, self, on_bound=found.on_bound, priors=free.priors),
         )
 
 
@@ -308,13 +335,15 @@ def posterior_mode(
     starts: Starts = 1,
     max_steps: int | None = None,
     progress: bool | None = None,
+    endogenous_prior: bool = False,
     **options: Unpack[KalmanOptions],
 ) -> Fit:
     """Maximise likelihood times prior, over the parameters that have `priors`.
 
-    `free` may add bounds, which cut a prior off without rescaling it, as in Dynare.
+    `free` may add bounds, which cut a prior off without rescaling it, as in Dynare. With
+    `endogenous_prior`, the prior also favours parameters that give the data's variances.
     """
-    problem = posterior(model, data, priors, free, start, options)
+    problem = posterior(model, data, priors, free, start, options, endogenous_prior)
     return problem.maximise(SearchOptions(optimizer, starts, max_steps, progress))
 
 
@@ -323,6 +352,8 @@ def log_density(
     data: Any,
     priors: Mapping[str, Any] | None = None,
     free: FreeLike | None = None,
+    *,
+    endogenous_prior: bool = False,
     **options: Unpack[KalmanOptions],
 ) -> Objective:
     """The log posterior as a JAX function of an unbounded vector, for any sampler.
@@ -330,7 +361,8 @@ def log_density(
     It includes the Jacobian of the map to the parameters. With no `priors` it is just the log
     likelihood. Where the model has no solution it is minus infinity, with a zero gradient.
     """
-    return Likelihood.of(model, data, free, priors, None, options).objective(jacobian=bool(priors))
+    problem = Likelihood.of(model, data, free, priors, None, options, endogenous_prior)
+    return problem.objective(jacobian=bool(priors))
 
 
 def posterior(
@@ -340,12 +372,13 @@ def posterior(
     free: FreeLike | None,
     start: Params,
     options: KalmanOptions,
+    endogenous: bool,
 ) -> Likelihood:
     if not named("priors", priors):
         raise InputError(
             'A posterior needs priors, such as {"rho": jdsge.prior("beta", 0.5, 0.2)}.'
         )
-    problem = Likelihood.of(model, data, free, priors, start, options)
+    problem = Likelihood.of(model, data, free, priors, start, options, endogenous)
     if flat := [
         name
         for name, prior in zip(problem.free.names, problem.free.priors, strict=True)

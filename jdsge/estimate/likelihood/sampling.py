@@ -12,7 +12,7 @@ from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import Compiled
 from jdsge.arrays.threads import few_threads
 from jdsge.errors import listing, missing_extra, positive_number, warn, whole_number
-from jdsge.estimate.fit import Fit, estimates_of, origin_of
+from jdsge.estimate.fit import Fit, estimates_of, origin_of, with_priors
 from jdsge.estimate.likelihood.density import Likelihood, posterior
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import FreeLike
@@ -124,7 +124,8 @@ class Posterior(Tabular):
             *(f"WARNING: {text}" for text in self.warnings),
             "lower and upper bound the central 90%.",
         ]
-        return [dataclasses.replace(table, notes=notes) for table in tables_of(self.summary)]
+        (table,) = tables_of(self.summary)
+        return [with_priors(dataclasses.replace(table, notes=notes), self._problem.free.priors)]
 
 
 def sample_posterior(
@@ -139,13 +140,14 @@ def sample_posterior(
     key: Any = 0,
     start: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    endogenous_prior: bool = False,
     **options: Unpack[KalmanOptions],
 ) -> Posterior:
     """Sample with NUTS, from around the mode and scaled by its Hessian. It needs `jdsge[bayes]`.
 
     The model, data, priors and options are as in `posterior_mode`.
     """
-    problem = posterior(model, data, priors, free, start, options)
+    problem = posterior(model, data, priors, free, start, options, endogenous_prior)
     require_numpyro()
     return sample(
         problem,

@@ -56,6 +56,23 @@ class Prior:
         return xp.where(inside, density, -np.inf)
 
 
+def mode_of(of: Prior) -> float:
+    """Where the density is highest. If it is flat, or has no peak inside its ends, the mean."""
+    a, b = of._shape
+    match of.family:
+        case "beta" if a > 1 and b > 1:
+            return of.low + (of.high - of.low) * (a - 1) / (a + b - 2)
+        case "gamma" if a > 1:
+            return of.low + (a - 1) * b
+        case "weibull" if a > 1:
+            return of.low + b * (1 - 1 / a) ** (1 / a)
+        case "inv_gamma":
+            return of.low + math.sqrt(b / (a + 0.5))
+        case "inv_gamma2":
+            return of.low + b / (a + 1)
+    return of.mean
+
+
 _log_density = Staged(Prior._log_density, static=(0,))
 
 

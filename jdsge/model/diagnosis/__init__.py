@@ -26,7 +26,8 @@ def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) ->
     elif status == Status.BAD_PARAMETERS:
         lines = steady.bad_parameters(structure, np.asarray(point.parameters))
     elif status == Status.NO_STEADY_STATE:
-        lines = steady.no_steady_state(engine, point, setting)
+        withheld = structure.why_withheld and structure.why_withheld(*setting)
+        lines = [withheld] if withheld else steady.no_steady_state(engine, point, setting)
     else:
         lines = dynamics.describe(Linear(engine, point), status, setting)
         unknowns = engine.conditions.unknowns(point.steady, point.parameters)

@@ -37,16 +37,20 @@ def describe(model: Linear, status: Status, setting: Setting) -> list[str]:
 
 
 def _stable(model: Linear) -> np.ndarray:
-    return abs(model.roots) < CUTOFF
+    return abs(model.roots) < model.structure.cutoff
 
 
 def _counts(model: Linear) -> str:
     stable, states = int(_stable(model).sum()), model.engine.labels.states
-    forward = dict.fromkeys(model.variables[place] for place in model.timing.forward)
+    terms = (model.engine.dating.variables[place] for place in model.timing.forward)
+    forward = [model.structure.label(term._replace(shift=term.shift + 1)) for term in terms]
+    forward = [label.removesuffix("[1]") for label in forward]
+    cutoff = model.structure.cutoff
+    chosen = "" if cutoff == CUTOFF else f" Roots below {cutoff:g} count as stable."
     return (
         f"It has {count(stable, 'stable root')} for {count(len(states), 'state')}"
         f"{_in_brackets(states)}, and {count(len(model.roots) - stable, 'unstable root')} for "
-        f"{count(len(model.timing.forward), 'forward-looking variable')}{_in_brackets(forward)}."
+        f"{count(len(model.timing.forward), 'forward-looking variable')}{_in_brackets(forward)}.{chosen}"
     )
 
 
@@ -56,9 +60,11 @@ def _in_brackets(names: Collection[str]) -> str:
 
 def _line(model: Linear, root: complex) -> str:
     variables, equations = model.weights(root)
-    side = (
-        "unstable" if abs(root) >= CUTOFF else "stable" if abs(root) < UNIT_RADIUS else "unit root"
-    )
+    side = "unit root" if UNIT_RADIUS <= abs(root) < CUTOFF else "stable"
+    if abs(root) >= model.structure.cutoff:
+        side = "unstable"
+    elif abs(root) >= CUTOFF:
+        side = "explosive, but below the cutoff"
     return f"  {show_root(root)}, {side}: variables {listing(variables)}; equations {listing(equations)}"
 
 
@@ -78,7 +84,9 @@ def _unique(model: Linear) -> list[str]:
     lines = ["The model has a unique stable solution.", _counts(model)]
     if model.structure.sunspots:
         lines[0] = "The model has a stable sunspot solution, unique given its forecast errors."
-    unit = model.roots[_stable(model) & (abs(model.roots) >= UNIT_RADIUS)]
+    unit = model.roots[
+        _stable(model) & (abs(model.roots) >= UNIT_RADIUS) & (abs(model.roots) < CUTOFF)
+    ]
     if len(unit):
         lines += [
             f"It has {count(len(unit), 'unit root')}, which is harmless: the equations are "
@@ -184,7 +192,9 @@ def _only_lagged(model: Linear) -> list[str]:
 def _rank_failure(model: Linear) -> list[str]:
     states, structure = model.engine.labels.states, model.structure
     basis = (
-        pencil.subspace_by_qz(model.pencil, lambda roots: abs(roots) < CUTOFF) if states else None
+        pencil.subspace_by_qz(model.pencil, lambda roots: abs(roots) < structure.cutoff)
+        if states
+        else None
     )
     if basis is None or np.linalg.svd(basis[: len(states)])[1].min(initial=1) > _NEGLIGIBLE:
         if structure.unseen:

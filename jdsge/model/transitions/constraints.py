@@ -126,7 +126,9 @@ def _signs(baseline: Baseline, variables: tuple[int, ...], equations: tuple[int,
     if not slopes.all():
         system = engine.dating.system(np.nan_to_num(coefficients))
         wedges = np.eye(len(system.B))[:, equations]
-        rule = solve_system(system._replace(D=-wedges), engine.dating.timing)
+        rule = solve_system(
+            system._replace(D=-wedges), engine.dating.timing, cutoff=engine.structure.cutoff
+        )
         solved = anchor.found and rule.status == Status.OK
         impact = np.asarray(rule.Q) if solved else np.linalg.pinv(system.B) @ wedges
         slopes = np.where(slopes, slopes, impact[variables, range(len(variables))])

@@ -39,7 +39,11 @@ def first_order(stack: Stack, scenario: Scenario) -> tuple[Rule, Array, Array]:
     """The rule at the final steady state, where no constraint binds; and the residuals and slopes there."""
     slack = xp.zeros((1, len(stack.constraints)), bool)
     residuals, slopes = slopes_at_rest(stack, scenario, scenario.parameters[-1:], slack)
-    return solve_system(stack.system(slopes[0]), stack.dating.timing), residuals[0], slopes[0]
+    return (
+        solve_system(stack.system(slopes[0]), stack.dating.timing, cutoff=stack.structure.cutoff),
+        residuals[0],
+        slopes[0],
+    )
 
 
 class Traits(NamedTuple):
@@ -60,7 +64,9 @@ def traits_of(engine: Engine) -> Traits:
     coefficients = engine.coefficients.now(view.steady, view.parameters)
     with on_numpy():
         system = engine.dating.system(coefficients)
-        P, lead, status, units = solve_system(system._replace(D=system.A), timing)
+        P, lead, status, units = solve_system(
+            system._replace(D=system.A), timing, cutoff=structure.cutoff
+        )
         if status != Status.OK or not timing.states:
             return Traits(has_steady_state=bool(np.all(view.satisfied)))
         P, lead = (

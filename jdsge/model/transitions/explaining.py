@@ -217,7 +217,7 @@ def _not_unique(engine: Engine, mode: Mode, outcome: Outcome) -> Iterator[str]:
         return
     owner = _owner(engine, last)
     system = owner.dating.system(owner.coefficients.now(last.steady, last.parameters))
-    status = solve_system(system, owner.dating.timing).status
+    status = solve_system(system, owner.dating.timing, cutoff=owner.structure.cutoff).status
     if status == Status.INDETERMINATE:
         yield "The final steady state is indeterminate, so other paths lead to it too."
     elif status == Status.EXPLOSIVE:

@@ -5,13 +5,14 @@ import dataclasses
 import functools
 import itertools
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from jdsge.errors import InputError
 from jdsge.files import decode, read_bytes
 
 MOST_BYTES = 2**25
 _WIDEST = 110
+_MOST_READ = 2000  # characters, of a passage that is shown in brief
 
 
 class Line(NamedTuple):
@@ -61,6 +62,31 @@ class Source:
     def error(self, message: str, place: int) -> InputError:
         number = bisect.bisect_right(self._starts, place) - 1
         return self.lines[number].error(message, place - self._starts[number])
+
+
+class Passage(NamedTuple):
+    """A stretch of a source, such as one statement."""
+
+    source: Source
+    place: int
+    text: str
+
+    def error(self, message: str, at: int = 0) -> InputError:
+        return self.source.error(message, self.place + at)
+
+    def part(self, start: int, end: int | None = None) -> Self:
+        """A stretch of the text, without the space around it."""
+        text = self.text[start:end]
+        place = self.place + start + len(text) - len(text.lstrip())
+        return self._replace(place=place, text=text.strip())
+
+    @property
+    def line(self) -> Line:
+        return self.source.line(self.place)
+
+    def brief(self) -> str:
+        text = " ".join(self.text[:_MOST_READ].split())
+        return f"{self.line}: {text if len(text) < 70 else text[:67] + '...'}"
 
 
 def find_file(folder: Path, name: str, suffixes: tuple[str, ...] = ("",)) -> Path | None:

@@ -1,0 +1,287 @@
+"""Whether data on some variables could identify parameters, and how sharply. It needs no data."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jdsge.arrays import derivatives, xp
+from jdsge.arrays.staging import staged
+from jdsge.arrays.types import Array
+from jdsge.errors import InputError, listing, unknown_name, whole_number
+from jdsge.estimate.moments.inference import confounded
+from jdsge.estimate.search.free import Free, FreeLike
+from jdsge.expressions import MOST_LAGS
+from jdsge.model.family import Family
+from jdsge.model.model import Model
+from jdsge.report.labelled import Axis, Labelled
+from jdsge.report.table import Table, Tabular, tables_of
+from jdsge.results import labels
+from jdsge.results.dynamics import law_of, solved
+from jdsge.solvers.stein import stein
+from jdsge.statespace.unit_roots import UNIT_RADIUS
+
+_ERROR = "sd_error_"
+_FREQUENCIES = 512  # between 0 and pi, crowded toward the ends, where roots near the circle show
+_SINGULAR = 1e-10  # an eigenvalue of the observables' coherence
+_ROUNDING = 1e-12  # of a mean's largest slope
+_COLUMNS = ("value", "std error", "strength", "collinearity")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class LocalIdentification(Tabular):
+    """What the first-order solution's observables can tell of the parameters, near their values.
+
+    Attributes:
+        groups: For "spectrum" and "moments", lists of parameters that it cannot tell apart. One
+            alone has no effect. With a unit root, there is only the first.
+        strength: For each parameter: its "value"; the least "std error" that so many periods allow;
+            their ratio, "strength"; and its "collinearity", which is 1 if others can mimic it.
+    """
+
+    groups: dict[str, list[list[str]]]
+    strength: Labelled
+
+    @property
+    def ok(self) -> bool:
+        """Whether the mean and the spectrum, which are all that normal data show, identify them."""
+        return not self.groups["spectrum"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON can hold it."""
+        return {"ok": self.ok, "groups": self.groups, "strength": self.strength.to_dict()}
+
+    def _tables(self) -> list[Table]:
+        notes = []
+        for criterion, groups in self.groups.items():
+            faults = (
+                f"{each[0]} is not identified"
+                if len(each) == 1
+                else f"{listing(each, 99)} are collinear"
+                for each in groups
+            )
+            notes.append(f"By the {criterion}: {'; '.join(faults) or 'all are identified'}.")
+        return [dataclasses.replace(table, notes=notes) for table in tables_of(self.strength)]
+
+
+class _Process(NamedTuple):
+    """s = T s[-1] + R e, and the observables mean + P s[-1] + Q e + noise. Or their derivatives."""
+
+    mean: np.ndarray
+    T: np.ndarray
+    R: np.ndarray
+    P: np.ndarray
+    Q: np.ndarray
+    shocks: np.ndarray  # their covariance
+    noise: np.ndarray  # likewise
+
+
+def identification(
+    model: Model,
+    observed: str | Iterable[str],
+    free: FreeLike,
+    params: Mapping[str, float] | None = None,
+    *,
+    lags: int = 1,
+    periods: int = 300,
+    measurement_error: Mapping[str, float] | None = None,
+) -> LocalIdentification:
+    """Check the `free` parameters at the model's values, updated by `params`, as Dynare does.
+
+    The criteria are the rank of the derivative of the observables' means and spectrum (Qu and
+    Tkachenko, 2012), and of their means and autocovariances up to `lags` (Iskrev, 2010). Standard
+    errors are from Whittle's information in `periods` periods. `sd_error_y` may be free.
+    """
+    rows = tuple(labels.positions("variable", observed, model.variables))
+    names = [model.variables[row] for row in rows]
+    lags, periods = (
+        whole_number("lags", lags, 0, MOST_LAGS),
+        whole_number("periods", periods, 1, 10**9),
+    )
+    errors = labels.named("measurement_error", measurement_error)
+    for name in errors.keys() - set(names):
+        raise unknown_name("observable", name, names)
+    if not rows:
+        raise InputError("Identification needs at least one observed variable.")
+    model = model.with_parameters(params) if params else model
+    solved(model.solve())
+    sizes = {_ERROR + name: float(errors.get(name, 0.0)) for name in names}
+    chosen = Free.of(model, free if isinstance(free, str) else list(free), others=sizes)
+    point = np.where(chosen.from_zero, 0.0, chosen.start)
+    point = np.array([model.parameters.get(n, v) for n, v in zip(chosen.names, point, strict=True)])
+    process, slopes = _process(model, chosen.names, point, rows, sizes)
+
+    units = np.where(point != 0, np.abs(point), 1.0)
+    slopes = _Process(*(each * units.reshape(-1, *[1] * (each.ndim - 1)) for each in slopes))
+    spectrum, changes, weights = _spectrum(process, slopes)
+    jacobians = {"spectrum": _relative(spectrum, changes)}
+    if np.abs(np.linalg.eigvals(process.T)).max(initial=0) < UNIT_RADIUS:
+        jacobians["moments"] = _moments(process, slopes, lags)
+    spreads = np.sqrt(np.median(np.diagonal(spectrum, axis1=1, axis2=2).real, axis=0))
+    of_means = (slopes.mean / np.maximum(np.maximum(np.abs(process.mean), spreads), 1e-300)).T
+    groups = {}
+    for criterion, jacobian in jacobians.items():
+        whole = np.linalg.qr(np.vstack([of_means, jacobian / np.sqrt(len(jacobian))])).R
+        groups[criterion] = confounded(whole, np.full(len(whole), max(np.abs(whole).max(), 1.0)))
+
+    information = _information(process, slopes, spectrum, changes, weights, "moments" in groups)
+    errors_, collinearity = _precision(periods * information, groups["spectrum"])
+    with np.errstate(invalid="ignore"):
+        table = np.stack(
+            [point, errors_ * units, np.abs(point) / (errors_ * units), collinearity], axis=1
+        )
+    axes = Axis("parameter", chosen.names), Axis("measure", _COLUMNS)
+    title = f"Identification from {listing(names)}, in {periods} periods"
+    return LocalIdentification(
+        {
+            name: [[chosen.names[p] for p in each] for each in found]
+            for name, found in groups.items()
+        },
+        Labelled(table, axes, title),
+    )
+
+
+@staged(static=(2,))
+def _with_slopes(family: Family, point: Array, rows: tuple[int, ...]) -> tuple[Array, Array]:
+    def flat(values: Array) -> Array:
+        law, r = law_of(family.solve(values)), np.array(rows)
+        space = law.space
+        covariance = space.factor @ space.factor.T if space.covariance is None else space.covariance
+        parts = law.mean[r], space.T, space.R, space.P[r], space.Q[r], covariance
+        return xp.concatenate([each.ravel() for each in parts])
+
+    return derivatives.jacobian(flat, point) if len(point) else (flat(point), point)
+
+
+def _process(
+    model: Model,
+    names: tuple[str, ...],
+    point: np.ndarray,
+    rows: tuple[int, ...],
+    errors: Mapping[str, float],
+) -> tuple[_Process, _Process]:
+    """The derivatives have the parameters' axis first."""
+    own = np.array([name not in errors for name in names])
+    family = Family.of(model, [name for name in names if name not in errors])
+    values, found = _with_slopes.now(family, point[own], rows)
+    jacobian = np.zeros((len(names), len(values)))
+    if own.any():
+        jacobian[own] = found.T
+    if not np.isfinite(jacobian).all():
+        bad = np.array(names)[~np.isfinite(jacobian).all(axis=1)]
+        raise InputError(f"The solution has no derivative in {listing(bad)} at these values.")
+    n, s, e = len(rows), len(family.engine.labels.states), len(model.shocks)
+    shapes = (n,), (s, s), (s, e), (n, s), (n, e), (e, e)
+    cuts = np.cumsum([np.prod(each, dtype=int) for each in shapes])[:-1]
+    sizes = np.array(list(errors.values()))
+    moves = np.array([np.diag(2 * sizes * (np.array(list(errors)) == name)) for name in names])
+    parts = zip(np.split(values, cuts), np.split(jacobian, cuts, axis=1), shapes, strict=True)
+    both = [
+        (value.reshape(shape), slope.reshape(len(names), *shape)) for value, slope, shape in parts
+    ]
+    numbers, slopes = zip(*both, (np.diag(sizes**2), moves), strict=True)
+    return _Process(*numbers), _Process(*slopes)
+
+
+def _spectrum(at: _Process, d: _Process) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """2 pi times the density (frequencies, n, n), its derivatives, and weights that average them."""
+    nodes, weights = np.polynomial.legendre.leggauss(_FREQUENCIES)
+    pairs = [_density(at, d, np.exp(-0.5j * np.pi * (node + 1))) for node in nodes]
+    return (
+        np.array([each for each, _ in pairs]),
+        np.stack([each for _, each in pairs], axis=1),
+        weights / 2,
+    )
+
+
+def _density(at: _Process, d: _Process, z: complex) -> tuple[np.ndarray, np.ndarray]:
+    inverse = z * np.linalg.inv(np.eye(len(at.T)) - z * at.T)
+    left, right = at.P @ inverse, inverse @ at.R
+    H = at.Q + at.P @ right
+    dH = d.Q + d.P @ right + left @ d.R + left @ d.T @ right
+    half = dH @ at.shocks @ H.conj().T
+    change = half + half.conj().swapaxes(1, 2) + H @ d.shocks @ H.conj().T + d.noise
+    return H @ at.shocks @ H.conj().T + at.noise, change
+
+
+def _outer_sizes(matrices: np.ndarray) -> np.ndarray:
+    sizes = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    return sizes[..., :, None] * sizes[..., None, :]
+
+
+def _relative(spectrum: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """The spectrum's Jacobian, as real rows with no units."""
+    rows = (changes / _outer_sizes(spectrum)).reshape(len(changes), -1).T
+    return np.vstack([rows.real, rows.imag])
+
+
+def _moments(at: _Process, d: _Process, lags: int) -> np.ndarray:
+    """The Jacobian of the autocovariances, in units of the standard deviations."""
+
+    def of_product(
+        a: str, middle: tuple[np.ndarray, np.ndarray], b: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        (A, dA), (M, dM), (B, dB) = (
+            (getattr(at, a), getattr(d, a)),
+            middle,
+            (getattr(at, b), getattr(d, b)),
+        )
+        return A @ M @ B.T, dA @ M @ B.T + A @ dM @ B.T + A @ M @ dB.swapaxes(1, 2)
+
+    def lyapunov(right: np.ndarray) -> np.ndarray:
+        return _stein.now(at.T, at.T.T, right) if len(at.T) else right
+
+    shocks = at.shocks, d.shocks
+    driven, pushes = of_product("R", shocks, "R")
+    V = lyapunov(driven)
+    pushes = pushes + of_product("T", (V, np.zeros_like(d.T)), "T")[1]
+    states = V, np.array([lyapunov(each) for each in pushes])
+    variance, change = map(np.add, of_product("P", states, "P"), of_product("Q", shocks, "Q"))
+    cross, moves = map(np.add, of_product("T", states, "P"), of_product("R", shocks, "Q"))
+    found = [change + d.noise]
+    for _ in range(lags):
+        found.append(d.P @ cross + at.P @ moves)
+        cross, moves = at.T @ cross, d.T @ cross + at.T @ moves
+    relative = np.stack(found, axis=1) / _outer_sizes(variance + at.noise)
+    return relative.reshape(len(relative), -1).T
+
+
+_stein = staged()(stein)
+
+
+def _information(
+    at: _Process,
+    d: _Process,
+    spectrum: np.ndarray,
+    changes: np.ndarray,
+    weights: np.ndarray,
+    stationary: bool,
+) -> np.ndarray:
+    """For one period. It is NaN if the observables have a combination with no noise at all."""
+    if np.linalg.eigvalsh(spectrum / _outer_sizes(spectrum)).min(axis=1).max() < _SINGULAR:
+        return np.full((len(changes),) * 2, np.nan)
+    relative = np.linalg.solve(spectrum[None], changes)
+    found = np.einsum("w,awij,bwji->ab", weights, relative, relative, optimize=True).real / 2
+    if stationary:
+        # A growth rate has no variance in the long run, and its mean is then known all but exactly.
+        at_zero = _density(at, d, 1.0)[0].real
+        floor = _SINGULAR * np.diag(np.diagonal(np.tensordot(weights, spectrum, 1)).real)
+        found = found + d.mean @ np.linalg.solve(at_zero + floor, d.mean.T)
+    return found
+
+
+def _precision(information: np.ndarray, groups: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """Standard errors in the information's units, and multiple correlations."""
+    if np.isnan(information).any():
+        return np.full(len(information), np.nan), np.full(len(information), np.nan)
+    lost = np.isin(np.arange(len(information)), [place for each in groups for place in each])
+    alone = np.isin(np.arange(len(information)), [each[0] for each in groups if len(each) == 1])
+    sizes = np.where(alone, np.inf, np.sqrt(np.maximum(np.diagonal(information), 1e-300)))
+    inflation = np.diagonal(
+        np.linalg.pinv(information / np.outer(sizes, sizes), _ROUNDING, hermitian=True)
+    )
+    inflation = np.where(lost, np.inf, np.maximum(inflation, 1))
+    errors = np.where(lost, np.inf, np.sqrt(inflation) / np.where(lost, 1.0, sizes))
+    return errors, np.where(alone, np.nan, np.sqrt(1 - 1 / inflation))

@@ -1,0 +1,3 @@
+function alpha = share(values)
+alpha = 1 - mean(values.labour_share);
+end

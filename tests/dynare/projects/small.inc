@@ -1,0 +1,11 @@
+var y p i g; varexo d s m;
+parameters kappa phi rho mu;
+kappa = 0.2; phi = 1.5; rho = 0.7; mu = 0.5;
+model;
+y = y(+1) - (i - p(+1) - 1) + g;
+p - mu = 0.99*(p(+1) - mu) + kappa*y + s;
+i = 0.5*i(-1) + 0.5*(1 + mu + phi*(p - mu)) + m;
+g = rho*g(-1) + d;
+end;
+shocks; var d; stderr 0.5; var s; stderr 0.3; var m; stderr 0.2; end;
+varobs y p;
