@@ -1,5 +1,7 @@
 """Products, powers and linear systems, of numbers or of formulas."""
 
+import math
+
 import numpy as np
 
 from jdsge.matlab.faults import CatchableError, MatlabError
@@ -14,7 +16,7 @@ _SINGULAR = 1e15  # a condition number
 
 def require_small(*lengths: int) -> None:
     """Call this with the lengths whose product is the work of an operation."""
-    if np.prod(lengths, dtype=float) > _MOST_PRODUCTS:
+    if math.prod(lengths) > _MOST_PRODUCTS:
         raise MatlabError("These matrices are too large for jdsge's MATLAB.")
 
 
@@ -36,7 +38,8 @@ def product(tracer: Tracer, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     require_small(len(a), *b.shape)
     if _can_follow(len(a) * b.size, a, b):
         return settled(np.dot(a.astype(object), b.astype(object)))
-    return tracer.frozen(matrix(floats(a) @ floats(b)), nodes_in([a, b]))
+    found = matrix(floats(a) @ floats(b))
+    return tracer.frozen(found, nodes_in([a, b])) if is_traced(a) or is_traced(b) else found
 
 
 def power(tracer: Tracer, a: np.ndarray, exponent: float) -> np.ndarray:

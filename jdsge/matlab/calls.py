@@ -32,7 +32,9 @@ from jdsge.matlab.values import (
     text,
     untraced,
 )
+from jdsge.source import Passage
 
+_MOST_PARSED = 1000  # texts of eval, and characters in one: a solver may run at each of its steps
 # What a call can meet in NumPy if its arguments are not of the kinds that the library knows.
 _MISUSE = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError)
 
@@ -110,11 +112,13 @@ class Caller(Evaluator):
             return [self.unknown(unset) if each is None else each for each in found[:wanted]]
 
     def run_text(self, code: str, wanted: int, frame: Frame) -> list[Value]:
-        self.budget.spend(len(code) / 4)
+        self.budget.spend(len(code) / 20)
         self.tracer.read_back(code)
         passage = self.tracer.passage
         try:
-            statements = list(blocks(clauses(passage._replace(text=code), at=passage)))
+            statements = (_parsed if len(code) < _MOST_PARSED else _parsed.__wrapped__)(
+                code, passage
+            )
         except ValueError as error:
             raise UnknownValueError(str(error)) from None
         with self._entered(frame):
@@ -240,6 +244,11 @@ class Caller(Evaluator):
             if isinstance(each, Handle) or (isinstance(code, Code) and code.main):
                 with self.doubting(cause):
                     self.handle_of(each).call([cause], 1)
+
+
+@functools.lru_cache(_MOST_PARSED)
+def _parsed(code: str, at: Passage) -> list[Statement]:
+    return list(blocks(clauses(at._replace(text=code), at=at)))
 
 
 def _as_value(result: Any) -> Value:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.matlab import indexing, operators
+from jdsge.matlab import indexing, operators, scalars
 from jdsge.matlab.context import Frame, Host
 from jdsge.matlab.faults import CatchableError, MatlabError, ThrownError, UnknownValueError
 from jdsge.matlab.folder import Folder
@@ -50,7 +50,8 @@ from jdsge.matlab.values import (
 from jdsge.source import Passage
 
 _VALUES_A_STEP = 50  # in a cell array or a struct
-_COLON = text(":")
+_NUMBERS_A_STEP = 4  # operations on bare numbers
+_COLON, _MINUS_ONE = text(":"), Literal(matrix(-1.0))
 
 
 class Evaluator(abc.ABC):
@@ -100,7 +101,8 @@ class Evaluator(abc.ABC):
                 raise ThrownError(str(error), self.tracer.passage) from None
             return self.unknown(str(error))
         for each in (*arguments, *(result if isinstance(result, list) else [result])):
-            self._pay_for(each)
+            if type(each) is not np.ndarray or each.size > 1:
+                self._pay_for(each)
         return result
 
     def _pay_for(self, value: Any) -> None:
@@ -142,14 +144,8 @@ class Evaluator(abc.ABC):
                 return [self._without_formulas(each) for each in found]
             case Literal(value):
                 return [value]
-            case Chain(first, rest):
-                total = self.value(first)
-                for symbol, operand in rest:
-                    if symbol in ("&&", "||"):
-                        total = self._short_circuit(symbol, total, operand)
-                    else:
-                        total = self._operate(operators.binary, symbol, total, self.value(operand))
-                return [total]
+            case Chain():
+                return [scalars.as_value(self._operand(tree))]
             case Unary(symbol, operand):
                 return [self._operate(operators.unary, symbol, self.value(operand))]
             case Range(parts):
@@ -161,6 +157,31 @@ class Evaluator(abc.ABC):
             case Mark():
                 return self._ends[-1:] or [self.unknown("`end` stands outside an index here.")]
         return [self.anonymous(tree)]
+
+    def _operand(self, tree: Expression) -> scalars.Operand:
+        """The value, but a bare number if it is one. Solvers spend nearly all their time here."""
+        if type(tree) is Chain:
+            total = self._operand(tree.first)
+            for symbol, operand in tree.rest:
+                if symbol in ("&&", "||"):
+                    total = self._short_circuit(symbol, scalars.as_value(total), operand)
+                    continue
+                other = self._operand(operand)
+                if (quick := scalars.operate(symbol, total, other)) is None:
+                    pair = map(scalars.as_value, (total, other))
+                    quick = scalars.bare(self._operate(operators.binary, symbol, *pair), False)
+                total = quick
+            self.budget.spend(len(tree.rest) / _NUMBERS_A_STEP)
+            return total
+        if type(tree) is Unary and tree.symbol == "-":
+            return self._operand(Chain(_MINUS_ONE, [("*", tree.operand)]))
+        if (
+            type(tree) is Reference
+            and not tree.steps
+            and (found := self.read(tree.base)) is not None
+        ):
+            return scalars.bare(found, self.tracer.paused)
+        return scalars.bare(self.value(tree), self.tracer.paused)
 
     def listed(self, trees: Sequence[Expression]) -> list[Value]:
         return [value for tree in trees for value in self.values(tree)]

@@ -44,7 +44,7 @@ class Folder:
     """The current folder, and those that `addpath` has added."""
 
     def __init__(self, start: Path) -> None:
-        self.current: Path | UnknownValueError = start.absolute()
+        self.current: Path | UnknownValueError = Path(os.path.abspath(start))
         self.saved: dict[Path, dict[str, Value] | UnknownValueError] = {}
         self.written: dict[str, Passage] = {}  # by the file's stem, or "" if that is not known
         self._added: list[Path] = []
@@ -67,16 +67,19 @@ class Folder:
 
     def code(self, name: str) -> Code | None:
         """The file that a name calls, in this very letter case."""
-        for folder in (self.resolve("."), *self._added):
+        for folder in self._folders():
             if found := self._listing(folder).get(name):
                 return self.read(folder / found)
         return None
 
+    def _folders(self) -> list[Path]:
+        if isinstance(self.current, UnknownValueError):
+            raise self.current
+        return [self.current, *self._added]
+
     def code_in_any_case(self, name: str) -> Code | None:
         """As on Windows. It is tried last, so that it hides no function of MATLAB's."""
-        names = (
-            each for folder in (self.resolve("."), *self._added) for each in self._listing(folder)
-        )
+        names = (each for folder in self._folders() for each in self._listing(folder))
         return next((self.code(each) for each in names if each.lower() == name.lower()), None)
 
     def read(self, path: Path) -> Code:

@@ -64,9 +64,24 @@ def _is_vector(shape: Sequence[int]) -> bool:
     return len(shape) == 2 and 1 in shape
 
 
+def _one_place(array: np.ndarray, subscripts: Subscripts) -> tuple[slice, slice] | None:
+    """The commonest index, of one element that is there, by a short way."""
+    numbers = [each.item() for each in subscripts if each.size == 1 and each.dtype.kind == "f"]
+    if array.ndim > 2 or not array.size or len(numbers) != len(subscripts) or len(numbers) > 2:
+        return None
+    if not all(each >= 1 and each.is_integer() for each in numbers):
+        return None
+    places = [int(each) - 1 for each in numbers]
+    row, column = places if len(places) == 2 else divmod(places[0], len(array))[::-1]
+    is_inside = row < len(array) and column < array.shape[1]
+    return (slice(row, row + 1), slice(column, column + 1)) if is_inside else None
+
+
 def take(array: np.ndarray, subscripts: Subscripts) -> np.ndarray:
     if not subscripts:
         return array
+    if (place := _one_place(array, subscripts)) is not None:
+        return array[place]
     places = _within(subscripts, array.shape)
     require_size(*map(len, places))
     if len(places) > 1:
@@ -88,6 +103,10 @@ def put(array: np.ndarray, subscripts: Subscripts, values: np.ndarray, filler: A
     """A copy with these values, grown as far as they need. Both arrays have one type."""
     if not subscripts:
         raise MatlabError("An assignment needs an index between its brackets.")
+    if values.size == 1 and (place := _one_place(array, subscripts)) is not None:
+        result = array.copy()
+        result[place] = values
+        return result
     lengths = list(folded(array.shape, len(subscripts)))
     if array.shape == (0, 0) and len(subscripts) > 1:
         lengths = _lengths_of_colons(subscripts, values)

@@ -177,6 +177,9 @@ def rows_of(value: np.ndarray) -> list[str]:
 
 
 def as_text(value: Value) -> str:
+    """One string in a cell will do: before Dynare 4.6, M_.param_names(k, :) was text."""
+    if type(value) is Cell and value.items.size == 1:
+        value = value.items.item()
     if isinstance(value, np.ndarray) and (not value.size or (is_text(value) and len(value) == 1)):
         return "".join(rows_of(value))
     raise MatlabError("A line of text is needed here.")

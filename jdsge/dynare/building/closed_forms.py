@@ -116,11 +116,14 @@ def apply_closed_forms(state: State, *, variables: bool) -> None:
     except UnknownValueError:  # the model says so, unless the user has given its steady state
         return
     if run:
+        from jdsge.dynare.matlab.steady_state import keep_valid
+
         for name, held in run.parameters.items():
             state.assign(name, constant(held.number) if isinstance(held, Value) else held)
         for name, held in run.variables.items() if variables else ():
             if isinstance(held, Value):
                 state.set_level(name, constant(held.number))
+        keep_valid(state, run)
         return
 
     def read(name: str) -> Node:

@@ -64,5 +64,7 @@ FUNCTIONS = {
     "set_param_value": Builtin(_set_parameter, "anything", with_call=True, acts=True),
     "get_shock_stderr_by_name": Builtin(_get_size, with_call=True),
     "set_shock_stderr_value": Builtin(_set_size, "anything", with_call=True, acts=True),
+    # Old steady-state files call this. jdsge's auxiliary variables are out of sight.
+    "add_auxiliary_variables_to_steadystate": Builtin(lambda ys, *rest: ys, "anything"),
     "varlist_indices": Builtin(_indices),
 }

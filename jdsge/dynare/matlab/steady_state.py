@@ -89,15 +89,33 @@ def _without_formulas(value: values.Value | Lazy) -> Lazy:
 
 def run_steady_state(state: State, path: Path | None) -> SteadyRun:
     """That of the file at `path`, or else of the block. It is run again only if something changed."""
-    levels = [state.present(name) for name in state.names("var")]
-    key = (
-        state.conditions(),
-        repr([getattr(each, "number", None) for each in levels]),
-        repr(state.given),
-    )
-    if state.steady_run is None or state.steady_run[0] != key:
-        state.steady_run = key, _run(state, path)
+    if state.steady_run is None or state.steady_run[0] != _inputs(state):
+        state.steady_run = _inputs(state), _run(state, path)
     return state.steady_run[1]
+
+
+def keep_valid(state: State, run: SteadyRun) -> None:
+    """The state has taken on a run's results. Unless it reads what it sets, they are what it would give."""
+    tracer = run.tracer
+    nodes = [
+        each.formula
+        for each in (run.variables | run.parameters).values()
+        if isinstance(each, Value)
+    ]
+    nodes += (guard.flag for guard in tracer.guards)
+    nodes += (node for each in tracer.solved for node in each.residuals)
+    nodes += {
+        node
+        for each in (*tracer.lost, *{id(e): e for e in tracer.opaque}.values())
+        for node in each.nodes
+    }
+    if {("before", name) for name in run.parameters}.isdisjoint(state.graph.inputs(nodes)):
+        state.steady_run = _inputs(state), run
+
+
+def _inputs(state: State) -> Hashable:
+    levels = [getattr(state.present(name), "number", None) for name in state.names("var")]
+    return state.conditions(), repr(levels), repr(state.given)
 
 
 def _run(state: State, path: Path | None) -> SteadyRun:

@@ -1,13 +1,13 @@
 """fzero, fsolve and Dynare's csolve. A root that depends on the parameters becomes an unknown."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from jdsge.matlab.context import Call
-from jdsge.matlab.faults import CatchableError, MatlabError, NotInTrialError
+from jdsge.matlab.faults import MatlabError, NotInTrialError
 from jdsge.matlab.library.table import builtin
+from jdsge.matlab.roots import is_one_of_many, root_near, scalar_root
 from jdsge.matlab.tracing import Root, Solved, nodes_in
 from jdsge.matlab.values import (
     EMPTY,
@@ -22,18 +22,7 @@ from jdsge.matlab.values import (
     numeric,
 )
 
-Residuals = Callable[[np.ndarray], np.ndarray]
-
-_FIRST_REACH = 1 / 50  # of the guess, as in MATLAB's search for a change of sign
-_MOST_WIDENINGS = 200
-_UNDEFINED = 1e100  # stands for a residual that is complex, or no number
 _MOST_UNKNOWNS = 200
-_NUDGE = 1e-7  # relative, for differences
-_SOLVED = (
-    1e-9  # a residual, as a share of what a relative change of one in the unknowns would make it
-)
-_ROUNDING, _NOT_A_LIMIT = 1e-14, 1e-3  # a residual that may be a larger share, as at a double root
-_SINGULAR = 1e-7  # of the largest singular value, in those units
 
 
 class _Problem:
@@ -82,78 +71,15 @@ class _Problem:
         return self._call.machine.unknown("The solver finds no root from this guess.")
 
 
-def _bracket(f: Callable[[float], float], guess: float) -> tuple[float, float] | None:
-    """Look ever further to both sides. A side ends where the function does."""
-    if not math.isfinite(middle := f(guess)):
-        raise CatchableError("The function is not finite and real at the guess of fzero.")
-    inner, reach = {-1: guess, 1: guess}, abs(guess) * _FIRST_REACH or _FIRST_REACH
-    for _ in range(_MOST_WIDENINGS if middle else 0):
-        reach *= math.sqrt(2)
-        for side, last in list(inner.items()):
-            if not math.isfinite(value := f(point := guess + side * reach)):
-                del inner[side]
-            elif (value > 0) != (middle > 0) or not value:
-                return last, point
-            else:
-                inner[side] = point
-    return None if middle else (guess, guess)
-
-
 @builtin("fzero", "formulas", with_call=True)
 def _fzero(
     call: Call, function: Value, start: Value, _: Value = EMPTY, *further: Value
 ) -> tuple[Value, ...]:
-    from scipy.optimize import brentq
-
     ends = floats(start).ravel().tolist()
     problem = _Problem(call, function, matrix(ends[0]), further)
-
-    def f(x: float) -> float:
-        return problem.residuals(np.array(x)).item()
-
-    if len(ends) > 1 and not f(ends[0]) * f(ends[1]) <= 0:
-        raise CatchableError("The function has one sign at both ends of fzero's interval.")
-    root = None
-    if bracket := ends if len(ends) > 1 else _bracket(f, ends[0]):
-        point = brentq(f, *bracket, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False)
-        root = np.array([point]) if _is_root(problem.residuals, np.array([point])) else None
-    if root is None and len(ends) == 1:
-        root = _root(problem.residuals, np.array(ends))
-    if root is None:
+    if (root := scalar_root(problem.residuals, ends)) is None:
         return problem.failure(), problem.failure(), matrix(-6), Struct({}, partial=True)
     return *problem.answer(root), matrix(1), Struct({}, partial=True)
-
-
-def _slopes(f: Residuals, point: np.ndarray) -> np.ndarray:
-    """In relative changes of the unknowns, or absolute ones for those near zero."""
-    sizes, here = np.where(np.abs(point) > _NUDGE, np.abs(point), 1.0), f(point)
-    return np.stack([f(point + _NUDGE * move) - here for move in np.diag(sizes)], axis=1) / _NUDGE
-
-
-def _is_root(f: Residuals, point: np.ndarray) -> bool:
-    """At a pole the sign changes too, but there the residual is as large as its change."""
-    residuals, reach = np.abs(f(point)), np.abs(_slopes(f, point)).sum(axis=1)
-    is_rounding = (residuals < _ROUNDING) & (residuals <= _NOT_A_LIMIT * reach)
-    return bool(((residuals <= _SOLVED * reach) | is_rounding | (residuals == 0)).all())
-
-
-def _root(f: Residuals, guess: np.ndarray) -> np.ndarray | None:
-    """Powell's dogleg with short first steps, as in MATLAB and Octave, and then other ways."""
-    from scipy.optimize import root
-
-    def defined(point: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(f(point), nan=_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED)
-
-    count, unscaled = len(f(guess)), {"diag": np.ones(len(guess))}
-    if count < len(guess):
-        raise MatlabError(f"The solver has {count} equations for {len(guess)} unknowns.")
-    attempts = [("hybr", unscaled | {"factor": 1}), ("lm", {"factor": 1}), ("hybr", {}), ("lm", {})]
-    for method, options in attempts:
-        if method == "lm" or count == len(guess):
-            found = root(defined, guess, method=method, tol=1e-14, options=options).x
-            if _is_root(f, found):
-                return found
-    return None
 
 
 @builtin("fsolve", "formulas", with_call=True)
@@ -161,19 +87,13 @@ def _fsolve(
     call: Call, function: Value, guess: Value, _: Value = EMPTY, *further: Value
 ) -> tuple[Value, ...]:
     problem = _Problem(call, function, guess, further)
-    if (root := _root(problem.residuals, problem.guess.ravel("F"))) is None:
+    if (root := root_near(problem.residuals, problem.guess.ravel("F"))) is None:
         return problem.failure(), problem.failure(), matrix(-2), Struct({}, partial=True)
-    if len(root) > 1 and not call.tracer.paused and _is_singular(_slopes(problem.residuals, root)):
+    if len(root) > 1 and not call.tracer.paused and is_one_of_many(problem.residuals, root):
         call.machine.host.warn(
             call.passage, "THIS ROOT MAY BE ONE OF MANY, and MATLAB's may be another."
         )
     return *problem.answer(root), matrix(1), Struct({}, partial=True)
-
-
-def _is_singular(slopes: np.ndarray) -> bool:
-    for axis in (1, 0):
-        slopes = slopes / np.abs(slopes).max(axis=axis, keepdims=True).clip(1e-300)
-    return bool(np.isfinite(slopes).all() and np.linalg.cond(slopes) > 1 / _SINGULAR)
 
 
 @builtin("csolve", "formulas", with_call=True)

@@ -7,7 +7,7 @@ from jdsge.matlab.context import Call, Frame
 from jdsge.matlab.faults import MatlabError, UnknownValueError
 from jdsge.matlab.library.harmless import is_harmless
 from jdsge.matlab.library.table import builtin
-from jdsge.matlab.values import Handle, Value, as_text, as_texts, first_unknown
+from jdsge.matlab.values import Cell, Handle, Value, as_text, as_texts, first_unknown, text
 
 
 def _frame(call: Call, name: Value) -> Frame:
@@ -24,6 +24,8 @@ def _require_known(*values: Value) -> None:
 @builtin("eval", "anything", with_call=True, acts=True)
 def _eval(call: Call, code: Value, fallback: Value | None = None) -> list[Value]:
     _require_known(code)
+    if isinstance(code, Cell) and len(code.items) == 1:  # as [M_.param_names(k, :) ' = 1'] now is
+        code = text("".join(as_texts(code)))
     if fallback is not None:
         if call.wanted:
             raise TypeError
