@@ -177,7 +177,7 @@ HELPERS = {
         ("options_.relative_irf = rand;", "sets an option"),
         ("options_ = mine;", "changes the model"),
         ("M_.endo_histval = [1; 2];", "changes the model"),
-        ("r = 1; save -ascii named r\nload named", "reads what an earlier one would write"),
+        ("r = 1; save -ascii named r\nload named", "reads what an earlier line would write"),
         ("if rand > 0\nSigma_e = [1 0; 1];\nend", "decides whether this applies.*Sigma_e"),
         ("stoch_simul(partial_information);", "option partial_information"),
         (
