@@ -9,7 +9,8 @@ from typing import TypedDict, Unpack
 from jdsge.dynare.building import steady
 from jdsge.dynare.building.file_model import FileModel, set_origin
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.reader import ESTIMATORS, Reader, Request
+from jdsge.dynare.building.reader import ESTIMATORS, Reader
+from jdsge.dynare.building.requests import Request
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError, unknown_name, warn
 from jdsge.results.labels import named, numbers

@@ -6,17 +6,19 @@ import itertools
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from jdsge.dynare import options
-from jdsge.dynare.building import blocks, edits, paths, shocks
+from jdsge.dynare.building import blocks, edits, paths, statements
 from jdsge.dynare.building.closed_forms import apply_closed_forms
-from jdsge.dynare.state import SHOCKS, State, as_held
+from jdsge.dynare.building.requests import Request, request_of
+from jdsge.dynare.building.skipping import REFUSED, skip
+from jdsge.dynare.state import State, as_held
 from jdsge.dynare.syntax.macros import expand
 from jdsge.dynare.syntax.parser import Parser
-from jdsge.dynare.syntax.scanner import DECLARATIONS, DOTTED, Block, Matlab, Scanner
+from jdsge.dynare.syntax.scanner import DECLARATIONS, Block, Matlab, Scanner
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.dynare.syntax.trees import Name, Tree, WrittenOption
+from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import InputError
 from jdsge.matlab.faults import ThrownError, UnknownValueError
 from jdsge.matlab.values import matrix, texts
@@ -36,43 +38,11 @@ _PERFORMED = (
     "forecast",
     *ESTIMATORS,
 )
-_OPTIMAL = (
-    "Optimal policy (Ramsey or discretion) is not supported: jdsge solves the equations as "
-    "written. Write out the planner's first-order conditions, or add a policy rule."
-)
-_CHANGES = "jdsge does not perform this, and it would change the answer."
-_REFUSED = {
-    **dict.fromkeys(
-        ("ramsey_model", "ramsey_policy", "discretionary_policy", "ramsey_constraints"), _OPTIMAL
-    ),
-    **dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES),
-}
-_CHANGES_LATER = ("osr", "smoother2histval")
-_CHANGES_ESTIMATION = (
-    "filter_initial_state",
-    "heteroskedastic_shocks",
-    "deterministic_trends",
-    "irf_calibration",
-    "moment_calibration",
-)
-# With estimated_params, these leave the parameters at the priors' means or at some draw.
-_MOVES_PARAMETERS = ("identification", "dynare_sensitivity", "sensitivity")
-_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast", "shock_decomposition")
 # Dynare compiles these with the model, so they hold for every command, wherever they stand.
 _TIMELESS = ("steady_state_model", "occbin_constraints", "predetermined_variables")
 _EDITS = ("change_type", "var_remove", "model_remove", "model_replace")
 _COMPILED = {"model", "model_options", *_TIMELESS, *_EDITS, *DECLARATIONS}
 _COMMAND = rf"(?im)^\s*({'|'.join((*_PERFORMED, *options.SIMULATING, *options.ANALYSES))})\b"
-
-
-class Request(NamedTuple):
-    """What a command asks for: its own options, evaluated, and the variables that it lists."""
-
-    options: options.Options
-    variables: list[str]
-    may_fail: bool = False  # MATLAB around it takes care of a model with no solution
-    quiet: bool = False  # it has noprint, and is one of MATLAB's many calls
-    doubted: bool = False  # it is not known how often MATLAB reaches it
 
 
 Perform = Callable[[Statement, Request], int]  # gives Dynare's `info`, which is 0 for success
@@ -102,9 +72,7 @@ class Reader:
         self.state.ask_matlab = lambda passage, tree: self._session().evaluate(passage, tree)
         self._skip_lines, self._running = skip_lines, running
         self._matlab: Session | None = None
-        self._compiled: set[tuple[Source, int]] = (
-            set()
-        )  # the places of the model's own statements, once read
+        self._compiled: set[tuple[Source, int]] = set()  # the model's statements that are read
         self._has_read_ahead, self._further = False, further
 
     def read(self, perform: Perform) -> None:
@@ -172,21 +140,22 @@ class Reader:
             self._compiled.add(statement[:2])
         if name:
             self._assign(statement, name)
-        elif word in _REFUSED:
-            raise statement.error(_REFUSED[word])
+        elif word in REFUSED:
+            raise statement.error(REFUSED[word])
         elif isinstance(item, Block) and word == "model_replace":
             edits.take_out(self.state, statement)
             blocks.equations(self.state, item.head, item.body)
-        elif word in _EDITS:
-            getattr(edits, word)(self.state, statement)
         elif isinstance(item, Block) and word in blocks.READERS:
             self._block(item)
-        elif word in DECLARATIONS:
-            blocks.declare(self.state, statement)
+        elif word in statements.READERS:
+            self._unless_conditional(statement)
+            statements.READERS[word](self.state, statement)
         elif word in self._performed and not _calls_matlab(statement):
-            self._parsed_command(statement)
+            if not self._has_read_ahead:
+                self._read_timeless(statement)
+            self._command(statement, request_of(self.state, statement))
         else:
-            self._other(statement)
+            skip(self.state, statement)
 
     def _assign(self, statement: Statement, name: re.Match[str]) -> None:
         try:
@@ -210,12 +179,11 @@ class Reader:
             self._unless_conditional(head, "surprises" if own.get("surprise") else "news")
             return
         blocks.check_options(self.state, head, word)
-        if word not in _COMPILED:
-            self._unless_conditional(head)
+        self._unless_conditional(head)
         blocks.READERS[word](self.state, head, block.body)
 
     def _unless_conditional(self, statement: Statement, part: str = "") -> None:
-        if doubt := self._doubt:
+        if statement.word not in _COMPILED and (doubt := self._doubt):
             obstacles = self.state.obstacles_to[part] if part else self.state.obstacles
             obstacles.append(
                 InputError(f"{doubt}\nIt decides whether this applies: {statement.brief()}")
@@ -236,11 +204,6 @@ class Reader:
                 and not self._assigned(item)
             ):
                 self._item(item)
-
-    def _parsed_command(self, statement: Statement) -> None:
-        if not self._has_read_ahead:
-            self._read_timeless(statement)
-        self._command(statement, self._parse_command(statement))
 
     def _invoke(self, call: "Invocation") -> None:
         statement = Statement(call.passage.source, call.passage.place, call.word)
@@ -287,100 +250,6 @@ class Reader:
             state.rule = statement, state.conditions()
         if word == "stoch_simul" and state.options.get("loglinear"):
             state.logged = set(state.names("var"))
-
-    def _parse_command(self, statement: Statement) -> Request:
-        if statement.word in ("resid", "model_diagnostics"):  # once functions, with any arguments
-            if cut := re.match(r"\w+(\([^()]*\))?\s*\n\s*(?=\w)", statement.text):
-                raise statement.missing_semicolon(cut.end())
-            return Request({}, [])
-        own, symbols = statement.parse(Parser.command)
-        blocks.check_semicolon(self.state, statement, symbols)
-        for name in symbols:
-            kinds = ("var", *SHOCKS) if statement.word in ("rplot", "occbin_graph") else ("var",)
-            self.state.require(statement, name, "variable", *kinds)
-        values = {key: self._option(statement, value) for key, value in own.items()}
-        return Request(values, list(dict.fromkeys(name.text for name in symbols)))
-
-    def _option(self, statement: Statement, value: WrittenOption) -> options.OptionValue:
-        if isinstance(value, Name):
-            return {"true": True, "false": False}.get(value.text.lower(), value.text)
-        if isinstance(value, Tree):
-            return getattr(self.state.evaluate(statement, value), "number", str(value))
-        return value[0] if isinstance(value, list) and len(value) == 1 else value
-
-    def _other(self, statement: Statement) -> None:
-        state, word = self.state, statement.word
-        if word in (
-            "sigma_e",
-            "load_params_and_steady_state",
-            "periods",
-            "unit_root_vars",
-            "data",
-            "set_time",
-        ):
-            self._unless_conditional(statement)
-        if word == "sigma_e":
-            shocks.covariance_matrix(state, statement)
-        elif word == "load_params_and_steady_state":
-            blocks.load_values(state, statement)
-        elif word == "data":
-            own = statement.parse(Parser.command).options
-            state.dataset = (state.dataset or {}) | {
-                n: self._option(statement, v) for n, v in own.items()
-            }
-        elif word == "set_time":
-            state.first_date = statement.text.partition("(")[2].strip(" \n)")
-        elif word == "model_options":
-            blocks.model_options(state, statement)
-        elif word == "unit_root_vars":
-            state.options["diffuse_filter"] = True
-        elif word == "periods" and (found := re.fullmatch(r"\w+\s*=?\s*(\d+)\s*", statement.text)):
-            state.options["periods"] = float(found[1])
-        else:
-            self._skip(statement)
-
-    def _skip(self, statement: Statement) -> None:
-        """Pass over a command or block, but not over what it means for later ones."""
-        state, word = self.state, statement.word
-        if cut := re.match(
-            r"\w+\s*(\([^;]*?\))?\s*\n\s*(?=(stoch_simul|steady|check|shocks|estimation)\b)",
-            statement.text,
-        ):
-            raise statement.missing_semicolon(cut.end())
-        state.skipped.append(statement.brief())
-        if word == "perfect_foresight_controlled_paths" or word == "shock_paths":
-            state.obstacles_to["paths"].append(statement.error(_CHANGES))
-        if word in _CHANGES_LATER:
-            state.obstacles.append(
-                statement.error("jdsge does not perform this, and it would change what follows.")
-            )
-        if word in _CHANGES_ESTIMATION or DOTTED.match(statement.text):
-            state.obstacles_to["estimation"].append(statement.error(_CHANGES))
-        head = statement.part(0, statement.text.rfind(")") + 1).try_parse(Parser.command)
-        own = head.options if head else {}  # many have a syntax of their own
-        for name in own.keys() & options.LEFT_BY.get(word, ()):
-            state.options[name] = self._option(statement, own[name])
-        written = own.get("parameter_set")
-        chosen = None if written is None else self._option(statement, written)
-        moves = word in _MOVES_PARAMETERS or (
-            word in _TAKES_PARAMETER_SET and self._is_other(chosen)
-        )
-        if state.estimated and moves:
-            state.warn(
-                statement,
-                "THIS IS NOT PERFORMED, and in Dynare it leaves the estimated parameters at other "
-                "values, which later commands use.",
-            )
-
-    def _is_other(self, parameter_set: options.OptionValue | None) -> bool:
-        """Whether a parameter_set has other values than the present ones."""
-        sampled = self.state.options.get("mh_replic") != 0
-        return parameter_set not in (
-            None,
-            "calibration",
-            "mle_mode",
-            "posterior_mean" if sampled else "posterior_mode",
-        )
 
 
 def _next_readable(

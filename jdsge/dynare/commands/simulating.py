@@ -1,7 +1,7 @@
 """Hand each command for deterministic paths to its own file."""
 
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.reader import Request
+from jdsge.dynare.building.requests import Request
 from jdsge.dynare.building.series import read_series
 from jdsge.dynare.commands import expectation_errors, occbin, perfect_foresight
 from jdsge.dynare.commands.charts import chart
