@@ -86,7 +86,7 @@ def _typeset(steps: list["Step"], path: Path) -> None:
 
 def _draw(steps: list["Step"], path: Path) -> None:
     pictures = [picture for step in steps if not step.quiet for picture in _pictures(step)]
-    if not any("figure" in step.results for step in steps):
+    if not any(step.command in ("rplot", "occbin_graph") and step.results for step in steps):
         pictures += (picture for step in steps if step.ok for picture in _whole_path(step))
     if not pictures:
         print("Warning: the file's commands gave nothing to draw.", file=sys.stderr)
@@ -111,7 +111,7 @@ def _pictures(step: "Step") -> Iterator[tuple[str, output.Drawable]]:
     if step.command == "calib_smoother" and step.ok:
         yield from (("smoothed", page) for page in _pages(step.results["smoothed"].shocks))
     if (held := step.results.get("conditional_forecast")) is not None:
-        yield from (("conditional", page) for page in _pages(held.variables))
+        yield from (("conditional", held.only(page.keys())) for page in _pages(held.variables))
     for name in ("fit", "posterior", "figure"):
         if (result := step.results.get(name)) is not None:
             yield name, result

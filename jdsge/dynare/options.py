@@ -59,8 +59,8 @@ LATEX = {
 # The commands that only look at the model and the data, which `load` has no need of either.
 ANALYSES = {
     "calib_smoother": _SMOOTHING,
-    "shock_decomposition": _SMOOTHING | {"use_shock_groups", "init_state"},
-    "plot_shock_decomposition": _FIGURES | {"use_shock_groups", "type"},
+    "shock_decomposition": _SMOOTHING | {"use_shock_groups"},
+    "plot_shock_decomposition": _FIGURES | {"use_shock_groups"},
     "conditional_forecast": _words("parameter_set controlled_varexo periods conf_sig"),
     "plot_conditional_forecast": _words("periods"),
     "identification": _FIGURES | _words("parameter_set ar periods diffuse_filter lik_init order"),
@@ -224,6 +224,13 @@ _DOUBTFUL: dict[str, _Doubts] = {
         "mh_conf_sig": (lambda share: share != 0.9, "posterior intervals cover 90%"),
     },
     "method_of_moments": _SEARCH_DOUBTS,
+    "shock_decomposition": {"init_state": (bool, "the shocks count from the first period")},
+    "plot_shock_decomposition": {
+        "type": (lambda kind: kind != "qoq", "the deviations are shown as they are"),
+        **dict.fromkeys(
+            ("diff", "flip", "steadystate"), (bool, "the deviations are shown as they are")
+        ),
+    },
     "identification": {
         "order": (lambda order: order != 1, "the first-order solution is checked"),
         "prior_mc": (
@@ -329,6 +336,8 @@ def in_force(command: str, own: Options, lasting: Options) -> Options:
         return {name: lasting[name] for name in _INHERITED & lasting.keys()} | own
     if command in ("initval_file", "histval_file"):
         return lasting
+    if command == "calib_smoother":
+        own = {"parameter_set": "calibration", **own}
     if command in ANALYSES:
         return lasting | {name: own[name] for name in own.keys() & LEFT_BY.get(command, ())}
     passing = (

@@ -31,7 +31,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Node], tuple[int, ...]]] = {
     **{
         kind: (_direct(kind), (2 if kind in ("min", "max") else 1,))
         for kind in OPERATIONS
-        if kind not in _INTERNAL
+        if kind not in _INTERNAL and " " not in kind
     },
     "ln": (_direct("log"), (1,)),
     "log10": (lambda g, x: g("div", g("log", x), math.log(10)), (1,)),

@@ -5,7 +5,7 @@ hold only while the same side is taken. A loop that decides as it goes leaves no
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +18,21 @@ from jdsge.matlab.faults import (
     ThrownError,
     UnknownValueError,
 )
+from jdsge.matlab.trees import (
+    Assign,
+    Evaluate,
+    Expression,
+    Head,
+    Jump,
+    Literal,
+    Range,
+    Reference,
+    Rows,
+    Simple,
+    Statement,
+    assigned,
+    flattened,
+)
 from jdsge.matlab.values import (
     Cell,
     Lazy,
@@ -28,7 +43,10 @@ from jdsge.matlab.values import (
     is_text,
     node_of,
     plain,
+    shape_of,
 )
+
+_ONLY_SAY = ("disp", "fprintf", "warning", "error")
 
 
 class _DifferentError(Exception):
@@ -40,11 +58,13 @@ class Branches:
         self._machine, self._tracer = machine, machine.tracer
         self._loops = 0
 
-    def fork(self, flag: Node, taken: Callable[[], None], other: Callable[[], None]) -> None:
-        """`flag` is 1 where the branch is `taken`, as it is at the present numbers."""
+    def fork(
+        self, flag: Node, taken: Callable[[], None], other: Callable[[], None], *, fails: bool
+    ) -> None:
+        """`flag` is 1 where the branch is `taken`, as it is now. `fails`: the other plainly gives up."""
         tracer, passage = self._tracer, self._tracer.passage
         if isinstance(flag, float) or not tracer.thorough or self._loops:
-            tracer.require(flag)
+            tracer.require(flag, fails=fails)
             taken()
             return
         otherwise, fails = self._tried(tracer.graph("sub", 1.0, flag), other)
@@ -64,7 +84,7 @@ class Branches:
                 tracer.passage = now
 
     @contextlib.contextmanager
-    def loop(self, assigned: Callable[[], Iterable[str]]) -> Iterator[None]:
+    def loop(self, body: Sequence[Statement]) -> Iterator[None]:
         tracer, passage = self._tracer, self._tracer.passage
         if not tracer.thorough:
             yield
@@ -75,15 +95,28 @@ class Branches:
             yield
         finally:
             self._loops -= 1
-            if flags := [guard.flag for guard in tracer.guards[first:]]:
-                del tracer.guards[first:]
-                tracer.passage, names = passage, set(assigned())
-                for scope, old in zip(self._scopes(), before, strict=True):
-                    for name, value in scope.items():
-                        if (name in names or value is not old.get(name)) and not isinstance(
-                            value, Lazy
-                        ):
-                            scope[name] = tracer.frozen(value, flags)
+            guards = tracer.guards[first:]
+            if flags := [guard.flag for guard in guards if not guard.fails]:
+                # A check may also give up in a turn that is not taken now, but the others still hold.
+                tracer.guards[first:] = [guard for guard in guards if guard.fails]
+                tracer.passage = passage
+                self._freeze(body, before, flags)
+
+    def _freeze(
+        self, body: Sequence[Statement], before: list[Variables], flags: list[Node]
+    ) -> None:
+        """If the loop can set more than single numbers, even sizes and names depend on its decisions."""
+        tracer, names = self._tracer, assigned(body)
+        only_numbers = all(map(_is_plain, flattened(body)))
+        for scope, old in zip(self._scopes(), before, strict=True):
+            for name, value in scope.items():
+                if (name in names or value is not old.get(name)) and not isinstance(value, Lazy):
+                    only_numbers &= (
+                        isinstance(value, np.ndarray) and value.size == 1 and not is_text(value)
+                    )
+                    scope[name] = tracer.frozen(value, flags)
+        if not only_numbers:
+            tracer.lose(flags)
 
     def _scopes(self) -> list[Variables]:
         return [self._machine.frames[-1].variables, self._machine.host.globals]
@@ -117,6 +150,7 @@ class Branches:
             self._restore(before)
 
     def _join_all(self, flag: Node, taken: Variables, other: Variables) -> Variables:
+        self._tracer.sometimes |= dict.fromkeys(taken.keys() ^ other.keys(), flag)
         return {name: self._join(flag, value, other.get(name)) for name, value in taken.items()}
 
     def _join(self, flag: Node, taken: Value | Lazy, other: Value | Lazy | None) -> Value | Lazy:
@@ -157,3 +191,20 @@ class Branches:
         )
         nodes = (a if repr(a) == repr(b) else graph.choose(flag, a, b) for a, b in pairs)
         return self._tracer.formulas(plain(taken), nodes)
+
+
+def _is_plain(statement: Simple | Head) -> bool:
+    if isinstance(statement, Assign):
+        is_whole = not any(target.steps for target in statement.targets if target)
+        return (
+            is_whole
+            and not isinstance(statement.value, Rows | Range)
+            and not _is_several(statement.value)
+        )
+    if isinstance(statement, Evaluate):
+        return isinstance(statement.value, Reference) and statement.value.base in _ONLY_SAY
+    return isinstance(statement, Head | Jump)
+
+
+def _is_several(tree: Expression) -> bool:
+    return isinstance(tree, Literal) and (is_text(tree.value) or shape_of(tree.value) != (1, 1))

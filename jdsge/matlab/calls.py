@@ -200,6 +200,8 @@ class Caller(Evaluator):
                 given = *given[:cut], *map(self.tracer.fixed, given[cut:])
             if builtin.takes == "numbers" and (sources := nodes_in(given)):
                 given = tuple(map(untraced, given))
+                if self.trying:  # at other numbers it may fail, and be caught
+                    self.tracer.lose(sources)
             try:
                 result = builtin.function(*[Call(self, wanted)] * builtin.with_call, *given)
             except _MISUSE as error:
@@ -234,6 +236,10 @@ class Caller(Evaluator):
         self._try_handles(arguments, unknown)
         if not wanted:
             self.host.obstruct(unknown)
+        elif self.folder.unsearched and not is_harmless(
+            name
+        ):  # it may be the user's, and do anything
+            self.host.obstruct(self.folder.unsearched)
         return [unknown] * wanted
 
     def _try_handles(self, arguments: list[Value], cause: UnknownValueError) -> None:

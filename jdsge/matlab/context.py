@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from jdsge.matlab.faults import UnknownValueError
 from jdsge.matlab.folder import Folder
@@ -12,6 +12,7 @@ from jdsge.matlab.trees import Block
 from jdsge.matlab.values import EMPTY, Handle, Lazy, Value
 from jdsge.source import Passage
 
+Takes = Literal["numbers", "formulas", "shapes", "anything"]
 Variables = dict[str, Value | Lazy]
 
 
@@ -25,7 +26,7 @@ class Frame:
     function: Block | None = None
     counts: tuple[int, int] = (0, 0)  # nargin and nargout
     # Why it is not known whether the present statement is run: for want of a "condition", or since
-    # the "loop" or the "function" may have been left. All that it assigns is then unknown.
+    # the "loop", "try" or "function" may have been left. All that it assigns is then unknown.
     doubts: dict[str, UnknownValueError] = dataclasses.field(default_factory=dict)
 
     @property
@@ -39,7 +40,7 @@ class Builtin(NamedTuple):
     function: Callable[..., Any]  # gives a value, a tuple of them, or None
     # How it takes its arguments. As "numbers", their formulas are lost. With "formulas" they are
     # kept; with "shapes", unknown elements too; and with "anything", it is called whatever is unknown.
-    takes: str = "numbers"
+    takes: Takes = "numbers"
     with_call: bool = False  # whether a `Call` comes first
     acts: bool = False  # it may change anything, so it is an obstacle if it fails
     fixed_from: int | None = None  # the first argument that is a size or an index

@@ -12,7 +12,7 @@ from jdsge.matlab import indexing, operators, scalars
 from jdsge.matlab.context import Frame, Host
 from jdsge.matlab.faults import CatchableError, MatlabError, ThrownError, UnknownValueError
 from jdsge.matlab.folder import Folder
-from jdsge.matlab.limits import Budget
+from jdsge.matlab.limits import Budget, require_size
 from jdsge.matlab.tracing import Tracer
 from jdsge.matlab.trees import (
     Anonymous,
@@ -93,28 +93,27 @@ class Evaluator(abc.ABC):
         """The function's result, or else an unknown value that says why there is none."""
         self.budget.spend()
         try:
+            self._pay_for(arguments)
             result = function(*arguments)
+            self._pay_for(result if isinstance(result, list) else [result])
         except UnknownValueError as error:
             return error.with_traceback(None)
         except MatlabError as error:
             if isinstance(error, CatchableError) and self.trying and not self.frames[-1].doubts:
                 raise ThrownError(str(error), self.tracer.passage) from None
             return self.unknown(str(error))
-        for each in (*arguments, *(result if isinstance(result, list) else [result])):
-            if type(each) is not np.ndarray or each.size > 1:
-                self._pay_for(each)
         return result
 
-    def _pay_for(self, value: Any) -> None:
-        if isinstance(value, np.ndarray):
-            self.budget.handle(value)
-            if value.dtype.kind == "O":
-                self.budget.spend(value.size / 4)
-        elif isinstance(value, Cell):
-            self.budget.handle(value.items)
-            self.budget.spend(value.weight / _VALUES_A_STEP)
-        elif isinstance(value, Struct):
-            self.budget.spend(value.weight / _VALUES_A_STEP)
+    def _pay_for(self, values: Sequence[Any]) -> None:
+        for value in values:
+            if type(value) is np.ndarray and value.size > 1:
+                self.budget.handle(value)
+                self.budget.spend(value.size / 4 if value.dtype.kind == "O" else 0)
+            elif isinstance(value, Cell | Struct):
+                require_size(value.weight)
+                self.budget.spend(value.weight / _VALUES_A_STEP)
+                if isinstance(value, Cell):
+                    self.budget.handle(value.items)
 
     @contextlib.contextmanager
     def doubting(self, cause: UnknownValueError | None) -> Iterator[None]:
@@ -287,11 +286,18 @@ class Evaluator(abc.ABC):
         if isinstance(step, Index) and not step.braces and not rest:
             if deletes and not isinstance(value, UnknownValueError):
                 return self.attempt(indexing.rearranged, holder, lambda a: indexing.delete(a, key))
-            return self.attempt(indexing.stored, holder, key, value)
+            if deletes:
+                return value
+            return self._unless_grown(holder, self.attempt(indexing.stored, holder, key, value))
         if rest:
             inner = self.attempt(_part_to_change, [holder], step, key, rest[0])
             value = self._with(inner, rest, value, deletes)
-        return self.attempt(_replaced, holder, step, key, [value])
+        return self._unless_grown(holder, self.attempt(_replaced, holder, step, key, [value]))
+
+    def _unless_grown(self, before: Value, after: Value) -> Value:
+        """An assignment that may not be reached leaves even the size unknown, if it changes that."""
+        doubt = self.frames[-1].doubt
+        return doubt if doubt and shape_of(before) != shape_of(after) else after
 
 
 def _parts(holders: list[Value], step: Index | Field, key: Any) -> list[Value]:

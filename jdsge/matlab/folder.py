@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from pathlib import Path
 
 from jdsge.errors import InputError
@@ -11,7 +12,8 @@ from jdsge.matlab.trees import Block, Statement, Unreadable
 from jdsge.matlab.values import Value
 from jdsge.source import Passage, Source, find_file, read_lines
 
-_MOST_FOLDERS = 200  # on the search path
+MOST_FOLDERS = 200  # on the search path
+_BETWEEN_FOLDERS = re.compile(r";|(?<!^[A-Za-z])(?<!;[A-Za-z]):")  # but not after a drive's letter
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Folder:
         self.current: Path | UnknownValueError = Path(os.path.abspath(start))
         self.saved: dict[Path, dict[str, Value] | UnknownValueError] = {}
         self.written: dict[str, Passage] = {}  # by the file's stem, or "" if that is not known
+        self.unsearched: UnknownValueError | None = None  # why the search path is not all known
         self._added: list[Path] = []
         self._listings: dict[Path, dict[str, str]] = {}
         self._parsed: dict[Path, Code] = {}
@@ -58,8 +61,12 @@ class Folder:
             raise MatlabError("jdsge reads no file from the network.")
         return Path(os.path.normpath(self.current / name.replace("\\", "/")))
 
-    def add(self, name: str) -> None:
-        self._added = [self.resolve(name), *self._added][:_MOST_FOLDERS]
+    def add(self, names: str) -> None:
+        """One folder, or a list of them as `genpath` makes it."""
+        folders = [self.resolve(each) for each in _BETWEEN_FOLDERS.split(names) if each]
+        if len(added := list(dict.fromkeys([*folders, *self._added]))) > MOST_FOLDERS:
+            raise MatlabError(f"The search path may have at most {MOST_FOLDERS} folders.")
+        self._added = added
 
     def find(self, name: str, suffixes: tuple[str, ...]) -> Path | None:
         relative = str(self.resolve(name)), *(str(each / name) for each in self._added)

@@ -28,6 +28,8 @@ from jdsge.matlab.values import (
 
 Subscripts = Sequence[np.ndarray]
 
+_NO_INDEX = "An assignment needs an index between its brackets."
+
 
 def _is_colon(subscript: np.ndarray) -> bool:
     return is_text(subscript) and subscript.size == 1 and subscript.item() == ":"
@@ -102,7 +104,7 @@ def take(array: np.ndarray, subscripts: Subscripts) -> np.ndarray:
 def put(array: np.ndarray, subscripts: Subscripts, values: np.ndarray, filler: Any) -> np.ndarray:
     """A copy with these values, grown as far as they need. Both arrays have one type."""
     if not subscripts:
-        raise MatlabError("An assignment needs an index between its brackets.")
+        raise MatlabError(_NO_INDEX)
     if values.size == 1 and (place := _one_place(array, subscripts)) is not None:
         result = array.copy()
         result[place] = values
@@ -151,6 +153,8 @@ def _grown(shape: tuple[int, ...], lengths: tuple[int, ...]) -> tuple[int, ...]:
 
 def delete(array: np.ndarray, subscripts: Subscripts) -> np.ndarray:
     """x(...) = []."""
+    if not subscripts:
+        raise MatlabError(_NO_INDEX)
     places = _within(subscripts, array.shape)
     if len(places) == 1:
         kept = np.delete(array.ravel("F"), places[0])

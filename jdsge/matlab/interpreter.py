@@ -6,6 +6,7 @@ Where a condition is unknown, every branch is run once "in doubt": what it assig
 import contextlib
 import functools
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from jdsge.matlab import indexing, operators
 from jdsge.matlab.branches import Branches
 from jdsge.matlab.calls import Caller
 from jdsge.matlab.faults import JumpError, LimitError, MatlabError, ThrownError, UnknownValueError
+from jdsge.matlab.library.harmless import is_harmless
 from jdsge.matlab.library.printing import shown
 from jdsge.matlab.trees import (
     Assign,
@@ -29,7 +31,6 @@ from jdsge.matlab.trees import (
     Reference,
     Statement,
     Unreadable,
-    assigned,
 )
 from jdsge.matlab.values import (
     Cell,
@@ -42,6 +43,7 @@ from jdsge.matlab.values import (
     shape_of,
     text,
 )
+from jdsge.source import Passage
 
 Parts = Sequence[tuple[Head, list[Statement]]]
 
@@ -57,6 +59,11 @@ class Interpreter(Caller):
                 yield
         except RecursionError:
             raise LimitError("This MATLAB code is nested too deeply.") from None
+
+    @functools.cached_property
+    def _tries(self) -> list[tuple[float, UnknownValueError]]:
+        """For each open `try`: `unknowns` at its start, and the doubt that any more would cast."""
+        return []
 
     @functools.cached_property
     def _branches(self) -> Branches:
@@ -93,7 +100,15 @@ class Interpreter(Caller):
                         self.assign(target, unknown)
                     self._note(statement, [unknown])
                     if not targets:
-                        self.host.obstruct(unknown)
+                        self._unread(statement.passage, unknown)
+            if self.trying and self.unknowns > self._tries[-1][0]:
+                self.frames[-1].doubts.setdefault("try", self._tries[-1][1])
+
+    def _unread(self, passage: Passage, cause: UnknownValueError) -> None:
+        """A line of marks alone does nothing, and nor does a call that only draws."""
+        call = re.match(r"\w+", passage.text)
+        if not (is_harmless(call[0]) if call else not re.search(r"\w", passage.text)):
+            self.host.obstruct(cause)
 
     def _note(self, statement: Statement, results: Sequence[Value]) -> None:
         self.tracer.passage = statement.passage
@@ -197,7 +212,9 @@ class Interpreter(Caller):
                 functools.partial(self._if, parts[number + 1 :]),
             )
             agrees = self.tracer.graph("eq", flag, float(holds))
-            self._branches.fork(agrees, *sides[:: 1 if holds else -1])
+            others = [each for _, each in parts[number + 1 :]] if holds else [body]
+            fails = all(map(self._gives_up, others)) and (not holds or parts[-1][0].value is None)
+            self._branches.fork(agrees, *sides[:: 1 if holds else -1], fails=fails)
             return
 
     def _every_branch(self, parts: Parts, doubt: UnknownValueError) -> None:
@@ -230,24 +247,28 @@ class Interpreter(Caller):
     def _try(self, block: Block) -> None:
         (head, body), *rest = block.parts
         catch, handler = rest[0] if rest else (head, [])
-        before, failure = self.unknowns, None
+        problem = "jdsge cannot run all of this try block, so it cannot tell whether it fails."
+        before, doubt, failure = self.unknowns, UnknownValueError.at(head.passage, problem), None
+        doubts = self.frames[-1].doubts
         self.trying += 1
+        # If the handler gives up, then either the rest of the body is reached, or nothing is.
+        self._tries.append((math.inf if self._gives_up(handler) else before, doubt))
         try:
             self.run(body)
         except ThrownError as error:
             failure = error
         finally:
             self.trying -= 1
+            self._tries.pop()
+            if doubts.get("try") is doubt:
+                del doubts["try"]
         if failure:
             self.tracer.passage = catch.passage
             for name in catch.names:
                 self.assign(Reference(name), Struct({"message": text(str(failure))}, partial=True))
             self.run(handler)
         elif self.unknowns > before and not self._gives_up(handler):
-            problem = (
-                "jdsge could not run all of this try block, so it cannot tell whether it fails."
-            )
-            with self.doubting(UnknownValueError.at(head.passage, problem)):
+            with self.doubting(doubt):
                 self.run(handler)
 
     def _loop(self, block: Block) -> None:
@@ -255,9 +276,9 @@ class Interpreter(Caller):
         outer = frame.doubts.pop("loop", None)
         turns = self._turns_of_for if block.head.word == "for" else self._turns_of_while
         try:
-            with self.doubting(outer), self._branches.loop(lambda: assigned(body)):
+            with self.doubting(outer), self._branches.loop(body):
                 for doubt in turns(block.head):
-                    self.budget.spend()
+                    self.budget.spend(2)
                     try:
                         with self.doubting(doubt):
                             self.run(body)

@@ -117,6 +117,8 @@ def unary(tracer: Tracer, symbol: str, value: Value) -> Value:
 
 def truth(graph: Graph, value: Value) -> tuple[bool, Node]:
     """Whether a condition holds, and its flag."""
+    if type(value) is np.ndarray and value.size == 1 and type(item := value.item()) is bool:
+        return item, float(item)
     numbers = floats(value)
     if np.isnan(numbers).any():
         raise CatchableError("NaN is neither true nor false.")
@@ -147,7 +149,8 @@ def span(tracer: Tracer, *parts: Value) -> np.ndarray:
         for each in parts:
             tracer.fixed(each)
         return matrix(values)
-    return tracer.frozen(matrix(values), nodes_in(parts))
+    tracer.lose(nodes_in(parts))  # even its length may change
+    return matrix(values)
 
 
 def characters(codes: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ _SOLVED = (
 )
 _ROUNDING, _NOT_A_LIMIT = 1e-14, 1e-3  # a residual that may be a larger share, as at a double root
 _SINGULAR = 1e-7  # of the largest singular value, in those units
+_SAMPLES = 12  # of an interval
 _MOST_STEPS = 400
 _NO_MOVE = 4e-16  # relative
 _LAST_STEP = 1e-8  # relative: the error after it is about its square
@@ -139,6 +140,11 @@ def root_near(f: Residuals, guess: np.ndarray) -> np.ndarray | None:
         if _is_root(f, found := root(defined, guess, method=method, tol=1e-14).x):
             return found
     return None
+
+
+def has_several_roots(f: Residuals, ends: Sequence[float]) -> bool:
+    signs = np.sign([f(np.array([x])).item() for x in np.linspace(ends[0], ends[1], _SAMPLES)])
+    return bool(np.count_nonzero(np.diff(signs[np.abs(signs) == 1])) > 1)
 
 
 def is_one_of_many(f: Residuals, root: np.ndarray) -> bool:

@@ -70,6 +70,9 @@ class Tracer:
         self.opaque: list[Dependence] = []  # by `Opaque.number`
         self.lost: list[Dependence] = []  # anything later may depend on these
         self.spelt: dict[str, Dependence] = {}  # text that was made from formulas
+        self.sometimes: dict[
+            str, Node
+        ] = {}  # names that only one side of a branch sets, and its flag
         self.solver_calls = 0
         self.trials = 0  # how many of the open branches are only tried out
 
@@ -89,6 +92,8 @@ class Tracer:
         """`numbers`, with the nodes that build(graph, ...) makes of the operands' elements."""
         if not any(map(is_traced, operands)):
             return numbers
+        if self.trials and numbers.dtype.kind == "c":  # as a branch that is not taken may well be
+            numbers = np.where(numbers.imag != 0, np.nan, numbers.real)
         if numbers.size > MOST_FORMULAS or any(a.dtype.kind == "c" for a in (numbers, *operands)):
             return self.frozen(numbers, nodes_in(operands))
         columns = (np.broadcast_to(each, numbers.shape).ravel("F").tolist() for each in operands)
@@ -133,6 +138,18 @@ class Tracer:
             self.guards.append(Guard(self.passage, holds, fails))
         else:
             self.lost.append(Dependence(self.passage, [flag]))
+
+    def lose(self, sources: Sequence[Node]) -> None:
+        if sources:
+            self.lost.append(Dependence(self.passage, sources))
+
+    def ask_whether_set(self, name: str) -> None:
+        self.require(self.sometimes.get(name, 1.0))
+
+    def require_real(self, value: Value) -> None:
+        """Where MATLAB's number would be complex, a formula is NaN."""
+        for node in nodes_in([value]):
+            self.require(self.graph("eq", node, node), fails=True)
 
     def spell(self, string: str, arguments: Iterable[Value]) -> None:
         if nodes := nodes_in(arguments):

@@ -261,6 +261,11 @@ def first_unknown(values: Iterable[Any], *, within: bool = True) -> UnknownValue
     return None
 
 
+def require_known(*values: Any) -> None:
+    if unknown := first_unknown(values):
+        raise unknown
+
+
 def mapped(value: Value | Lazy, change: Callable[[np.ndarray], Value]) -> Any:
     """With `change` applied to every matrix in it, but for those that are not worked out yet."""
     if isinstance(value, np.ndarray):

@@ -141,19 +141,28 @@ def _has(result: Plotted, named: list[Axis], cell: tuple[int, ...]) -> bool:
 
 
 def _fans(result: Plotted, path: PathLike | None) -> Figure:
-    """A central line within its band. The last axis is (centre, lower, upper, ...)."""
-    steps, *named, _ = result.axes
+    return fans({"": result}, path)
+
+
+def fans(results: Mapping[str, Plotted], path: PathLike | None) -> Figure:
+    """Central lines within their bands. All have the same axes, and the last is (centre, lower, upper, ...)."""
+    first = next(iter(results.values()))
+    _check(first)
+    steps, *named, _ = first.axes
     cells = list(np.ndindex(*(len(axis.labels) for axis in named)))
-    values = _tidy(result.values)
-    with drawing(result.title, len(cells), path, columns=_grid_columns(named)) as (figure, panels):
+    tidied = [_tidy(each.values) for each in results.values()]
+    with drawing(first.title, len(cells), path, columns=_grid_columns(named)) as (figure, panels):
         for panel, cell in zip(panels, cells, strict=True):
             factor, unit = _scale(named[0], cell[0])
             name = " to ".join([named[0].labels[cell[0]], *(_named(a, cell[1]) for a in named[1:])])
             name_panel(panel, name, steps.name, unit)
             x = figures.steps_on_x(panel, steps.labels)
-            centre, lower, upper = factor * values[:, *cell, :3].T
-            panel.fill_between(x, lower, upper, color=COLOURS[0], alpha=0.25, linewidth=0)
-            panel.plot(x, centre)
+            for values, colour in zip(tidied, COLOURS, strict=False):
+                centre, lower, upper = factor * values[:, *cell, :3].T
+                panel.fill_between(x, lower, upper, color=colour, alpha=0.25, linewidth=0)
+                panel.plot(x, centre)
+        if len(results) > 1:
+            figures.legend(figure, list(panel.get_lines()), list(results))
     return figure
 
 

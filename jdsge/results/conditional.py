@@ -12,6 +12,7 @@ from jdsge.arrays.control import blank
 from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, count, listing, probability, unknown_name
 from jdsge.files import PathLike
+from jdsge.report.axes import Plotted
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels, paths
@@ -42,8 +43,24 @@ class ConditionalForecast(Tabular):
         return {name: each.to_dict() for name, each in vars(self).items()}
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the variables, with their bands."""
-        return self.variables.plot(path)
+        """Draw the variables with the conditions and without."""
+        from jdsge.report.plots import fans
+
+        both = {"conditional": self.variables, "unconditional": self.unconditional}
+        return fans(
+            {
+                name: Plotted(np.asarray(e.values), e.axes, e.title, e.kind)
+                for name, e in both.items()
+            },
+            path,
+        )
+
+    def only(self, names: str | Iterable[str]) -> "ConditionalForecast":
+        """The same for some of the variables."""
+        names = [names] if isinstance(names, str) else list(names)
+        return ConditionalForecast(
+            self.variables.only(names), self.shocks, self.unconditional.only(names)
+        )
 
     def _tables(self) -> list[Table]:
         return [*tables_of(self.variables), *tables_of(self.shocks)]
@@ -75,6 +92,9 @@ def conditional_forecast(
             f"has {count(len(chosen), 'shock')} for {count(len(rows), 'variable')}."
         )
     targets = xp.stack([_target(name, path, periods) for name, path in given.items()], axis=1)
+    in_logs = [levels and names.units[row] == LOG for row in rows]
+    if not is_traced(targets) and (np.asarray(targets)[:, in_logs] <= 0).any():
+        raise InputError("The path of a variable in logs must be positive, in levels.")
     settings = names, rows, chosen, coverage, levels
     found, free, possible = per_solution(
         _forecasts, settings, law.status, (law.space, start, centre), (targets,)

@@ -177,7 +177,7 @@ def _smooth(
     deviations = path(run.space, shocks, first * run.space.units)
     if given.plan.initial == "first period":
         deviations = xp.vstack([_first_period(run, given, first, expected), deviations])
-        shocks = xp.pad(shocks, ((1, 0), (0, 0)))
+        shocks = xp.vstack([_first_shocks(run, given, first, expected), shocks])
     mean = 0 * mean if given.plan.demean else mean
     centres = (mean + first_value)[None, :] + np.arange(len(deviations))[:, None] * slopes[None, :]
     arrays = {
@@ -227,6 +227,14 @@ def _first_period(run: Filtering, given: Observations, states: Array, observed: 
     values = xp.updated(usual, rows, xp.where(xp.isnan(run.data[0]), usual[rows], observed))
     own = (states * run.space.units)[places[places >= 0]]
     return xp.updated(values, np.flatnonzero(places >= 0), own)
+
+
+def _first_shocks(run: Filtering, given: Observations, states: Array, observed: Array) -> Array:
+    """As Dynare has them: Var(e) R' r, where r is the smoothed states and observables over their variance."""
+    space, rows = run.space, np.array(given.plan.rows)
+    is_no_state = np.array(given.plan.also_states)[rows] < 0
+    pull = space.R.T @ (states * space.units**2) + space.Q[rows].T @ (observed * is_no_state)
+    return run.model.covariance @ pull / given.covariance
 
 
 def _decompose(space: StateSpace, shocks: Array, deviations: Array) -> Array:

@@ -60,7 +60,8 @@ def test_edits_from_python_add_up_and_keep_given_values(write):
     edited = model.with_equations({"rule": "x = -y"}).without_equations("spare")
     assert edited.variables == ("y", "x", "z") and persistence(edited) == pytest.approx(0.4)
     assert persistence(edited.without_equations("rule")) == pytest.approx(0.8)
-    assert "b" in model.with_types({"b": "shock"}).shocks
+    retyped = model.with_parameters({"b": 5}).with_types({"b": "shock"})
+    assert "b" in retyped.shocks and retyped.solve().policy["z", "e"] == pytest.approx(5 / 1.2)
     with pytest.raises(jdsge.InputError, match="straight after `load`"):
         model.with_cutoff(2).without_equations("spare")
     with pytest.raises(jdsge.InputError, match=r"the edit, line \d.*Unknown name 'v'"):

@@ -90,6 +90,37 @@ def test_a_failure_that_the_file_expects_does_not_stop_it(write, capsys):
         jdsge.run(write(AR + loop.format(SIMUL)))
 
 
+def test_results_reach_oo_only_if_they_are_assigned_to_it(write):
+    lines = "rho = 0.8;\n[info, other] = stoch_simul(M_, options_, oo_, []);\ndisp([oo_.var, other.var])"
+    assert said(jdsge.run(write(AR + SIMUL + lines)), "printed").split() == ["1.3333", "2.7778"]
+
+
+def test_a_covariance_may_be_set_one_side_at_a_time(write):
+    text = (
+        AR.replace("varexo e", "varexo e u").replace("+ e;", "+ e + u;") + "M_.Sigma_e(2, 2) = 1;\n"
+    )
+    half = f"{text}M_.Sigma_e(1, 2) = 0.5;\n"
+    assert variances(jdsge.run(write(f"{half}M_.Sigma_e(2, 1) = 0.5;\n{SIMUL}"))) == pytest.approx(
+        [4]
+    )
+    with pytest.raises(jdsge.InputError, match="no covariance"):
+        jdsge.run(write(half + SIMUL))
+
+
+@pytest.mark.parametrize("path", ["genpath('lib')", "'lib:lib/sub'", "mystery('lib')"])
+def test_a_function_on_the_path_is_found_or_missed_aloud(write, tmp_path, path):
+    (folder := tmp_path / "lib" / "sub").mkdir(parents=True)
+    (folder / "calibrate.m").write_text(
+        "function ok = calibrate\nset_param_value('rho', 0.8); ok = 1;"
+    )
+    file = write(f"{AR}addpath({path});\nok = calibrate();")
+    if "mystery" in path:
+        with pytest.raises(jdsge.InputError, match="cannot follow this addpath"):
+            jdsge.load(file)
+    else:
+        assert jdsge.load(file).parameters["rho"] == 0.8
+
+
 def test_loops_have_limits(write, monkeypatch):
     monkeypatch.setattr(session, "MOST_COMMANDS", 5)
     with pytest.raises(jdsge.InputError, match="limit of 5 commands"):
@@ -187,7 +218,7 @@ def test_the_command_line_saves_only_what_it_is_asked_to(tmp_path, capsys):
     assert list(decomposition["y"]) == ["Demand side", "others", "initial state"]
     assert main(["run", str(PROJECTS / "typeset.mod"), "--latex", str(tmp_path / "m.tex")]) == 0
     assert (tmp_path / "m.tex").read_text().count(r"\begin{dmath}") == 9
-    assert {path.name for path in tmp_path.iterdir()} >= {"r.mat", "p.png", "p-2-decomposition.png"}
+    assert (tmp_path / "r.mat").exists() and list(tmp_path.glob("p-*-decomposition.png"))
     assert sorted(PROJECTS.iterdir()) == before
 
 

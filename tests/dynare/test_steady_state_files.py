@@ -20,7 +20,7 @@ NEWTON = "y = 1;\nwhile abs(y^3 + y - a) > 1e-9, y = y - (y^3 + y - a)/(3*y^2 + 
 SETS = "b = y/10; params(2) = b; ys = y;\n"
 FILES = {
     "fsolve": NEW + READS + SOLVER + SETS,
-    "fzero": NEW + READS + "y = fzero('cubic', [0 9], [], a);\n" + SETS,
+    "fzero": NEW + READS + "y = fzero('cubic', [0 99], [], a);\n" + SETS,
     "csolve": NEW + READS + "[y, check] = csolve(@cubic, 0.3, [], 1e-6, 99, a);\n" + SETS,
     "two solvers": NEW + READS + SOLVER + "y = fzero(@(z) exp(z) - exp(y), 0.2);\n" + SETS,
     "old style": "function [ys, check] = m_steadystate(ys, exo)\nglobal M_\ncheck = 0;\n"
@@ -83,6 +83,10 @@ def test_a_users_value_replaces_the_files_in_all_that_follows(load):
         ("if a > 5, check = 1; return, end\n", r"gives up \(m_steadystate.m, line 3: if a > 5"),
         ("if a > 5, error('too large'), end\n", "gives up"),
         ("check = a > 5;\n", "gives up"),
+        ("for k = 1:2, if a*k > 9, check = 1; return, end, end\n", "gives up"),
+        ("if ~isreal(log(5 - a)), error('complex'), end\n", "gives up"),
+        ("fzero(@(z) z - a, [0 5]);\n", "gives up"),
+        ("if a > 5, large = 1; end, if exist('large'), a = 1; end\n", "decides otherwise"),
         (
             "z = fzero(@(z) z^2 + a - 5, 1); a = 5 - z^2;\n",
             "solver in m_steadystate.m, line 3.*no root",
@@ -97,6 +101,38 @@ def test_where_the_file_would_fail_there_is_no_steady_state(load, lines, words):
     assert failed.status == Status.NO_STEADY_STATE
     with pytest.raises(jdsge.SolveError, match=words):
         failed.irf()
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("b = params(2); old = b; b = b/4; params(3) = b; b = old; params(2) = b;", 2),
+        ("params(2) = 3*a; params(3) = params(2)^2;", 64),
+        ("if a > 1, params(3) = sqrt(a - 1); else, params(3) = sqrt(1 - a); end", 1),
+    ],
+)
+def test_only_what_the_file_sets_is_replaced(load, lines, expected):
+    text = "var y; varexo e; parameters a b c; a = 2; b = 1; model; y = c + e; end;"
+    file = f"{NEW}{READS}{lines}\nys = params(3);"
+    assert load(file, text, parameters={"b": 8}).solve().steady_state["y"] == expected
+    assert (
+        load(file, text, parameters={"a": 0.5}).solve({"a": 2, "b": 8}).steady_state["y"]
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "v = []; for k = 1:3, if a > 3*k, v(end + 1) = k; end, end, b = numel(v)/10;",
+        "b = 0; for k = 1:3, if a > 3*k, eval('b = 0.1;'); end, end",
+        "b = numel(0:a/3:4)/100;",
+        "try, chol(5 - a); b = 0; catch, b = 0.1; end",
+    ],
+)
+def test_a_size_or_a_failure_that_depends_on_a_parameter_is_never_stale(load, lines):
+    with pytest.raises(jdsge.InputError, match="sets b from a"):
+        load(f"{NEW}{READS}{SOLVER}{lines}\nparams(2) = b; ys = y;").solve({"a": 10})
 
 
 def test_a_file_that_fails_at_its_own_values_says_so(load):

@@ -113,3 +113,11 @@ def test_identification_tells_the_moments_from_the_spectrum():
         MODEL, "z", ["sd_e", "sd_u", "sd_v", "sd_error_z"], measurement_error=errors
     )
     assert found.groups["spectrum"] == [["sd_e", "sd_u"], ["sd_v", "sd_error_z"]]
+
+
+@pytest.mark.parametrize("rho", [1e-9, 0.99999, -0.9995])
+def test_identification_resolves_sharp_peaks(rho):
+    found = jdsge.identification(MODEL, "y", ["rho", "sd_e"], {"rho": rho}, periods=100)
+    assert found.ok and found.strength["rho", "std error"] == pytest.approx(
+        ((1 - rho**2) / 100) ** 0.5, 1e-5
+    )

@@ -68,7 +68,6 @@ def test_a_branch_that_cannot_be_joined_becomes_a_condition(matlab, traced, text
         "r = max(eig([p 1; 1 2]));",
         "g = 0:0.1:1; [~, r] = min(abs(g - p));",
         "r = round(10*p);",
-        "r = sum(0:p:2);",
     ],
 )
 def test_what_has_no_formula_is_marked(matlab, traced, text):

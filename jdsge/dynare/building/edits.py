@@ -29,6 +29,8 @@ def change_type(state: State, statement: Statement) -> None:
         )
         held = constant(held.number) if isinstance(held, Value) else held
         state.kinds[name] = kind
+        if kind != "parameters":
+            state.given = {other: value for other, value in state.given.items() if other != name}
         if kind == "parameters" and not was_parameter and (has_value or name in state.given):
             state.assign(name, held, copy=True)
         elif was_parameter and kind != "parameters" and has_value:

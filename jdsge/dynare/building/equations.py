@@ -281,7 +281,7 @@ class _Builder:
                 f"{word} takes {' or '.join(map(str, FUNCTIONS[word][1]))} arguments.", name
             )
         known = unknown_name("variable or function", name.text, [*self._state.kinds, *FUNCTIONS])
-        raise statement.error(f"{known} External MATLAB functions are never run.", name)
+        raise statement.error(f"{known} The model block cannot call MATLAB functions.", name)
 
     def _at_rest(self, key: Hashable) -> Node | None:
         if not isinstance(key, Term):

@@ -1,10 +1,9 @@
 """`FileModel`: what `load` makes of a .mod file."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
-
-import numpy as np
 
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, unknown_name
@@ -72,19 +71,26 @@ class FileModel(Model):
             if kind not in _KINDS:
                 raise unknown_name("type", kind, _KINDS)
             lines.append(f"change_type({_KINDS[kind]}) {name};")
+            if kind != "parameter" and name in self._given():
+                lines.append(f"initval; {name} = {self._given()[name]!r}; end;")
         return self._edited("\n".join(lines))
+
+    def _given(self) -> dict[str, float]:
+        """The values that `with_parameters` gave."""
+        baseline = baseline_of(self)
+        pairs = zip(
+            baseline.structure.parameters.labels, baseline.setting.values.tolist(), strict=True
+        )
+        return dict(itertools.compress(pairs, baseline.setting.pinned))
 
     def _edited(self, statements: str) -> "FileModel":
         """The file is read again. Values that `with_parameters` gave are kept."""
         baseline, reload = baseline_of(self), self._origin.reload
         if baseline.structure is not self._origin.structure:
             raise InputError("Edit a model's equations and types first, straight after `load`.")
-        edited, labels = reload(statements), baseline.structure.parameters.labels
+        edited = reload(statements)
         kept = baseline_of(edited).structure.parameters.positions
-        given = {
-            labels[p]: baseline.setting.values[p] for p in np.flatnonzero(baseline.setting.pinned)
-        }
-        given = {name: value for name, value in given.items() if name in kept}
+        given = {name: value for name, value in self._given().items() if name in kept}
         return edited.with_parameters(given) if given else edited
 
 

@@ -392,7 +392,7 @@ def _check_found(state: State, model: Model, forms: Forms) -> None:
 
 
 def _check(state: State) -> None:
-    if state.obstacles:
-        raise state.obstacles[0]
+    for obstacle in (*state.obstacles, *state.obstacles_to["covariance"]):
+        raise obstacle
     if len(state.names("var")) > MOST_VARIABLES:
         raise InputError(f"{state.path} has more than {MOST_VARIABLES:,} variables.")

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from jdsge.matlab.parser import Clause
 
 ESTIMATORS = ("estimation", "method_of_moments")
+# These leave their steady state in the place of initval.
+_SETTLING = ("steady", "calib_smoother", "identification", *ESTIMATORS)
 _PERFORMED = (
     "steady",
     "resid",
@@ -244,8 +246,8 @@ class Reader:
                 "jdsge cannot tell how often MATLAB reaches this command, and WHAT IT SETS STILL "
                 "HOLDS here, as if it had been performed once.",
             )
-        if word in ("steady", "resid", "stoch_simul", "calib_smoother", *ESTIMATORS):
-            apply_closed_forms(state, variables=word in ("steady", *ESTIMATORS))
+        if word in ("resid", "stoch_simul", *_SETTLING):
+            apply_closed_forms(state, variables=word in _SETTLING)
         if word in ("stoch_simul", *ESTIMATORS):
             state.rule = statement, state.conditions()
         if word == "stoch_simul" and state.options.get("loglinear"):

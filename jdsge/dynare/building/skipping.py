@@ -30,7 +30,7 @@ _CHANGES_ESTIMATION = (
 )
 # With estimated_params, these leave the parameters at the priors' means or at some draw.
 _MOVES_PARAMETERS = ("identification", "dynare_sensitivity", "sensitivity")
-_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast", "shock_decomposition")
+_TAKES_PARAMETER_SET = ("calib_smoother", "conditional_forecast")
 
 
 def skip(state: State, statement: Statement) -> None:

@@ -21,6 +21,8 @@ def conditional_forecast(step: Step, state: State, builder: Builder, own: Option
     """At the calibration it starts from histval, and at an estimate from the end of the data."""
     if not state.held:
         raise InputError("A conditional_forecast_paths block must come before this command.")
+    if "controlled_varexo" not in own:
+        raise InputError("This command needs the option controlled_varexo.")
     periods = count_option(own, "periods", _PERIODS, 1)
     if (longest := max(map(len, state.held.values()))) > periods:
         raise InputError(f"The paths last {longest} periods, and the forecast only {periods}.")
@@ -44,12 +46,7 @@ def conditional_forecast(step: Step, state: State, builder: Builder, own: Option
             variables=_around(found.variables, mean),
             unconditional=_around(found.unconditional, mean),
         )
-        first = [start.get(f"{name}[-1]", np.nan) for name in solution.variables]
-        given = [
-            np.nan if state.histval is None else state.histval.get((n, 0), 0.0)
-            for n in solution.variables
-        ]
-        initial = mean if state.histval is None else np.where(np.isnan(first), given, mean + first)
+        initial = _period_zero(state, solution.variables, mean, start)
     else:
         from jdsge.dynare.commands import estimated, smoothing
 
@@ -62,9 +59,22 @@ def conditional_forecast(step: Step, state: State, builder: Builder, own: Option
         initial, (Axis("variable", found.variables.keys()),), "Period 0"
     )
     step.results["means"] = _means(found, longest)
+    pairs = listing(f"{shock} holds {name}" for shock, name in zip(shocks, state.held, strict=True))
     step.messages.append(
-        "The bands are exact, where Dynare simulates them. As there, the shocks "
-        f"{listing(shocks)} are zero wherever they hold nothing. See --plot and --json for all periods."
+        f"As in Dynare, {pairs}, and each is zero where it holds nothing. The bands are exact, where "
+        "Dynare simulates them. See --plot and --json for all periods."
+    )
+
+
+def _period_zero(
+    state: State, names: tuple[str, ...], mean: np.ndarray, start: dict[str, float]
+) -> np.ndarray:
+    """The steady state, or histval. That has zero for what it leaves out."""
+    if (given := state.histval) is None:
+        return mean
+    deviations = np.array([start.get(f"{name}[-1]", np.nan) for name in names])
+    return np.where(
+        np.isnan(deviations), [given.get((name, 0), 0.0) for name in names], mean + deviations
     )
 
 
@@ -86,10 +96,12 @@ def _means(found: ConditionalForecast, held: int) -> Labelled:
 def plot_conditional_forecast(step: Step, state: State, names: list[str], own: Options) -> None:
     if state.forecast is None:
         raise InputError("conditional_forecast must come before this command.")
-    shown = state.forecast.variables.only(names or state.forecast.variables.keys())
-    steps = shown.axes[0].take(slice(count_option(own, "periods", len(shown.values), 1)))
-    values = np.asarray(shown.values)[: len(steps.labels)]
-    step.results["figure"] = dataclasses.replace(
-        shown, values=values, axes=(steps, *shown.axes[1:])
-    )
-    step.messages.append(f"A figure of {listing(shown)} is in the result: see --plot.")
+    names = names or list(state.forecast.variables.keys())
+    shown, periods = state.forecast.only(names), slice(count_option(own, "periods", 10**9, 1))
+
+    def cut(each: Labelled) -> Labelled:
+        axes = each.axes[0].take(periods), *each.axes[1:]
+        return dataclasses.replace(each, values=np.asarray(each.values)[periods], axes=axes)
+
+    step.results["figure"] = ConditionalForecast(*map(cut, vars(shown).values()))
+    step.messages.append(f"A figure of {listing(names)} is in the result: see --plot.")

@@ -1,6 +1,8 @@
 """What the two estimation commands share: the file's free parameters and priors."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,7 +38,9 @@ def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tup
     if "dsge_prior_weight" in state.kinds:
         raise InputError("DSGE-VAR estimation, which dsge_prior_weight asks for, is not supported.")
     if path := find_file(state.path.parent, f"{state.path.stem}_prior_restrictions.m"):
-        raise InputError(f"{path} restricts the parameters, and jdsge never runs MATLAB.")
+        raise InputError(
+            f"{path} restricts the parameters, and jdsge does not perform such restrictions."
+        )
     rows = {_name(state, row): row for row in state.estimated.values()}
     if state.options.get("use_calibration"):
         rows = {name: _calibrated(state, row) for name, row in rows.items()}
@@ -74,6 +78,18 @@ def best_set(state: State, *, means: bool) -> str:
     )
 
 
+@contextlib.contextmanager
+def unmoved(state: State) -> Iterator[None]:
+    """Afterwards, the parameters and the shocks' covariance are what they were."""
+    history = {name: list(values) for name, values in state.history.items()}
+    kept = state.given, dict(state.sizes), dict(state.comovements), dict(state.correlations)
+    try:
+        yield
+    finally:
+        state.history = history
+        state.given, state.sizes, state.comovements, state.correlations = kept
+
+
 def move_to(step: Step, state: State, parameter_set: str) -> None:
     """Put the estimated parameters at one of Dynare's sets, or at their "initial" values."""
     rows = dict(zip(names(state), state.estimated.values(), strict=True))
@@ -105,7 +121,7 @@ def move_to(step: Step, state: State, parameter_set: str) -> None:
     _restore_correlations(state)
     keep(state, values)
     step.messages.append(
-        f"The estimated parameters are at their {parameter_set.replace('_', ' ')}, and stay there."
+        f"The estimated parameters are at their {parameter_set.replace('_', ' ')}."
     )
 
 

@@ -1,5 +1,6 @@
 """A step's results under Dynare's field names, and in its shapes."""
 
+import dataclasses
 import functools
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from jdsge.dynare.commands.rules import Rules, reach
 from jdsge.dynare.commands.step import LAPLACE, Step
 from jdsge.dynare.state import Fields, State
-from jdsge.matlab.values import Cell, Lazy, Struct, boxed, column, matrix
+from jdsge.matlab.values import Cell, Lazy, Struct, boxed, column, matrix, texts
 from jdsge.model.solution import point_of
 from jdsge.report.labelled import Labelled
 from jdsge.results.dynamics import law_of
@@ -20,9 +21,12 @@ def fields_of(state: State, step: Step) -> dict[str, Fields]:
     found: dict[str, Fields] = {"M_": {}, "oo_": {}, "workspace": {}}
     if state.solution is not None and state.solution.ok:
         rules = Rules(state.solution, state.names("varexo"))
-        fields = rules.of_rules(np.asarray(law_of(state.solution).mean))
+        in_logs = step.command in ("stoch_simul", "conditional_forecast")  # under loglinear
+        steady = law_of(state.solution).mean if in_logs else state.solution.steady_state.values
+        fields = rules.of_rules(np.asarray(steady))
         found["oo_"]["dr"] = _struct(fields | {"eigval": Lazy(functools.partial(_roots, state))})
         found |= {"M_": rules.of_model(), "auxiliaries": rules.auxiliaries}
+        state = dataclasses.replace(state, auxiliaries=rules.auxiliaries)
     for name, result in step.results.items():
         if writer := _WRITERS.get(name):
             found["oo_"] |= writer(state, step, result)
@@ -33,7 +37,7 @@ def fields_of(state: State, step: Step) -> dict[str, Fields]:
     ):
         _simulation(state, step, found)
     if "irf" in step.results:
-        found["workspace"] |= found["oo_"]["irfs"].fields
+        found["workspace"] |= {name: each.T for name, each in found["oo_"]["irfs"].fields.items()}
     if "simulation" in step.results or "path" in step.results:
         paths = zip(state.names("var"), found["oo_"].get("endo_simul", ()), strict=False)
         found["workspace"] |= {name: column(path) for name, path in paths}
@@ -48,6 +52,12 @@ def _columns(names: Iterable[str], values: Any) -> Struct:
     return Struct(
         {name: column(each) for name, each in zip(names, np.transpose(values), strict=True)}
     )
+
+
+def _padded(state: State, values: Any, axis: int) -> np.ndarray:
+    """With NaN for Dynare's auxiliary variables, so that it matches M_.endo_names."""
+    widths = [(0, len(state.auxiliaries) * (each == axis)) for each in range(np.ndim(values))]
+    return np.pad(values, widths, constant_values=np.nan)
 
 
 def _roots(state: State) -> np.ndarray:
@@ -75,6 +85,7 @@ def _moments(state: State, step: Step, table: Labelled) -> Fields:
     found: Fields = {
         name: column(np.where(lost, np.nan, columns[name])) for name in columns if name in _MOMENTS
     }
+    found["var_list"] = texts(table.keys())
     if (by_lag := state.correlations_by_lag) is not None:
         stds = np.where(lost, np.nan, columns["std"])
 
@@ -106,7 +117,8 @@ def _shares(state: State, step: Step, shares: Labelled) -> Fields:
 def _random_path(state: State, step: Step, _: Labelled) -> Fields:
     paths = state.experiment.simulated
     assert state.solution is not None and isinstance(paths, Labelled)
-    return {"endo_simul": (np.asarray(paths.values) + np.asarray(law_of(state.solution).mean)).T}
+    levels = np.asarray(paths.values) + np.asarray(law_of(state.solution).mean)
+    return {"endo_simul": _padded(state, levels.T, 0)}
 
 
 def _forecast(state: State, step: Step, forecast: Labelled) -> Fields:
@@ -117,7 +129,9 @@ def _forecast(state: State, step: Step, forecast: Labelled) -> Fields:
 def _smoothed(state: State, step: Step, smoothed: Any) -> Fields:
     variables, shocks = smoothed.variables, smoothed.shocks.only(state.names("varexo"))
     found: Fields = {
-        "SmoothedVariables": _columns(variables, variables.values),
+        "SmoothedVariables": _columns(
+            [*variables, *state.auxiliaries], _padded(state, variables.values, 1)
+        ),
         "SmoothedShocks": _columns(shocks, shocks.values),
     }
     if "decomposition" in step.results:
@@ -125,7 +139,7 @@ def _smoothed(state: State, step: Step, smoothed: Any) -> Fields:
             smoothed.decomposition.only([*shocks, "initial state"], axis="shock").values
         )
         whole = np.concatenate([parts, parts.sum(axis=2, keepdims=True)], axis=2)
-        found["shock_decomposition"] = whole.transpose(1, 2, 0)
+        found["shock_decomposition"] = _padded(state, whole.transpose(1, 2, 0), 0)
     return found
 
 

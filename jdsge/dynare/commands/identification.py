@@ -20,6 +20,7 @@ def identification(step: Step, state: State, builder: Builder, own: Options) -> 
         estimated.move_to(
             step, state, str(own.get("parameter_set", "prior_mean" if has_priors else "initial"))
         )
+    builder.settle()
     model = builder.model(estimating=True)
     sizes = (state.size_name(shock) for shock in state.names("varexo"))
     valued = {name for name, value in model.parameters.items() if math.isfinite(value)}

@@ -42,8 +42,9 @@ def theoretical(
 
 
 def _by_lag(moments: Moments) -> np.ndarray:
-    """corr(x_t, y_{t-k}), as (k, x, y)."""
-    return np.moveaxis(np.asarray(moments.cross_corr.values)[:, :, moments.lags :: -1], 2, 0)
+    """corr(x_t, y_{t-k}), as (k, x, y). Under a filter Dynare has the transpose, and so has this."""
+    way = 1 if moments.filter else -1
+    return np.moveaxis(np.asarray(moments.cross_corr.values)[:, :, moments.lags :: way], 2, 0)
 
 
 def simulated(

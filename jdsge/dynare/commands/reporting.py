@@ -16,7 +16,8 @@ from jdsge.matlab import values
 def report(state: State, step: Step) -> None:
     """Nothing is laid out, or even imported, until something reads it."""
     if step.ok:
-        then = dataclasses.replace(state, experiment=dataclasses.replace(state.experiment))
+        experiment = dataclasses.replace(state.experiment)
+        then = dataclasses.replace(state, experiment=experiment, estimated=dict(state.estimated))
         state.reports.append(functools.partial(_fields, then, step))
 
 

@@ -72,7 +72,7 @@ class Rules:
             [each for each in (self._lagged, now, self._forward) if each is now or each.any()]
         )
         return {name: matrix(float(each)) for name, each in counts.items()} | {
-            "state_var": matrix(np.array(self._state_rows) + 1),
+            "state_var": matrix(np.sort(self._state_rows) + 1),
             "lead_lag_incidence": matrix(used * np.cumsum(used).reshape(used.shape)),
         }
 

@@ -128,6 +128,22 @@ def observed_data(step: Step, state: State) -> "pd.DataFrame":
     return data.iloc[first:last]
 
 
+def dated(data: "pd.DataFrame", first_date: str) -> "pd.DataFrame":
+    """Rows with no dates get those of set_time, or else their numbers from 1."""
+    import pandas as pd
+
+    if not pd.api.types.is_integer_dtype(data.index):
+        return data
+    start = _Date.of(first_date)
+    year, within = divmod(start.number + int(data.index[0]), start.in_a_year)
+    if (frequency := {4: "Q", 12: "M"}.get(start.in_a_year)) is None:
+        return data.set_axis(data.index + (start.number if start.in_a_year == 1 else 1))
+    first = pd.Period(year=year, month=1 + within * 12 // start.in_a_year, freq="M").asfreq(
+        frequency
+    )
+    return data.set_axis(pd.period_range(first, periods=len(data)))
+
+
 class _Date(NamedTuple):
     in_a_year: int
     number: int  # of periods since year 0

@@ -8,7 +8,7 @@ import pandas as pd
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated, sample
 from jdsge.dynare.commands.step import Step
-from jdsge.dynare.options import Options, count_option
+from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, listing, unknown_name
 from jdsge.model.solution import Solution
@@ -17,6 +17,7 @@ from jdsge.results.dynamics import law_of, solved
 from jdsge.results.observations import KalmanOptions
 from jdsge.results.smoothing import Smoothed, with_mean
 
+_MOST_PANELS = 36
 _ZERO_MEAN = 1e-9  # Dynare's test of an observable's steady state under prefilter
 
 
@@ -36,7 +37,7 @@ def smooth(step: Step, solution: Solution, data: pd.DataFrame, kalman: KalmanOpt
 
 
 def smooth_at(step: Step, state: State, builder: Builder, parameter_set: str) -> Smoothed:
-    """As in Dynare, the parameters then stay at that set, and the sample's length lasts."""
+    """The parameters are left at that set, and as in Dynare the sample's length lasts."""
     estimated.move_to(step, state, parameter_set)
     builder.settle()
     state.solution = builder.model(estimating=bool(state.estimated)).solve()
@@ -44,12 +45,13 @@ def smooth_at(step: Step, state: State, builder: Builder, parameter_set: str) ->
     if state.dataset is None:
         state.options["nobs"] = float(len(data))
     kalman["presample"] = 0
-    return smooth(step, solved(state.solution), data, kalman)
+    return smooth(step, solved(state.solution), sample.dated(data, state.first_date), kalman)
 
 
 def calib_smoother(step: Step, state: State, builder: Builder, names: list[str]) -> None:
-    chosen = str(state.options.get("parameter_set", "calibration"))
+    chosen = str(state.options["parameter_set"])
     smoothed = step.results["smoothed"] = smooth_at(step, state, builder, chosen)
+    step.results["figure"] = smoothed.variables.only((names or state.observed)[:_MOST_PANELS])
     step.results["smoothed_summary"] = summary(smoothed, names or state.observed)
     step.messages.append(
         "The smoothed variables and shocks are in the result: see --plot and --json."
@@ -76,11 +78,12 @@ def shock_decomposition(
     """plot_shock_decomposition only shows the last one again."""
     if step.command == "shock_decomposition":
         chosen = state.options.get("parameter_set") or estimated.best_set(state, means=True)
-        state.decomposed = step.results["smoothed"] = smooth_at(step, state, builder, str(chosen))
+        with estimated.unmoved(state):  # Dynare drops this command's M_
+            state.decomposed = step.results["smoothed"] = smooth_at(
+                step, state, builder, str(chosen)
+            )
     if state.decomposed is None:
         raise InputError("shock_decomposition must come before this command.")
-    if count_option(own, "init_state", 0) or own.get("type", "qoq") != "qoq":
-        raise InputError("jdsge does not perform the options init_state and type.")
     groups = None
     if wanted := own.get("use_shock_groups"):
         if (name := "default" if wanted is True else str(wanted)) not in state.shock_groups:

@@ -56,7 +56,7 @@ class Changes:
         if field == "params":
             self._set_each("parameters", "M_.params", before, after, self._state.assign)
         elif field == "Sigma_e":
-            self._covariance(values.forced(before), _forced(after))
+            return not self._covariance(values.forced(before), _forced(after))
         elif not _READ_BY_DYNARE.fullmatch(field):
             return not _same(before, after)
         elif after is not None and not _same(before, after):
@@ -72,20 +72,23 @@ class Changes:
             if one is not other and repr(one) != repr(other):
                 assign(name, other)
 
-    def _covariance(self, before: values.Value, after: values.Value) -> None:
+    def _covariance(self, before: values.Value, after: values.Value) -> bool:
+        """Whether it is taken up. One that is half set is an obstacle until it is whole."""
         state, names = self._state, self._state.names("varexo")
         if _same(before, after):
-            return
+            return not state.obstacles_to["covariance"]
+        state.obstacles_to["covariance"] = []
+        state.fields["M_"].pop("Sigma_e", None)
         if unknown := values.first_unknown([after]):
             state.sizes |= dict.fromkeys(names, unknown)
-            return
+            return True
         is_matrix = isinstance(after, np.ndarray) and after.shape == (len(names),) * 2
         new = values.floats(after) if is_matrix else np.array([[math.nan]])
         if new.dtype.kind == "c" or not (
             np.allclose(new, new.T, 1e-10, 0) and (new.diagonal() >= 0).all()
         ):
-            self._refuse("makes M_.Sigma_e no covariance of the shocks", "")
-            return
+            self._refuse("makes M_.Sigma_e no covariance of the shocks", "covariance")
+            return False
         for a, name in enumerate(names):
             state.sizes[name] = constant(math.sqrt(new[a, a]))
             for b, other in enumerate(names[:a]):
@@ -93,6 +96,8 @@ class Changes:
                     state.comovements[state.pair(other, name)] = Comovement(
                         "var", constant(new[a, b])
                     )
+
+        return True
 
     def _results(self, field: str, before: Any, after: Any) -> bool:
         state = self._state

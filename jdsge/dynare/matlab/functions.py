@@ -29,8 +29,7 @@ def _get_parameter(call: Call, name: Value) -> Value:
 
 def _set_parameter(call: Call, name: Value, value: Value) -> None:
     """It also sets the parameter's copy in the model's workspace."""
-    if unknown := values.first_unknown([name]):
-        raise unknown
+    values.require_known(name)
     model, machine = _model(call), call.machine
     place = _place("parameter", as_text(name), model.get("param_names"))
     params = indexing.stored(model.get("params"), [place], call.frame.doubt or value)
@@ -39,8 +38,7 @@ def _set_parameter(call: Call, name: Value, value: Value) -> None:
 
 
 def _set_size(call: Call, name: Value, value: Value) -> None:
-    if unknown := values.first_unknown([name]):
-        raise unknown
+    values.require_known(name)
     model = _model(call)
     place = _place("shock", as_text(name), model.get("exo_names"))
     variance = call.frame.doubt or values.first_unknown([value]) or values.floats(value) ** 2

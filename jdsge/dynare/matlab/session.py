@@ -12,7 +12,7 @@ from jdsge.dynare.matlab import structures
 from jdsge.dynare.matlab.changes import Changes
 from jdsge.dynare.matlab.functions import FUNCTIONS
 from jdsge.dynare.matlab.trees import converted
-from jdsge.dynare.state import State, as_matlab
+from jdsge.dynare.state import Fields, State, as_matlab
 from jdsge.dynare.syntax.trees import Name, Tree
 from jdsge.errors import InputError
 from jdsge.matlab import trees, values
@@ -80,6 +80,7 @@ class Session(Host):
         )
         self._structures: dict[str, Struct] = {}
         self._said: set[tuple[int, int, str]] = set()
+        self._returned: tuple[Value | None, Fields] = None, {}  # by the last call of stoch_simul
         self._outer: trees.Statement | None = None
         self._commands = self._overruns = self._printed = 0
         self._overrun: UnknownValueError | None = None
@@ -202,9 +203,14 @@ class Session(Host):
             own["order"] = self._state.options["order"]
         listed = values.as_texts(given[-1]) if word == "stoch_simul" and given else []
         invocation = Invocation(word, call.passage, own, [each.rstrip() for each in listed])
+        before = dict(self._state.fields.get("oo_", {}))
         self._in_dynare(functools.partial(self._invoke, invocation))
         results = [values.forced(self.read_global(name)) for name in ("oo_", "options_", "M_")]
-        for name in hidden.keys() - {"oo_"}:
+        if passed:  # the results reach the global oo_ only if they are assigned to it
+            self._returned = results[0], self._state.fields.get("oo_", {})
+            self._state.fields["oo_"] = before
+            self._structures.clear()
+        for name in hidden:
             self.write_global(name, values.forced(hidden[name]))
         info = values.forced(self._state.workspace.get("info", matrix(0.0)))
         return (info, *results) if word == "stoch_simul" and call.wanted else ()
@@ -219,6 +225,10 @@ class Session(Host):
 
     def write_global(self, name: str, value: Value) -> None:
         self._state.steady_run = None
+        if name == "oo_" and value is self._returned[0]:
+            self._state.fields[name] = dict(self._returned[1])
+            self._structures.clear()
+            return
         if name in structures.STRUCTURES:
             old, passage = self.read_global(name), self._machine.tracer.passage
             assert isinstance(old, Struct)
@@ -267,9 +277,10 @@ class Session(Host):
         """It is said of the file's own line, which the user can skip."""
         machine, state = self._machine, self._state
         passage = machine.callers[0] if machine.callers else machine.tracer.passage
-        self.passed_over(passage)
-        if not self._is_new(passage, why + part):
-            return
+        if part != "covariance":  # which the next line may mend, each time round
+            self.passed_over(passage)
+            if not self._is_new(passage, why + part):
+                return
         is_here, number = cause is not None and cause.passage == passage, passage.line.number
         error = passage.error(
             f"This MATLAB line {why}, and jdsge cannot perform it. "

@@ -6,7 +6,7 @@ that a user may pin it at, ("pinned", name) for whether one has, and the tracer'
 
 import copy
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ from jdsge.matlab.tracing import Tracer
 from jdsge.matlab.values import Lazy, Struct
 from jdsge.source import Passage
 
+_BLOCK = "steady_state_model"
+
 
 class SteadyRun(NamedTuple):
     variables: dict[str, Held]
@@ -37,12 +39,17 @@ class SteadyRun(NamedTuple):
 
 
 class _Host(Host):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, given: Collection[str]) -> None:
+        """The code's values of the parameters in `given` give way to the user's at once."""
         super().__init__()
-        self._state, self.functions = state, FUNCTIONS
+        self._state, self._given, self.functions = state, given, FUNCTIONS
         self.tracer = Tracer(state.graph, thorough=True)
         self.main: trees.Block | None = None
         self.before = {name: self._before(name) for name in state.names("parameters")}
+        # For each, the formulas that need no more pinning.
+        self._settled = {
+            n: {e.formula} if isinstance(e, Value) else set() for n, e in self.before.items()
+        }
         self.globals = {name: _without_formulas(each) for name, each in state.globals.items()}
         self.globals |= {name: structures.structure(state, name) for name in structures.STRUCTURES}
         declared = {"params": structures.vector(state, self.before.values())}
@@ -60,15 +67,42 @@ class _Host(Host):
 
     def assigned(self, frame: Frame, name: str, value: values.Value) -> values.Value:
         """A user's own value of a parameter takes the place of the code's, in all that follows."""
-        if frame.function is not self.main or name not in self.before:
+        if self.main is None or frame.function is not self.main:
             return value
-        state, g = self._state, self._state.graph
-        if name in state.given and values.shape_of(value) == (1, 1):
+        if name in self.before and values.shape_of(value) == (1, 1):
+            return self._unless_pinned(name, value)
+        is_vector = name in self.main.head.results[1:-1] and self.main.head.function != _BLOCK
+        return self._each_unless_pinned(value) if is_vector else value
+
+    def write_global(self, name: str, value: values.Value) -> None:
+        if name == "M_" and isinstance(value, Struct) and "params" in value.fields:
+            value = value.updated({"params": self._each_unless_pinned(value.get("params"))})
+        super().write_global(name, value)
+
+    def _each_unless_pinned(self, vector: values.Value) -> values.Value:
+        if (
+            not isinstance(vector, np.ndarray)
+            or vector.size != len(self.before)
+            or vector.dtype.kind not in "fO"
+        ):
+            return vector
+        items = vector.ravel().astype(object)
+        for place, name in enumerate(self.before):
+            if getattr(items[place], "node", None) not in self._settled[name]:
+                found = self._unless_pinned(name, values.boxed([items[place]]))
+                items[place] = found.item() if isinstance(found, np.ndarray) else found
+        return items.reshape(vector.shape)
+
+    def _unless_pinned(self, name: str, value: values.Value) -> values.Value:
+        g, held = self._state.graph, as_held(value, self.tracer.passage)
+        if name in self._given:
             return as_matlab(g, self.before[name])
-        held = as_held(value, self.tracer.passage)
-        if isinstance(held, UnknownValueError) or repr(held) == repr(self.before[name]):
+        if isinstance(held, UnknownValueError) or (
+            type(held.formula) is int and held.formula in self._settled[name]
+        ):
             return value
         node = g.choose(g.input(("pinned", name)), g.input(("given", name)), held.formula)
+        self._settled[name].add(node)
         return as_matlab(g, held._replace(formula=node))
 
     def gives_up_by_return(self, frame: Frame) -> bool:
@@ -90,7 +124,7 @@ def _without_formulas(value: values.Value | Lazy) -> Lazy:
 def run_steady_state(state: State, path: Path | None) -> SteadyRun:
     """That of the file at `path`, or else of the block. It is run again only if something changed."""
     if state.steady_run is None or state.steady_run[0] != _inputs(state):
-        state.steady_run = _inputs(state), _run(state, path)
+        state.steady_run = _inputs(state), _with_given(state, path)
     return state.steady_run[1]
 
 
@@ -118,8 +152,20 @@ def _inputs(state: State) -> Hashable:
     return state.conditions(), repr(levels), repr(state.given)
 
 
-def _run(state: State, path: Path | None) -> SteadyRun:
-    host, folder = _Host(state), copy.copy(folder_of(state))
+def _with_given(state: State, path: Path | None) -> SteadyRun:
+    """A first run tells the parameters that the code sets from variables that only share their names."""
+    given = state.given.keys() & state.names("parameters")
+    try:
+        run = _run(state, path, ())
+    except SolveError:
+        if not given:
+            raise
+        return _run(state, path, given)
+    return _run(state, path, both) if (both := given & run.parameters.keys()) else run
+
+
+def _run(state: State, path: Path | None, given: Collection[str]) -> SteadyRun:
+    host, folder = _Host(state, given), copy.copy(folder_of(state))
     folder.saved, folder.written = dict(folder.saved), dict(folder.written)
     workspace = {name: _without_formulas(each) for name, each in state.workspace.items()}
     machine = Interpreter(host, folder, host.tracer, base_frame({**workspace}, dict(state.shared)))
@@ -142,9 +188,7 @@ def _run(state: State, path: Path | None) -> SteadyRun:
             return held is not host.before[name]
         return repr(g.substitute([held.formula], _unpinned)[0]) != repr(before.formula)
 
-    parameters = {
-        n: each for n, each in parameters.items() if n not in state.given and is_set(n, each)
-    }
+    parameters = {n: each for n, each in parameters.items() if n not in given and is_set(n, each)}
     if host.obstacles:
         variables = dict.fromkeys(variables, host.obstacles[0])
         parameters = dict.fromkeys(parameters, host.obstacles[0])
@@ -211,9 +255,7 @@ def _of_block(state: State, host: _Host, machine: Interpreter) -> tuple[dict[str
         n: e._replace(formula=e.number) if isinstance(e, Value) else e for n, e in given.items()
     } | host.before
     passage, results = state.closed_forms[0][0], list(dict.fromkeys(written))
-    head = trees.Head(
-        passage, "function", names=list(given), function="steady_state_model", results=results
-    )
+    head = trees.Head(passage, "function", names=list(given), function=_BLOCK, results=results)
     host.main, host.tracer.passage = trees.Block([(head, body)]), passage
     arguments: list[values.Value] = [as_matlab(state.graph, each) for each in given.values()]
     found = machine.call_function(host.main, {}, arguments, len(results))

@@ -79,18 +79,16 @@ def vector(state: State, held: Iterable[Held]) -> np.ndarray:
 def _model(state: State) -> Variables:
     fields: Variables = {"fname": text(state.path.stem), "dname": text(state.path.stem)}
     for prefix, kind in _KINDS.items():
-        names = state.names(kind)
-        extra = list(state.auxiliaries) if kind == "var" else []
+        names = state.names(kind) + list(state.auxiliaries if kind == "var" else ())
         lists = {
             "names": names,
             "names_tex": [state.tex_names.get(name, name.replace("_", r"\_")) for name in names],
             "names_long": [state.long_names.get(name, name) for name in names],
         }
         fields |= {
-            f"{prefix}_{n}": Lazy(functools.partial(texts, each + extra))
-            for n, each in lists.items()
+            f"{prefix}_{n}": Lazy(functools.partial(texts, each)) for n, each in lists.items()
         }
-        fields[f"{prefix}_nbr"] = matrix(len(names) + len(extra))
+        fields[f"{prefix}_nbr"] = matrix(len(names))
     fields["orig_endo_nbr"] = matrix(len(state.names("var")))
     fields["params"] = vector(state, map(state.parameter, state.names("parameters")))
     fields["Sigma_e"] = _covariance(state)
@@ -138,7 +136,7 @@ def _levels(state: State) -> Variables:
 
 
 def _options(state: State) -> Variables:
-    found = Struct({"varobs": values.Cell(texts(state.observed).items.T)} if state.observed else {})
+    found = Struct({"varobs": texts(state.observed)} if state.observed else {})
     for field, name in options.FIELDS.items():
         if (given := state.options.get(name, DEFAULT_OPTIONS.get(name))) is not None:
             value: Any = _option(True if name == "bandpass_filter" and given else given)

@@ -23,7 +23,8 @@ from jdsge.solvers.stein import stein
 from jdsge.statespace.unit_roots import UNIT_RADIUS
 
 _ERROR = "sd_error_"
-_FREQUENCIES = 512  # between 0 and pi, crowded toward the ends, where roots near the circle show
+_PANELS, _NODES = 16, 10  # of the frequencies, before any are split; and in each
+_END_GAP = 1e-3  # the narrowest panel at 0 and at pi, where a spectrum may vanish
 _SINGULAR = 1e-10  # an eigenvalue of the observables' coherence
 _ROUNDING = 1e-12  # of a mean's largest slope
 _COLUMNS = ("value", "std error", "strength", "collinearity")
@@ -62,6 +63,8 @@ class LocalIdentification(Tabular):
                 for each in groups
             )
             notes.append(f"By the {criterion}: {'; '.join(faults) or 'all are identified'}.")
+        if np.isnan(self.strength.values[:, 1]).all():
+            notes.append("There are no standard errors: the observables outnumber what moves them.")
         return [dataclasses.replace(table, notes=notes) for table in tables_of(self.strength)]
 
 
@@ -112,7 +115,7 @@ def identification(
     point = np.array([model.parameters.get(n, v) for n, v in zip(chosen.names, point, strict=True)])
     process, slopes = _process(model, chosen.names, point, rows, sizes)
 
-    units = np.where(point != 0, np.abs(point), 1.0)
+    units = np.where(chosen.size > 0, chosen.size, 1.0)
     slopes = _Process(*(each * units.reshape(-1, *[1] * (each.ndim - 1)) for each in slopes))
     spectrum, changes, weights = _spectrum(process, slopes)
     jacobians = {"spectrum": _relative(spectrum, changes)}
@@ -122,7 +125,9 @@ def identification(
     of_means = (slopes.mean / np.maximum(np.maximum(np.abs(process.mean), spreads), 1e-300)).T
     groups = {}
     for criterion, jacobian in jacobians.items():
-        whole = np.linalg.qr(np.vstack([of_means, jacobian / np.sqrt(len(jacobian))])).R
+        whole = np.linalg.qr(
+            np.vstack([_tamed(of_means), _tamed(jacobian) / np.sqrt(len(jacobian))])
+        ).R
         groups[criterion] = confounded(whole, np.full(len(whole), max(np.abs(whole).max(), 1.0)))
 
     information = _information(process, slopes, spectrum, changes, weights, "moments" in groups)
@@ -186,13 +191,29 @@ def _process(
 
 def _spectrum(at: _Process, d: _Process) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """2 pi times the density (frequencies, n, n), its derivatives, and weights that average them."""
-    nodes, weights = np.polynomial.legendre.leggauss(_FREQUENCIES)
-    pairs = [_density(at, d, np.exp(-0.5j * np.pi * (node + 1))) for node in nodes]
+    frequencies, weights = _grid(np.linalg.eigvals(at.T))
+    pairs = [_density(at, d, np.exp(-1j * each)) for each in frequencies]
     return (
         np.array([each for each, _ in pairs]),
         np.stack([each for _, each in pairs], axis=1),
-        weights / 2,
+        weights / np.pi,
     )
+
+
+def _grid(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's nodes and weights from 0 to pi, on panels that narrow toward the ends and each sharp peak."""
+    gaps = np.maximum(np.abs(1 - np.abs(poles)), 1 - UNIT_RADIUS)
+    peaks = [(0.0, _END_GAP), (np.pi, _END_GAP), *zip(np.abs(np.angle(poles)), gaps, strict=True)]
+    cuts = [np.linspace(0, np.pi, _PANELS + 1)]
+    for angle, gap in peaks:
+        widths = 4.0 ** np.arange(
+            np.floor(np.log(gap) / np.log(4)), np.log(np.pi / _PANELS) / np.log(4)
+        )
+        cuts += [angle - widths, angle + widths]
+    ends = np.unique(np.clip(np.concatenate(cuts), 0, np.pi).round(12))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    halves = np.diff(ends)[:, None] / 2
+    return (ends[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
 
 
 def _density(at: _Process, d: _Process, z: complex) -> tuple[np.ndarray, np.ndarray]:
@@ -203,6 +224,11 @@ def _density(at: _Process, d: _Process, z: complex) -> tuple[np.ndarray, np.ndar
     half = dH @ at.shocks @ H.conj().T
     change = half + half.conj().swapaxes(1, 2) + H @ d.shocks @ H.conj().T + d.noise
     return H @ at.shocks @ H.conj().T + at.noise, change
+
+
+def _tamed(jacobian: np.ndarray) -> np.ndarray:
+    """With no row much above one, so that a sharp peak hides nothing else."""
+    return jacobian / np.abs(jacobian).max(axis=1, keepdims=True, initial=1.0)
 
 
 def _outer_sizes(matrices: np.ndarray) -> np.ndarray:

@@ -171,6 +171,26 @@ builtin("horzcat", "shapes")(lambda *values: indexing.joined(values, 1))
 builtin("cat", "shapes")(lambda axis, *values: indexing.joined(values, min(axis_from(axis), 99)))
 
 
+def _first_long_axis(value: Value, given: Value | None) -> int:
+    return (
+        next((k for k, n in enumerate(shape_of(value)) if n != 1), 0)
+        if given is None
+        else axis_from(given)
+    )
+
+
+@builtin("flip", "shapes", fixed_from=1)
+def _flip(value: Value, axis: Value | None = None) -> Value:
+    return indexing.rearranged(value, lambda array: np.flip(array, _first_long_axis(value, axis)))
+
+
+@builtin("circshift", "shapes", fixed_from=1)
+def _circshift(value: Value, by: Value, axis: Value | None = None) -> Value:
+    return indexing.rearranged(
+        value, lambda array: np.roll(array, as_count(by), _first_long_axis(value, axis))
+    )
+
+
 def _flat(value: Value) -> np.ndarray:
     if (array := numeric(value)).ndim > 2:
         raise ValueError

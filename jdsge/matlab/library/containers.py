@@ -23,6 +23,7 @@ from jdsge.matlab.values import (
     first_unknown,
     floats,
     is_text,
+    require_known,
     shape_of,
     texts,
 )
@@ -67,8 +68,12 @@ def _make_struct(*pairs: Value) -> Value:
     return indexing.like(Struct({}), boxed(map(one, range(np.prod(shape))), shape))
 
 
-@builtin("isfield", "shapes")
-def _isfield(value: Value, names: Value) -> np.ndarray:
+@builtin("isfield", "shapes", with_call=True)
+def _isfield(call: Call, value: Value, names: Value) -> np.ndarray:
+    """An unknown field may be one that a branch in doubt would have set."""
+    for name in as_texts(names):
+        call.tracer.ask_whether_set(name)
+        require_known(value.fields.get(name) if isinstance(value, Struct) else None)
     structs = list(indexing.elements(value).flat) if isinstance(value, Struct | Structs) else []
     found = np.array(
         [any(name in each.fields for each in structs) for name in as_texts(names)], bool
@@ -79,6 +84,11 @@ def _isfield(value: Value, names: Value) -> np.ndarray:
 
 
 builtin("fieldnames", "shapes")(lambda value: texts(list(_struct(value).fields)))
+builtin("cell2struct", "shapes")(
+    lambda items, names, axis=None: Struct(
+        dict(zip(as_texts(names), _items(items).flat, strict=True))
+    )
+)
 builtin("getfield", "shapes")(lambda value, name: value.get(as_text(name)))
 builtin("setfield", "shapes")(lambda value, name, new: value.updated({as_text(name): new}))
 
@@ -159,8 +169,7 @@ def _isequal(call: Call, first: Value, *others: Value) -> Any:
 
 def _same(call: Call, a: Value, b: Value) -> bool:
     call.machine.budget.spend()
-    if unknown := first_unknown([a, b]):
-        raise unknown
+    require_known(a, b)
     if isinstance(a, Struct) and isinstance(b, Struct):
         names = _struct(a).fields.keys()
         return names == _struct(b).fields.keys() and all(

@@ -59,7 +59,7 @@ def _followed(compute: Callable[..., Any], build: Callable[..., Node]) -> Callab
 
 
 for _name, (_build, _) in FUNCTIONS.items():
-    if " " not in _name and _name not in ("min", "max"):
+    if _name not in ("min", "max"):
         _compute = _COMPLEX.get(_name) or _on_numbers(_name)
         builtin(_name, "formulas", with_call=True)(_followed(_compute, _build))
 
@@ -73,8 +73,7 @@ _FOLLOWED: dict[str, tuple[Callable[..., Any], Callable[..., Node]]] = {
     "lognpdf": (lambda x, *rest: _on_numbers("normpdf")(np.log(x), *rest) / x, _lognormal_density),
     "real": (lambda x: x.real, lambda g, x: x),
     "conj": (lambda x: x.conj(), lambda g, x: x),
-    "imag": (lambda x: x.imag, lambda g, x: 0.0),
-    "double full": (lambda x: x, lambda g, x: x),
+    "double full sparse": (lambda x: x, lambda g, x: x),
     "logical": (lambda x: x != 0, is_true),
     "xor": (
         lambda a, b: (a != 0) != (b != 0),
@@ -125,7 +124,7 @@ def _remainder(
 
 
 def _each(function: Callable[[float], float]) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda x: np.array([*map(function, x.flat)]).reshape(x.shape)
+    return lambda x: np.array([*map(function, x.ravel().tolist())]).reshape(x.shape)
 
 
 def _of_numbers(compute: Callable[..., Any]) -> Callable[..., Any]:
@@ -172,8 +171,15 @@ def _eps(x: Value | None = None) -> Any:
     return np.spacing(1.0 if x is None else np.abs(floats(x)))
 
 
-@builtin("isreal", "formulas")
-def _isreal(x: Value) -> bool:
+@builtin("imag", "formulas", with_call=True)
+def _imag(call: Call, x: Value) -> np.ndarray:
+    call.tracer.require_real(x)
+    return floats(x).imag
+
+
+@builtin("isreal", "formulas", with_call=True)
+def _isreal(call: Call, x: Value) -> bool:
+    call.tracer.require_real(x)
     return isinstance(x, np.ndarray) and x.dtype.kind != "c"
 
 

@@ -1,6 +1,7 @@
 """Read files. `save` writes nothing: it keeps its variables for a later `load`."""
 
 import fnmatch
+import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from jdsge.errors import InputError
 from jdsge.files import load_mat
 from jdsge.matlab.context import Call
 from jdsge.matlab.faults import CatchableError, MatlabError, ThrownError, UnknownValueError
+from jdsge.matlab.folder import MOST_FOLDERS
 from jdsge.matlab.library.strings import padded
 from jdsge.matlab.library.table import builtin
 from jdsge.matlab.limits import require_size
@@ -28,6 +30,7 @@ from jdsge.matlab.values import (
     first_unknown,
     is_text,
     matrix,
+    require_known,
 )
 from jdsge.source import read_lines
 
@@ -57,8 +60,7 @@ def existing(call: Call, name: str, suffixes: tuple[str, ...]) -> Path:
 def _load(call: Call, *given: Value) -> Value | None:
     machine = call.machine
     try:
-        if unknown := first_unknown(given):
-            raise unknown
+        require_known(*given)
         words = [as_text(each) for each in given] or ["matlab"]
         if {"-regexp", "-struct"} & {*words}:
             raise MatlabError("jdsge does not load variables by such a pattern.")
@@ -175,7 +177,53 @@ def _cd(call: Call, name: Value | None = None) -> str | None:
 builtin("pwd", with_call=True)(lambda call: str(call.machine.folder.resolve(".")))
 
 
-@builtin("addpath", with_call=True)
+@builtin("addpath", "anything", with_call=True)
 def _addpath(call: Call, *names: Value) -> None:
-    for name in reversed(names):
-        call.machine.folder.add(as_text(name))
+    folder = call.machine.folder
+    try:
+        require_known(call.frame.doubt, *names)
+        for name in reversed(names):
+            folder.add(as_text(name))
+    except (MatlabError, UnknownValueError) as error:
+        folder.unsearched = call.machine.unknown(
+            f"jdsge cannot follow this addpath. {getattr(error, 'problem', error)}"
+        )
+        call.machine.host.passed_over(call.passage)
+
+
+@builtin("genpath", with_call=True)
+def _genpath(call: Call, name: Value) -> str:
+    found: list[str] = []
+    for path, folders, _ in os.walk(call.machine.folder.resolve(as_text(name))):
+        folders[:] = sorted(each for each in folders if each != "private" and each[0] not in "@+.")
+        if len(found := [*found, path]) > MOST_FOLDERS:
+            raise MatlabError(f"The search path may have at most {MOST_FOLDERS} folders.")
+    call.machine.budget.spend(100 * len(found))
+    return ";".join(found)
+
+
+@builtin("mfilename", with_call=True)
+def _mfilename(call: Call, form: Value | None = None) -> str:
+    path = call.passage.line.path
+    return path.stem if form is None else str(path.absolute().with_suffix(""))
+
+
+@builtin("fileparts")
+def _fileparts(name: Value) -> tuple[str, str, str]:
+    folder, file = os.path.split(as_text(name))
+    return folder, *os.path.splitext(file)
+
+
+@builtin("fopen", "anything", with_call=True)
+def _fopen(call: Call, *given: Value) -> Value:
+    if len(given) > 1 and not (is_text(given[1]) and as_text(given[1]) in ("r", "rt")):
+        _write(call, given[0])
+    return call.machine.unknown("jdsge's MATLAB opens no files.")
+
+
+@builtin("delete", "anything", with_call=True)
+def _delete(call: Call, *names: Value) -> None:
+    call.machine.host.passed_over(call.passage)
+    for name in filter(is_text, names):
+        gone = call.machine.unknown("This would delete the file, which jdsge never does.")
+        call.machine.folder.saved[call.machine.folder.resolve(as_text(name))] = gone

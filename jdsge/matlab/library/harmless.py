@@ -12,15 +12,15 @@ _DRAWING = frozenset(
     trace_plot mh_autocorrelation_function""".split()  # noqa: SIM905
 )
 _OTHERS = frozenset(
-    """clc home format more warning diary echo tic toc pause beep fopen fclose fflush who whos mkdir
-    rmpath delete pkg rng rand randn set_dynare_seed dyntable dyn_latex_table dynare_version dbstop
-    waitbar datestr""".split()  # noqa: SIM905
+    """clc home format more warning diary echo tic toc pause beep fclose fflush who whos mkdir
+    rmpath pkg rng rand randn set_dynare_seed dyntable dyn_latex_table dynare_version dbstop
+    waitbar datestr narginchk nargoutchk validateattributes""".split()  # noqa: SIM905
 )
 
 
 def draws(name: str) -> bool:
-    return name in _DRAWING
+    return name in _DRAWING or bool(re.fullmatch(r"[xyz](lim|label|line|tick\w+)", name))
 
 
 def is_harmless(name: str) -> bool:
-    return name in _DRAWING or name in _OTHERS or bool(re.fullmatch(r"send_\w+_to_workspace", name))
+    return draws(name) or name in _OTHERS or bool(re.fullmatch(r"send_\w+_to_workspace", name))

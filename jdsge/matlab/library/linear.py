@@ -10,7 +10,17 @@ from jdsge.matlab.faults import CatchableError, MatlabError
 from jdsge.matlab.library.table import LIBRARY, builtin
 from jdsge.matlab.limits import require_size
 from jdsge.matlab.tracing import nodes_in
-from jdsge.matlab.values import Value, as_number, as_text, boxed, floats, is_text, matrix, numeric
+from jdsge.matlab.values import (
+    Value,
+    as_count,
+    as_number,
+    as_text,
+    boxed,
+    floats,
+    is_text,
+    matrix,
+    numeric,
+)
 
 _PRODUCTS_A_STEP = 20_000
 _FACTORING = 30  # products for each of n^3, roughly, in an eigenvalue problem
@@ -116,6 +126,34 @@ def _polyval(call: Call, coefficients: Value, x: Value) -> np.ndarray:
             call.tracer, "+", operators.binary(call.tracer, ".*", total, x), term
         )
     return total
+
+
+@builtin("conv")
+def _conv(left: Value, right: Value) -> np.ndarray:
+    a, b = floats(left), floats(right)
+    algebra.require_small(a.size, b.size)
+    found = np.convolve(a.ravel(), b.ravel())
+    return found[None, :] if len(max(b, a, key=np.size)) == 1 else found[:, None]
+
+
+@builtin("polyfit", with_call=True)
+def _polyfit(call: Call, x: Value, y: Value, degree: Value) -> np.ndarray:
+    require_size(floats(x).size, count := as_count(degree) + 1)
+    return algebra.solve(
+        call.tracer, np.vander(floats(x).ravel(), count), floats(y).reshape(-1, 1)
+    ).T
+
+
+@builtin("svd", with_call=True)
+def _svd(call: Call, value: Value) -> np.ndarray:
+    return np.linalg.svd(_affordable(call, value), compute_uv=False)[:, None]
+
+
+@builtin("expm", with_call=True)
+def _expm(call: Call, value: Value) -> np.ndarray:
+    from scipy.linalg import expm
+
+    return expm(_square(call, value))
 
 
 @builtin("interp1")

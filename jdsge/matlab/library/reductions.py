@@ -26,6 +26,7 @@ from jdsge.matlab.values import (
     matrix,
     node_of,
     numeric,
+    shape_of,
     texts,
 )
 
@@ -40,10 +41,18 @@ def _along(array: np.ndarray, given: Value | None) -> tuple[np.ndarray, int]:
     return (array[..., None] if axis == array.ndim else array), axis
 
 
-def _reducing(
-    function: Callable[..., np.ndarray], value: Value, along: Value | None = None
-) -> np.ndarray:
+def _reducing(function: Callable[..., np.ndarray], value: Value, *options: Value) -> np.ndarray:
     array = numeric(value)
+    if (
+        options
+        and is_text(options[-1])
+        and as_text(options[-1]) == "omitnan"
+        and not is_traced(array)
+    ):
+        function, options = _OF_KNOWN[function], options[:-1]
+    along = options[0] if options else None
+    if len(options) > 1:
+        raise TypeError
     array, axis = _along(
         array.reshape(0, 1) if array.shape == (0, 0) and along is None else array, along
     )
@@ -66,6 +75,9 @@ def _mean_of_known(array: np.ndarray, axis: int, keepdims: bool) -> np.ndarray:
     )
 
 
+_OF_KNOWN: dict[Any, Any] = {np.sum: np.nansum, _mean: _mean_of_known}
+
+
 def _median(array: np.ndarray, axis: int, keepdims: bool) -> np.ndarray:
     if not array.size:
         raise ValueError
@@ -85,7 +97,7 @@ def _quantifier(every: bool, call: Call, value: Value, along: Value | None = Non
     flags = operators.elementwise(
         call.tracer, lambda x: (x != 0) & (every | (x == x)), is_true, numeric(value)
     )
-    total = _reducing(np.prod if every else np.sum, flags, along)
+    total = _reducing(np.prod if every else np.sum, flags, *[] if along is None else [along])
     return operators.binary(call.tracer, ">", matrix(total), matrix(0.0))
 
 
@@ -224,6 +236,43 @@ def _unique(value: Value) -> Value:
         raise TypeError
     found = np.unique(array := floats(value), equal_nan=False)
     return found[None, :] if len(array) == 1 else found[:, None]
+
+
+def _of_sets(operation: Callable[[set[Any], set[Any]], set[Any]], a: Value, b: Value) -> Value:
+    """Sorted, and a row unless an argument is a column."""
+    are_names = isinstance(a, Cell) or isinstance(b, Cell)
+    if not are_names and (
+        is_text(a) or is_text(b) or np.isnan([*floats(a).flat, *floats(b).flat]).any()
+    ):
+        raise TypeError
+    found = sorted(operation(*({*(as_texts(v) if are_names else floats(v).flat)} for v in (a, b))))
+    shaping = [a] if operation is set.difference else [a, b]
+    shape = (-1, 1) if any(shape_of(each)[0] > 1 for each in shaping) else (1, -1)
+    return Cell(texts(found).items.reshape(shape)) if are_names else np.array(found).reshape(shape)
+
+
+for _name, _function in (
+    ("setdiff", set.difference),
+    ("intersect", set.intersection),
+    ("union", set.union),
+):
+    builtin(_name)(functools.partial(_of_sets, _function))
+
+
+@builtin("trapz")
+def _trapz(first: Value, second: Value | None = None) -> np.ndarray:
+    heights, axis = _along(floats(first if second is None else second), None)
+    points = None if second is None else floats(first).ravel()
+    return np.expand_dims(np.trapezoid(heights, points, axis=axis), axis)
+
+
+@builtin("filter", with_call=True)
+def _filter(call: Call, top: Value, bottom: Value, value: Value) -> np.ndarray:
+    from scipy.signal import lfilter
+
+    b, a = floats(top).ravel(), floats(bottom).ravel()
+    call.machine.budget.spend((len(a) + len(b)) * floats(value).size / 10_000)
+    return lfilter(b, a, *_along(floats(value), None))
 
 
 builtin("nnz", fixed_from=0)(lambda value: np.count_nonzero(floats(value)))

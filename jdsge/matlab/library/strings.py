@@ -203,6 +203,14 @@ def _strsplit(value: Value, separator: Value | None = None) -> Cell:
     return Cell(boxed(map(text, [first, *filter(None, rest[:-1]), *rest[-1:]])))
 
 
+@builtin("strtok")
+def _strtok(value: Value, separators: Value | None = None) -> tuple[str, str]:
+    marks = _BLANKS if separators is None else as_text(separators)
+    line = as_text(value).lstrip(marks)
+    end = next((place for place, each in enumerate(line) if each in marks), len(line))
+    return line[:end], line[end:]
+
+
 @builtin("strjoin")
 def _strjoin(value: Value, separator: Value | None = None) -> str:
     mark, lines = " " if separator is None else as_text(separator), as_texts(value)

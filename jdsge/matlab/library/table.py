@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from jdsge.matlab.context import Builtin
+from jdsge.matlab.context import Builtin, Takes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,7 +12,7 @@ LIBRARY: dict[str, Builtin] = {}
 
 def builtin(
     names: str,
-    takes: str = "numbers",
+    takes: Takes = "numbers",
     *,
     with_call: bool = False,
     acts: bool = False,
