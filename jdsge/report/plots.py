@@ -145,7 +145,7 @@ def _fans(result: Plotted, path: PathLike | None) -> Figure:
 
 
 def fans(results: Mapping[str, Plotted], path: PathLike | None) -> Figure:
-    """Central lines within their bands. All have the same axes, and the last is (centre, lower, upper, ...)."""
+    """Central lines within bands. All have the same axes, and the last is (centre, lower, upper, ...)."""
     first = next(iter(results.values()))
     _check(first)
     steps, *named, _ = first.axes
