@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from jdsge.arrays.threads import few_threads
 Function = Callable[..., Any]
 
 _WORK_PER_SECOND = 200_000  # array operations, with the Python around them
+_SECONDS_TO_IMPORT = 1  # JAX, which the command line does without for as long as it can
 _MOST_IN_ONE_CALL = 4  # times the patience: giving up halfway wastes what was done
 _FEWEST_CALLS = 10  # before a function counts as hot
 _MOST_SIGNATURES = 256  # that a function remembers
@@ -122,7 +124,8 @@ class Staged(Compiled):
         """On NumPy or lean, or else it raises `NeedsJaxError`."""
         if (chosen := settings.when_to_compile()) == "always":
             raise NeedsJaxError
-        if chosen == "auto" and history.work >= self._patience:
+        importing = 0 if "jax" in sys.modules else _SECONDS_TO_IMPORT * _WORK_PER_SECOND
+        if chosen == "auto" and history.work >= self._patience + importing:
             if history.lean or history.work == math.inf:
                 raise NeedsJaxError
             from jdsge.arrays.lean import without_others

@@ -1,7 +1,6 @@
 """A file's parameters, shock sizes and correlations as one vector, and the formulas behind them."""
 
 import math
-from collections.abc import Hashable
 
 import numpy as np
 
@@ -122,16 +121,22 @@ class Calibration:
         state, g = self._state, self._state.graph
         frozen: dict[Assigned, Node] = {}
 
-        def replace(key: Hashable) -> Node:
-            assert isinstance(key, Assigned)
-            final = key.version == len(state.history[key.name]) - 1 and key.name in self.positions
-            return g.input(self.positions[key.name]) if final else frozen[key]
+        def is_final(key: Assigned) -> bool:
+            return key.version == len(state.history[key.name]) - 1 and key.name in self.positions
 
+        def replace(key: Assigned) -> Node:
+            return g.input(self.positions[key.name]) if is_final(key) else frozen[key]
+
+        # Only those that are read: a loop leaves many behind.
+        sources: dict[Assigned, Node] = {}
+        pending = g.inputs([held.formula for held in self.held.values() if isinstance(held, Value)])
+        while pending:
+            if (key := pending.pop()) not in sources and not is_final(key):
+                sources[key] = known(state.history[key.name][key.version]).formula
+                pending += g.inputs([sources[key]])
         # Inputs are numbered as they are assigned, so each one's sources come before it.
-        for kind, arguments in list(g.nodes):
-            if kind == "input" and isinstance(key := arguments[0], Assigned):
-                formula = known(state.history[key.name][key.version]).formula
-                frozen[key] = g.substitute([formula], replace)[0]
+        for key in sorted(sources, key=g.input):
+            frozen[key] = g.substitute([sources[key]], replace)[0]
         found = {
             place: g.substitute([held.formula], replace)[0]
             for place, held in enumerate(self.held.values())

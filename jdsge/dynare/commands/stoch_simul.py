@@ -29,6 +29,8 @@ _MOST_UNASKED = 12  # states and shocks, for moments at order 3 that Dynare woul
 def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: Options) -> None:
     options, results = state.options, step.results
     state.solution = model.solve(order=order_to_solve(step, options, 2, model))
+    if step.quiet and not state.solution.ok:  # a loop that expects failures wants no diagnosis
+        raise SolveError(f"The solution's status is {state.solution.status.name.lower()}.")
     solution = solved(state.solution)
     names, filter = names or list(solution.variables), _filter(options)
     periods = _periods(step, options, own)
