@@ -27,6 +27,7 @@ from .model.model import Model as Model
 from .model.solution import Solution as Solution
 from .model.transitions.result import Transition as Transition
 from .models._us_data import us_data as us_data
+from .policy.rules import optimal_rule as optimal_rule
 from .report.labelled import Labelled as Labelled, compare as compare
 from .results.moments import Moments as Moments
 from .solvers.status import Status as Status

@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    "__main__ cli loading models dynare estimate sweeps model linear results language statespace "
+    "__main__ cli loading models dynare policy estimate sweeps model linear results language statespace "
     "solvers data matlab graph report __init__ arrays expressions source files errors"
 )
 

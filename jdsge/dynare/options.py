@@ -64,21 +64,29 @@ ANALYSES = {
     "conditional_forecast": _words("parameter_set controlled_varexo periods conf_sig"),
     "plot_conditional_forecast": _words("periods"),
     "identification": _FIGURES | _words("parameter_set ar periods diffuse_filter lik_init order"),
+    "evaluate_planner_objective": _words(""),
     **dict.fromkeys(LATEX, _words("write_equation_tags")),
 }
+_STOCH_SIMUL = _FIGURES | _words(
+    """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter bandpass_filter
+    conditional_variance_decomposition loglinear nomoments nocorr nofunctions nodecomposition noprint
+    print contemporaneous_correlation qz_criterium linear pruning nomodelsummary"""
+)
+_PLANNER = _words("instruments planner_discount planner_discount_latex_name")
+# The commands that are stoch_simul, or end with it.
+STOCHASTIC = {
+    "stoch_simul": _STOCH_SIMUL,
+    "ramsey_policy": _STOCH_SIMUL | _PLANNER,
+    "discretionary_policy": _STOCH_SIMUL | _PLANNER,
+    "osr": _STOCH_SIMUL,
+}
 _PERFORMED = (
-    SIMULATING
+    STOCHASTIC
+    | SIMULATING
     | ANALYSES
     | {
         "steady": _STEADY,
         "check": _STEADY | {"qz_criterium"},
-        "stoch_simul": _FIGURES
-        | _words(
-            """order ar irf irf_shocks relative_irf periods drop hp_filter one_sided_hp_filter
-        bandpass_filter conditional_variance_decomposition loglinear nomoments nocorr nofunctions
-        nodecomposition noprint print contemporaneous_correlation qz_criterium linear pruning
-        nomodelsummary"""
-        ),
         "forecast": _FIGURES | {"periods", "conf_sig"},
         "estimation": _FIGURES
         | _DATA
@@ -162,7 +170,13 @@ _HARMLESS = {
     "occbin_graph": _words("noconstant"),
     "steady": _SOLVING,
     "check": _SOLVING,
-    "stoch_simul": _SOLVING | _REPORTING,
+    **dict.fromkeys(("stoch_simul", "ramsey_policy"), _SOLVING | _REPORTING),
+    "discretionary_policy": _SOLVING | _REPORTING | {"discretionary_tol"},
+    "osr": _SOLVING
+    | _REPORTING
+    | _SEARCHING
+    | _words("opt_algo tolf analytic_derivation analytic_derivation_mode"),
+    "evaluate_planner_objective": _words("periods drop"),
     "forecast": _SOLVING,
     "calib_smoother": _FILTERING | _MORE_RESULTS,
     "shock_decomposition": _FILTERING | _words("colormap graph_format"),
@@ -224,6 +238,7 @@ _DOUBTFUL: dict[str, _Doubts] = {
         "mh_conf_sig": (lambda share: share != 0.9, "posterior intervals cover 90%"),
     },
     "method_of_moments": _SEARCH_DOUBTS,
+    "osr": {"optim": _SEARCH_DOUBTS["optim"]},
     "shock_decomposition": {"init_state": (bool, "the shocks count from the first period")},
     "plot_shock_decomposition": {
         "type": (lambda kind: kind != "qoq", "the deviations are shown as they are"),
@@ -345,11 +360,15 @@ def in_force(command: str, own: Options, lasting: Options) -> Options:
         if command == "extended_path"
         else {"datafile"}
         if command in SIMULATING
+        else {"order"}
+        if command == "discretionary_policy"
         else ()
     )
     options = lasting | {name: value for name, value in own.items() if name not in passing}
     if command in ("stoch_simul", "estimation") and "order" not in own:
         options.pop("order", None)  # each goes back to its own default
+    if command == "osr":
+        options["order"] = 1.0
     if own.get("print"):
         options.pop("noprint", None)
     if isinstance(own.get("bandpass_filter"), list):

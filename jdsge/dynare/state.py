@@ -11,6 +11,7 @@ import numpy as np
 
 from jdsge.dynare.experiment import Experiment, Planned
 from jdsge.dynare.options import Options
+from jdsge.dynare.plans import Plans
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Assignment, Call, Cell, Equation, Local, Name, Tree
 from jdsge.dynare.translate import Translator, is_function, named_constant
@@ -116,6 +117,7 @@ class State:
     paths: dict[str, dict[int, Planned]] = dataclasses.field(default_factory=dict)
     last_planned: int = 0  # the latest period in the last block's paths of varexo_det
     experiment: Experiment = dataclasses.field(default_factory=Experiment)
+    plans: Plans = dataclasses.field(default_factory=Plans)
 
     estimated: dict[tuple[str, ...], Estimated] = dataclasses.field(default_factory=dict)
     estimated_used: bool = False  # by a command, since the last estimated_params block
@@ -172,6 +174,11 @@ class State:
 
     def names(self, *kinds: str) -> list[str]:
         return [name for kind in kinds for name, own in self.kinds.items() if own == kind]
+
+    @property
+    def own_variables(self) -> list[str]:
+        """Without a planner's multipliers."""
+        return [name for name in self.names("var") if name not in self.plans.multipliers]
 
     @property
     def shocks(self) -> list[str]:

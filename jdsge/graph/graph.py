@@ -78,19 +78,24 @@ class Graph:
         return [self.nodes[p][1][0] for p in self.needed(outputs) if self.nodes[p][0] == "input"]
 
     def substitute(
-        self, outputs: Sequence[Node], replace: Callable[[Any], Node | None]
+        self,
+        outputs: Sequence[Node],
+        replace: Callable[[Any], Node | None],
+        into: "Graph | None" = None,
     ) -> list[Node]:
         """The outputs with inputs replaced, except where `replace(key)` is None.
 
-        If every input becomes a number, so does every output.
+        If every input becomes a number, so does every output. To go `into` another graph, every
+        input must be replaced.
         """
         new: dict[int, Node] = {}
+        g = into or self
         for place in self.needed(outputs):
             kind, arguments = self.nodes[place]
             if kind == "input":
                 new[place] = place if (found := replace(arguments[0])) is None else found
             else:
-                new[place] = self(kind, *(a if isinstance(a, float) else new[a] for a in arguments))
+                new[place] = g(kind, *(a if isinstance(a, float) else new[a] for a in arguments))
         return [node if isinstance(node, float) else new[node] for node in outputs]
 
     def gradient(self, output: Node, wanted: Callable[[Any], bool]) -> dict[Any, Node]:

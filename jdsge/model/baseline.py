@@ -10,6 +10,7 @@ from jdsge.arrays.types import ArrayLike
 from jdsge.model import pinning
 from jdsge.model.engine import Engine
 from jdsge.model.parameters import Setting, check_shocks, known_values, override
+from jdsge.model.planning.optimality import warn_unless_optimum
 from jdsge.model.steady.anchor import Anchor, find_anchor
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.structure import Structure
@@ -47,6 +48,8 @@ class Baseline:
         anchor = find_anchor(self.engine, self.setting, nearby)
         if anchor.start.held.any():
             warn_of_continuum(self.engine, self.setting, anchor.start.unknowns)
+        if anchor.found and (planner := self.structure.planner) and planner.arrangement:
+            warn_unless_optimum(self.engine, self.setting, anchor.start.unknowns)
         return anchor
 
     @property

@@ -1,6 +1,7 @@
 """Reduce any leads and lags to one of each, with auxiliary variables that stay out of sight."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -16,7 +17,12 @@ _NUDGES = np.array([1e-11, 1e-8])  # relative
 _GROWTH = 100.0
 
 
-def steady_terms(equations: Equations, steady: Array) -> Array:
+class ReadsTerms(Protocol):
+    @property
+    def terms(self) -> tuple[Term, ...]: ...
+
+
+def steady_terms(equations: ReadsTerms, steady: Array) -> Array:
     """The value of each term in the steady state."""
     places = [len(steady) if t.kind == "shock" else t.position for t in equations.terms]
     return xp.pad(steady, (0, 1))[np.array(places, dtype=int)]
@@ -28,14 +34,14 @@ def in_logs(structure: Structure) -> np.ndarray:
     return np.array([t.kind != "shock" and structure.log[t.position] for t in terms], bool)
 
 
-def linearise(structure: Structure, steady: Array, parameters: Array) -> Array:
+def linearise(structure: Structure, steady: Array, parameters: Array, logs: bool = True) -> Array:
     """Each equation's coefficient on each term's deviation, in logs where the model says so."""
     equations = structure.dynamic
     at = steady_terms(equations, steady)
     slopes = equations.jacobian(at, parameters)[1]
     noise = _is_noise(equations, *stop_gradient((slopes, at, parameters)))
     slopes = with_value(xp.where(noise, 0.0, slopes), slopes)
-    return slopes * xp.where(in_logs(structure), at, 1.0)[None, :]
+    return slopes * xp.where(in_logs(structure) & logs, at, 1.0)[None, :]
 
 
 def _is_noise(equations: Equations, slopes: Array, at: Array, parameters: Array) -> Array:

@@ -11,10 +11,11 @@ from jdsge.arrays.control import blank, gate
 from jdsge.arrays.derivatives import stop_gradient
 from jdsge.arrays.staging import Staged
 from jdsge.arrays.types import Array
-from jdsge.errors import whole_number
+from jdsge.errors import InputError, whole_number
 from jdsge.model.dating import Dating, linearise, steady_terms
 from jdsge.model.parameters import Setting, are_finite, shock_covariance, shock_factor
-from jdsge.model.perturbation import Perturbation
+from jdsge.model.perturbation import Perturbation, is_linear
+from jdsge.model.planning.discretion import Discretion
 from jdsge.model.steady.conditions import Conditions, Local
 from jdsge.model.steady.newton import Outcome, Start
 from jdsge.model.steady.search import search
@@ -70,7 +71,8 @@ class Engine:
         self.structure = structure
         self.conditions = Conditions(structure)
         sizes = len(structure.variables), len(structure.shocks)
-        self.dating = Dating(structure.dynamic.terms, *sizes)
+        self.dating = Dating(structure.terms, *sizes)
+        self.discretion = Discretion(structure, self.dating) if structure.is_discretionary else None
         self.labels = Labels(
             structure.variables.labels[: structure.shown],
             structure.shocks.labels,
@@ -94,8 +96,12 @@ class Engine:
 
     def checked(self, given: Any) -> int:
         """A user's order, or else the reason why this model cannot have it."""
-        if (order := whole_number("order", given, 1, HIGHEST_ORDER)) > 1:
-            self.perturbation(order)
+        order = whole_number("order", given, 1, HIGHEST_ORDER)
+        if self.discretion is None:
+            if order > 1:
+                self.perturbation(order)
+        elif order > 1 and not (self.discretion.is_linear_quadratic and is_linear(self.structure)):
+            raise InputError(f"Discretion is solved at first order only, not {order}.")
         return order
 
     def perturbation(self, order: int) -> Perturbation:
@@ -172,16 +178,27 @@ class Engine:
         factor = shock_factor(structure, parameters)[0]
         covariance = shock_covariance(structure, parameters)
         sizes = None if covariance is None else parameters[np.array(structure.sizes)]
-        system = self.dating.system(linearise(structure, steady, parameters))
-        rule = solve_with_information(
-            system, timing, structure.unseen, factor, method, structure.cutoff
-        )
+        if self.discretion is None:
+            system = self.dating.system(linearise(structure, steady, parameters))
+            rule = solve_with_information(
+                system, timing, structure.unseen, factor, method, structure.cutoff
+            )
+        else:
+            rule, steady, at_rest = self.discretion.solve(steady, parameters)
         absent = np.bool_(bool(structure.absent))
         failures = [absent, located != Status.OK, rule.status != Status.OK]
         status = first_failure(failures, [Status.SINGULAR, located, rule.status])
 
         terms = first_order = None
-        if order > 1:
+        if self.discretion is not None:
+            status, located = (
+                first_failure([each != Status.OK, ~at_rest], [each, Status.NO_STEADY_STATE])
+                for each in (status, located)
+            )
+            if order > 1:
+                width = len(timing.states) + len(structure.shocks)
+                terms, first_order = Terms.zero(len(timing.states) + rows, width, order), status
+        elif order > 1:
             Sigma = factor @ factor.T if covariance is None else covariance
             solved = status == Status.OK
             terms, own = self.perturbation(order).solve(

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jdsge.arrays.types import Array
-from jdsge.errors import InputError, count
+from jdsge.errors import InputError, count, unknown_name
 from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
 from jdsge.graph.from_jax import to_graph
 from jdsge.graph.tape import Program
-from jdsge.model.structure import Layout, Resolve, Structure, Targets
+from jdsge.model.structure import Conditional, Layout, Resolve, Structure, Targets
 from jdsge.model.views import Formulas, Namespace, blame
 from jdsge.results.labels import named
 
@@ -107,6 +107,34 @@ def capture_levels(
     return [_as_program(functools.partial(element, number), inputs) for number in range(size)]
 
 
+def capture_closed_forms(
+    function: Callable[..., Any], structure: Structure, instruments: tuple[int, ...]
+) -> tuple[tuple[int, ...], Conditional]:
+    """The variables that a function of (steady, p) gives, where `steady` has only the instruments."""
+    what, variables, k = "`steady_state`", structure.variables, len(instruments)
+    whole = {
+        n: s for n, s in variables.shapes.items() if set(variables.places(n)) <= set(instruments)
+    }
+    given = Layout(whole)
+    order = [instruments.index(place) for name in whole for place in variables.places(name)]
+    known: list[int] = []
+
+    def forms(inputs: Array) -> Array:
+        steady = _view("instrument", given, inputs[np.array(order, int)])
+        p = _view("parameter", structure.parameters, inputs[k:])
+        with blame(what, function):
+            found = _checked(what, function(steady, p))
+            for name in found.keys() - variables.shapes.keys():
+                raise unknown_name("variable", name, variables.shapes)
+            known[:] = (place for name in found for place in variables.places(name))
+            if not set(known).isdisjoint(instruments):
+                raise InputError("it takes the instruments as given, so it must not return them.")
+            return jnp.concatenate([jnp.zeros(0), *_pieces(found, variables)])
+
+    program = _as_program(forms, k + len(structure.parameters))
+    return tuple(known), Conditional(instruments, Targets(program))
+
+
 def _as_program(function: Callable[[Array], Array], inputs: int) -> Program | Formula:
     """A function of one vector as it is now: as a graph if it can be, which needs no compiling."""
     captured = capture(function, np.zeros(inputs))
@@ -118,9 +146,13 @@ def _evaluate(what: str, function: Formulas | None, p: Namespace) -> dict[str, A
     if function is None:
         return {}
     with blame(what, function):
-        if not hasattr(found := function(p), "items"):
-            raise InputError("it must return a dict from names to values.")
-        return {name: _real(name, jnp.asarray(value)) for name, value in named(what, found).items()}
+        return _checked(what, function(p))
+
+
+def _checked(what: str, found: Any) -> dict[str, Array]:
+    if not hasattr(found, "items"):
+        raise InputError("it must return a dict from names to values.")
+    return {name: _real(name, jnp.asarray(value)) for name, value in named(what, found).items()}
 
 
 def _real(name: str, value: Array) -> Array:

@@ -1,9 +1,10 @@
 """Scalar equations as `Equations`, with a sparse Jacobian worked out once."""
 
+import dataclasses
 import functools
 import math
 import threading
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from jdsge.arrays.types import Array
 from jdsge.graph.digest import Digest, digest
 from jdsge.graph.graph import Graph, Node
 from jdsge.graph.tape import Program
-from jdsge.model.structure import Term
+from jdsge.model.structure import Equations, Term
 
 _MOST_GATHERED = 20_000  # entries; a larger table of places would slow compilation
 _KINKS = ("max", "min", "abs", "sign", "lt", "le")
@@ -32,9 +33,7 @@ class GraphEquations:
     ) -> None:
         self.names, self._graph, self._residuals = tuple(names), graph, list(residuals)
         read = (key for key in graph.inputs(residuals) if isinstance(key, Term))
-        self.terms = tuple(
-            sorted(read, key=lambda t: (t.kind == "shock", t.position, t.kind, t.shift))
-        )
+        self.terms = tuple(sorted(read, key=Term.order))
         self._keys = [*self.terms, *range(parameters)]
 
     def residuals(self, terms: Array, parameters: Array) -> Array:
@@ -85,6 +84,21 @@ class GraphEquations:
         with _GROWING:
             slopes = (g.gradient(residual, _is_dated).values() for residual in self._residuals)
             return not any(any(map(_is_dated, g.inputs(each))) for each in slopes)
+
+    def nodes_in(self, graph: Graph, replace: Callable[[Hashable], Node]) -> list[Node]:
+        """The residuals in another graph, where `replace` gives each input's node."""
+        return self._graph.substitute(self._residuals, replace, into=graph)
+
+    def only(self, rows: Sequence[int]) -> "GraphEquations":
+        return self._with([self._residuals[r] for r in rows], [self.names[r] for r in rows])
+
+    def gradient(self) -> "GraphEquations":
+        """The first residual, and then its derivative in each term."""
+        first = self._residuals[0]
+        with _GROWING:
+            slopes = self._graph.gradient(first, lambda key: isinstance(key, Term))
+        rows = [first, *(slopes.get(term, 0.0) for term in self.terms)]
+        return self._with(rows, self.names[:1] * len(rows))
 
     def linearised(self) -> "GraphEquations":
         """Their first-order terms about the steady state, where the shocks are zero."""
@@ -170,6 +184,43 @@ class GraphEquations:
             }
             program = Program(self._graph, [*self._residuals, *slopes.values(), 0.0], self._keys)
         return program, np.array(list(slopes), dtype=int)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SomeRows:
+    """Of any `Equations`. The row after their last is one of zeros."""
+
+    inner: Equations
+    rows: tuple[int, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple((*self.inner.names, "nothing")[row] for row in self.rows)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.inner.terms
+
+    def residuals(self, terms: Array, parameters: Array) -> Array:
+        return self._picked(self.inner.residuals(terms, parameters))
+
+    def jacobian(self, terms: Array, parameters: Array) -> tuple[Array, Array]:
+        residuals, slopes = self.inner.jacobian(terms, parameters)
+        return self._picked(residuals), self._picked(slopes)
+
+    def _picked(self, whole: Array) -> Array:
+        return xp.pad(whole, [(0, 1), (0, 0)][: whole.ndim])[np.array(self.rows, int)]
+
+
+def rows_of(equations: Equations, rows: Sequence[int]) -> Equations:
+    if isinstance(equations, GraphEquations):
+        return equations.only(rows)
+    return SomeRows(equations, tuple(rows))
+
+
+def are_linear(equations: Equations) -> bool:
+    """Whether their form alone shows it."""
+    return isinstance(equations, GraphEquations) and equations.is_linear
 
 
 def scattered(

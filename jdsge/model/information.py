@@ -11,6 +11,10 @@ from jdsge.results.labels import positions
 def with_early_decision(
     structure: Structure, variable: str, equation: str, before: str | Iterable[str]
 ) -> Structure:
+    if structure.planner:
+        raise InputError(
+            "A planner would not foresee early decisions, so its model cannot have them."
+        )
     variables = positions("variable", variable, structure.variables.labels[: structure.shown])
     equations = positions("equation", equation, structure.dynamic.names)
     shocks = positions("shock", before, structure.shocks.labels)

@@ -13,6 +13,7 @@ from jdsge.errors import InputError, count, listing, positive_number
 from jdsge.model import information, pinning, sunspots
 from jdsge.model.baseline import Baseline
 from jdsge.model.linearisation import Linearisation
+from jdsge.model.planning.payoff import Discount
 from jdsge.model.solution import Solution, point_of, solve_at
 from jdsge.model.structure import MOST_CUTOFF, Structure
 from jdsge.model.transitions.constraints import Level, with_constraint
@@ -130,6 +131,7 @@ class Model:
     def linearise(self, params: Params = None) -> Linearisation:
         """The linearised equations. They need a steady state, but no stable solution."""
         params, baseline = named("params", params), self._baseline
+        baseline.structure.require_equations("Linearising")
         engine, setting, start = baseline.engine, baseline.updated(params), baseline.anchor.start
         pinning.warn_of(baseline.structure, baseline.copied(params))
         return Linearisation.at(engine, engine.point(setting, start), setting.pinned)
@@ -163,16 +165,59 @@ class Model:
         return transition(baseline.engine, periods, options, setting, baseline)
 
     def with_constraint(
-        self, name: str, *, variable: str, equation: str, low: Level = None, high: Level = None
+        self,
+        name: str,
+        *,
+        variable: str,
+        equation: str | None = None,
+        low: Level = None,
+        high: Level = None,
     ) -> Self:
         """A copy in which `equation` holds unless it would take `variable` past a bound.
 
         A bound is a level: a number, a parameter's name, or a function of (steady, p). Only
-        `transition` heeds it.
+        `transition` heeds it. A Ramsey planner's model needs no `equation`: its planner does what is
+        best within the bounds.
         """
         return self._restructured(
             with_constraint(self._baseline, name, variable, equation, low, high)
         )
+
+    def with_optimal_policy(
+        self,
+        objective: Callable[..., Any],
+        *,
+        discount: Discount,
+        instruments: str | Iterable[str],
+        replaces: str | Iterable[str],
+        minimise: bool = False,
+        commitment: bool = True,
+        steady_state: Callable[..., Any] | None = None,
+    ) -> Self:
+        """A copy in which a planner sets the `instruments`, in place of the equations it `replaces`.
+
+        Args:
+            objective: A function of (x, p) that gives one period's utility, or its loss.
+            discount: The planner's discount factor: a parameter's name, or a number.
+            minimise: True for a loss.
+            commitment: True for Ramsey policy, which adds the variable `mult_NAME` for each equation
+                that stays. False for discretion, with linear equations and a quadratic objective.
+            steady_state: For Ramsey policy, a function of (steady, p) that gives closed forms for
+                any other variables. Its `steady` has only the instruments.
+        """
+        from jdsge.model.planning.problem import with_optimal_policy  # it imports JAX
+
+        planned = with_optimal_policy(
+            self._baseline.structure,
+            objective,
+            discount=discount,
+            instruments=instruments,
+            replaces=replaces,
+            minimise=minimise,
+            commitment=commitment,
+            steady_state=steady_state,
+        )
+        return self._restructured(planned)
 
     def with_parameters(self, params: Mapping[str, ArrayLike]) -> Self:
         """A copy with other defaults. It shares this model's compiled code."""

@@ -10,7 +10,7 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError, count
 from jdsge.model.curvature import derivatives_of
 from jdsge.model.dating import Dating, in_logs, steady_terms
-from jdsge.model.graph_equations import GraphEquations
+from jdsge.model.graph_equations import are_linear
 from jdsge.model.structure import Structure
 from jdsge.solvers.higher import Curvature, Terms, solve_higher
 from jdsge.solvers.status import Status, first_failure
@@ -21,8 +21,7 @@ _COPIES = 12  # of the highest derivative, that exist at once
 
 def is_linear(structure: Structure) -> bool:
     """Whether the equations' form alone shows that all the higher terms are zero."""
-    equations = structure.dynamic
-    return isinstance(equations, GraphEquations) and not structure.log.any() and equations.is_linear
+    return not structure.log.any() and are_linear(structure.dynamic)
 
 
 class Perturbation:

@@ -1,5 +1,6 @@
 """A user's Python function as `Equations`."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
@@ -15,7 +16,7 @@ from jdsge.graph.capture import capture
 from jdsge.graph.edges import Formula
 from jdsge.graph.from_jax import to_graph
 from jdsge.model.graph_equations import GraphEquations
-from jdsge.model.structure import Equations, Kind, Layout, Term
+from jdsge.model.structure import Equations, Kind, Layout, Structure, Term
 from jdsge.model.views import Dated, Namespace, blame
 
 Use = tuple[Kind, str, int]  # the kind, name and shift of something that the equations read
@@ -25,7 +26,32 @@ def capture_equations(
     function: Callable[..., Any], variables: Layout, shocks: Layout, parameters: Layout
 ) -> Equations:
     """`function(x, shock, p)` as it is now. Scalar equations become a graph, which runs on NumPy."""
-    with blame("the equations", function):
+    return _captured(function, blame("the equations", function), variables, shocks, parameters)
+
+
+def capture_objective(function: Callable[..., Any], structure: Structure) -> Equations:
+    """A period's utility or loss, `function(x, p)`, as one row."""
+
+    def row(x: Namespace, _: Namespace, p: Namespace) -> dict[str, Array]:
+        value = function(x, p)
+        if value is None or isinstance(value, Mapping | list | tuple) or jnp.size(value) != 1:
+            raise InputError("it must return one number: the utility or the loss of one period.")
+        return {"objective": jnp.reshape(value, ())}
+
+    variables = list(structure.variables.shapes.items())
+    shown = Layout(dict(variables[: len(variables) - structure.hidden]))
+    layouts = shown, structure.shocks, structure.parameters
+    return _captured(row, blame("the objective", function), *layouts)
+
+
+def _captured(
+    function: Callable[..., Any],
+    blaming: contextlib.AbstractContextManager[None],
+    variables: Layout,
+    shocks: Layout,
+    parameters: Layout,
+) -> Equations:
+    with blaming:
         reader = _Reader(function, variables, shocks, parameters)
         count = len(parameters)
         captured = capture(reader.residuals, np.zeros(len(reader.terms)), np.zeros(count))

@@ -1,6 +1,7 @@
 """`Solution`: a model's law of motion, with the steady state and parameters behind it."""
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,12 +10,15 @@ from jdsge.arrays import tree, xp
 from jdsge.arrays.backend import is_traced
 from jdsge.arrays.random import as_key
 from jdsge.arrays.staging import for_users, staged
-from jdsge.arrays.types import Array
+from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, SolveError, whole_number
 from jdsge.model import accuracy
 from jdsge.model.accuracy import EulerErrors
 from jdsge.model.engine import Engine, Point
+from jdsge.model.graph_equations import are_linear
 from jdsge.model.parameters import Setting
+from jdsge.model.planning.payoff import Discount
+from jdsge.model.planning.welfare import Criterion, Outlook, Welfare
 from jdsge.model.steady.continuum import warn_of_continuum
 from jdsge.model.steady.newton import Start
 from jdsge.model.transitions.request import TransitionOptions
@@ -22,7 +26,7 @@ from jdsge.model.transitions.result import Transition
 from jdsge.model.transitions.starting import transition
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import higher, labels
-from jdsge.results.dynamics import Dynamics
+from jdsge.results.dynamics import Dynamics, solved
 from jdsge.results.law import LawOfMotion
 from jdsge.results.roots import labelled_roots
 from jdsge.results.running import part, per_solution
@@ -79,13 +83,11 @@ class Solution(Dynamics):
 
         They need a steady state but no stable solution, and cannot be traced.
         """
-        from jdsge.model.diagnosis.roots import Linear
-
         if not self._law.is_single:
             raise InputError("Roots are for one solution, outside jit, vmap and grad.")
         if not self._point.found:
             raise SolveError(self.explain())
-        return labelled_roots(Linear(self._engine, self._point).roots)
+        return labelled_roots(all_roots(self))
 
     def explain(self) -> str:
         """The diagnosis, in the model's own names. For a batch: counts, and the first failure."""
@@ -110,6 +112,7 @@ class Solution(Dynamics):
 
         Compare them across orders, with one `key`, to see which order is enough.
         """
+        self._engine.structure.require_equations("Measuring Euler errors")
         periods = labels.horizon(periods)
         burn_in = whole_number("burn_in", burn_in, 0, labels.MOST_HORIZON)
         settings = self._engine, self.order, periods, burn_in, bool(pruning)
@@ -123,6 +126,27 @@ class Solution(Dynamics):
         )
         title = f"Euler-equation errors at order {self.order}"
         return EulerErrors(Labelled(values, axes, title, "paths"))
+
+    def welfare(
+        self,
+        objective: Callable[..., Any] | None = None,
+        *,
+        discount: Discount | None = None,
+        state: Mapping[str, ArrayLike] | None = None,
+    ) -> Welfare:
+        """The discounted sum of a period's utility or loss, `objective(x, p)`, to second order.
+
+        The objective and the `discount` factor are by default the planner's. Conditional welfare
+        starts from the steady state, or from a `state` as in `respond`, before any shock has come.
+        """
+        structure = self._engine.structure
+        if self.order == 1 and not (structure.is_discretionary or are_linear(structure.dynamic)):
+            raise InputError(
+                "Welfare needs solve(order=2). A first-order solution misses the effect of risk on "
+                "the means, and can rank policies the wrong way round."
+            )
+        outlook = Outlook.of(self._checked, self._point, state)
+        return Welfare.of(Criterion.of(self._engine, objective, discount), outlook)
 
     def transition(self, periods: int, **options: Unpack[TransitionOptions]) -> Transition:
         """`Model.transition` at this solution's parameters. It fails if the solution has failed.
@@ -145,6 +169,7 @@ class Solution(Dynamics):
         return law if self._engine.structure.cutoff <= CUTOFF else law.unless_explosive()
 
     def _announced_path(self, innovations: Array, start: Array) -> Array:
+        self._engine.structure.require_equations("The response to an announcement")
         if self._engine.structure.sunspots:
             raise InputError(
                 "With sunspots the response to an announcement is not pinned down: the free "
@@ -158,17 +183,27 @@ class Solution(Dynamics):
 def solve_at(
     engine: Engine, setting: Setting, start: Start, method: str, order: int = 1
 ) -> Solution:
-    solved, outcome = engine.solve(setting, start, method, order)
+    found, outcome = engine.solve(setting, start, method, order)
     # A continuum at the defaults has been warned of already.
     if not is_traced(outcome.isolated) and not (start.held.any() or np.asarray(outcome.isolated)):
         warn_of_continuum(engine, setting, np.asarray(outcome.unknowns))
     return Solution(
-        _law=LawOfMotion(solved.status, solved.space, solved.mean, engine.labels, solved.terms),
-        _point=solved.point,
+        _law=LawOfMotion(found.status, found.space, found.mean, engine.labels, found.terms),
+        _point=found.point,
         _pinned=setting.pinned,
         _engine=engine,
-        _first_order=solved.first_order,
+        _first_order=found.first_order,
     )
+
+
+def all_roots(solution: Solution) -> np.ndarray:
+    """With those that are zero or infinite. Discretion has only those of its law of motion."""
+    from jdsge.model.diagnosis.roots import Linear
+
+    if not solution._engine.structure.is_discretionary:
+        return Linear(solution._engine, solution._point).roots
+    roots = np.linalg.eigvals(np.asarray(solved(solution)._law.space.T)).astype(complex)
+    return roots[np.argsort(np.abs(roots))]
 
 
 def point_of(solution: Solution) -> Point:

@@ -3,17 +3,19 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from jdsge.arrays import xp
 from jdsge.arrays.types import Array
+from jdsge.errors import InputError
 from jdsge.graph.digest import Digest, digest
 from jdsge.solvers.system import CUTOFF
 
 Kind = Literal["variable", "shock", "steady"]
+Row = TypeVar("Row")
 
 MOST_VARIABLES = 10_000
 MOST_CUTOFF = 1e6
@@ -56,6 +58,13 @@ class Term(NamedTuple):
     position: int  # in the variables, or in the shocks
     shift: int = 0  # -1 is last period, 1 is next
 
+    def moved(self, periods: int) -> "Term":
+        return self if self.kind == "steady" else self._replace(shift=self.shift + periods)
+
+    def order(self) -> tuple[bool, int, str, int]:
+        """For sorting, with the shocks last."""
+        return self.kind == "shock", self.position, self.kind, self.shift
+
 
 class Equations(Protocol):
     """Residuals as a function of terms (in levels, shocks about zero) and parameters."""
@@ -88,7 +97,7 @@ class Resolve:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Targets:
-    """`Structure.targets`, from a program of [steady state, parameters]."""
+    """`Structure.targets` or `Conditional.forms`, from a program of [steady state, parameters]."""
 
     program: Callable[[Array], Array]
 
@@ -116,6 +125,69 @@ class Switches(NamedTuple):
     tests: Equations  # for each, a 1 if it should start to bind; then, if it should stop
 
 
+class Conditional(NamedTuple):
+    """Closed forms that read some variables, as a planner's read the instruments."""
+
+    given: tuple[int, ...]
+    forms: Callable[[Array, Array], Array]  # (their values, parameters) -> the first of `known`
+
+
+class Arrangement(NamedTuple):
+    """The order of a Ramsey model's parts, which keeps the hidden ones last.
+
+    Its variables are those that are shown, their equations' multipliers, the hidden ones, and theirs.
+    Its equations are the private ones, the shown variables' conditions, and the same for the hidden.
+    """
+
+    shown: int
+    private: int  # equations, but for the hidden variables' own
+    hidden: int
+
+    @property
+    def size(self) -> int:
+        return self.shown + self.private + 2 * self.hidden
+
+    @property
+    def choices(self) -> list[int]:
+        """The places of the original variables."""
+        start = self.shown + self.private
+        return [*range(self.shown), *range(start, start + self.hidden)]
+
+    @property
+    def multipliers(self) -> list[int]:
+        start = self.shown + self.private
+        return [*range(self.shown, start), *range(start + self.hidden, self.size)]
+
+    @property
+    def rows(self) -> list[int]:
+        """For each variable, the equation that is the Lagrangian's derivative in it."""
+        return np.argsort(self.in_rows(self.multipliers, self.choices)).tolist()
+
+    def in_rows(self, private: Sequence[Row], conditions: Sequence[Row]) -> list[Row]:
+        m, n = self.private, self.shown
+        return [*private[:m], *conditions[:n], *private[m:], *conditions[n:]]
+
+    def of(self, term: Term) -> Term:
+        """A term of the original model."""
+        is_hidden = term.kind != "shock" and term.position >= self.shown
+        return term._replace(position=term.position + self.private * is_hidden)
+
+
+class Planner(NamedTuple):
+    """Who sets policy in place of some equations. Under discretion, `dynamic` simply lacks those."""
+
+    objective: Equations  # one row: a period's utility or loss
+    discount: Equations  # one row, which reads only parameters
+    sense: int  # 1 to maximise, -1 to minimise, and 0 if a file leaves it to the objective's shape
+    instruments: tuple[int, ...]
+    replaced: tuple[str, ...] = ()
+    arrangement: Arrangement | None = None  # only under commitment
+    origin: "Structure | None" = None  # under its rule, whose steady state is a good first guess
+
+    def discount_at(self, parameters: Array) -> Array:
+        return self.discount.residuals(xp.zeros(0), parameters)[0]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Structure:
     """Everything about a model that stays fixed while its parameters move.
@@ -138,6 +210,7 @@ class Structure:
     resolve: Callable[[Array, Array], tuple[Array, Array]]
     derived: tuple[int, ...] = ()
     known: tuple[int, ...] = ()
+    conditional: Conditional | None = None  # `resolve` has only rough values for what it gives
 
     # (steady state, parameters) -> one residual for each of the `targeted` parameters.
     targets: Callable[[Array, Array], Array] | None = None
@@ -152,6 +225,7 @@ class Structure:
     cutoff: float = CUTOFF  # roots of a smaller modulus are stable
     # (values, pinned) -> why `resolve` withholds its results, or "". Only some ever do.
     why_withheld: Callable[[Array, Array], str] | None = None
+    planner: Planner | None = None
 
     # Only transitions heed these.
     bounds: tuple[Bound, ...] = ()
@@ -162,6 +236,24 @@ class Structure:
     @property
     def shown(self) -> int:
         return len(self.variables) - self.hidden
+
+    @property
+    def is_discretionary(self) -> bool:
+        return self.planner is not None and self.planner.arrangement is None
+
+    def require_equations(self, what: str) -> None:
+        """For what needs an equation for each variable."""
+        if self.is_discretionary:
+            raise InputError(
+                f"{what} is not available under discretion, which has a law of motion but no "
+                "equation for the instruments."
+            )
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """All that the law of motion depends on, with the dynamic equations' first."""
+        further = self.planner.objective.terms if self.planner and self.is_discretionary else ()
+        return tuple(dict.fromkeys([*self.dynamic.terms, *further]))
 
     @property
     def constraints(self) -> tuple[str, ...]:
@@ -176,7 +268,7 @@ class Structure:
     @functools.cached_property
     def absent(self) -> tuple[int, ...]:
         """The variables that no equation reads."""
-        read = {term.position for term in self.dynamic.terms if term.kind == "variable"}
+        read = {term.position for term in self.terms if term.kind == "variable"}
         return tuple(sorted(set(range(len(self.variables))) - read))
 
     def name_of(self, term: Term) -> str:

@@ -21,6 +21,7 @@ from jdsge.results.labels import positions
 
 
 def with_sunspots(base: Structure, names: str | Iterable[str]) -> Structure:
+    base.require_equations("A sunspot")
     if base.sunspots:
         raise InputError("This model has sunspots already. Name all the variables in one call.")
     free = list(dict.fromkeys(positions("variable", names, base.variables.labels[: base.shown])))

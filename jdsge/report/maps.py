@@ -1,4 +1,4 @@
-"""Determinacy maps, heat maps and curves of a sweep."""
+"""Determinacy maps, heat maps, curves and frontiers of a sweep."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -11,12 +11,14 @@ from matplotlib.patches import Patch
 
 from jdsge.files import PathLike
 from jdsge.report import figures
-from jdsge.report.figures import COLOURS, Figure, drawing, name_panel
+from jdsge.report.figures import COLOURS, COLOURS_MANY, GREY, Figure, drawing, name_panel
 
 _MOST_DOTS = 20_000
 _INK = 30_000  # square points, which a panel's dots share
 _DOT_AREAS = 3, 40  # the least and the greatest, in square points
-_STATUS_COLOURS = [COLOURS[place] for place in (5, 7, 4, 1, 3, 2, 6, 0)]
+_STATUS_COLOURS = [*(COLOURS[place] for place in (5, 7, 4, 1, 3, 2, 6, 0)), *COLOURS_MANY[8::4]]
+_MOST_MARKED = 40  # points of a frontier
+_MARGIN = 0.15  # of the frontiers' range, that is shown beyond them
 
 
 class Coordinate(NamedTuple):
@@ -58,12 +60,38 @@ def draw(
     return figure
 
 
+def draw_frontiers(
+    x: Coordinate,
+    y: Coordinate,
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]],
+    path: PathLike | None,
+) -> Figure:
+    """Over dots for the first one's sweep. Far points would crowd the curves, so they set no limits."""
+    with drawing("Policy frontier", 1, path, size=(5.0, 4.0)) as (figure, (panel,)):
+        name_panel(panel, "", x.name, y.name)
+        panel.margins(_MARGIN)
+        lines = [
+            panel.plot(*curve, marker="o" if len(curve[0]) <= _MOST_MARKED else "", markersize=3)[0]
+            for curve in curves.values()
+        ]
+        panel.autoscale_view()
+        panel.set_autoscale_on(False)
+        some = np.random.default_rng(0).permutation(len(x.values))[:_MOST_DOTS]
+        panel.scatter(
+            x.values[some], y.values[some], 4, GREY, alpha=0.4, linewidths=0, rasterized=True
+        )
+        if len(curves) > 1:
+            figures.legend(figure, lines, list(curves))
+    return figure
+
+
 def _status_map(
     figure: Figure, panel: Axes, x: Coordinate, y: Coordinate | None, statuses: Statuses
 ) -> None:
     heights = np.zeros(len(x.values)) if y is None else y.values
+    colours = ListedColormap(_STATUS_COLOURS[: len(statuses.names)])
     scale = Normalize(-0.5, len(statuses.names) - 0.5)
-    _map(panel, x.values, heights, statuses.codes, ListedColormap(_STATUS_COLOURS), scale)
+    _map(panel, x.values, heights, statuses.codes, colours, scale)
     if y is None:
         panel.set_yticks([])
     present = np.unique(statuses.codes)

@@ -42,6 +42,12 @@ class Terms(NamedTuple):
     risk_slope: Array | None = None  # (rows, w); these two are None at order 2
     cubic: Array | None = None
 
+    @staticmethod
+    def zero(rows: int, width: int, order: int) -> "Terms":
+        """Those of a law that is exactly linear."""
+        shapes = [(), (width, width), (width,), (width, width, width)][: 2 * order - 2]
+        return Terms(*(xp.zeros((rows, *shape)) for shape in shapes))
+
     @property
     def order(self) -> int:
         return 2 if self.cubic is None else 3

@@ -25,6 +25,9 @@ class Status(enum.IntEnum):
     NO_PATH = 8  # the search found none that satisfies the equations
     REGIMES_CYCLE = 9  # no guess at where the constraints bind confirms itself
     STILL_BINDING = 10  # a constraint binds as far ahead as the search looks
+    # Only discretion ends with these.
+    NO_CONVERGENCE = 11  # successive planners' rules do not settle down
+    NO_OPTIMUM = 12  # the objective bends the wrong way
 
 
 def first_failure(failed: Sequence[Array | np.bool_], statuses: Sequence[Array | Status]) -> Array:

@@ -54,4 +54,4 @@ def spread(columns: Array, places: tuple[int, ...], width: int) -> Array:
 
 def contemporaneous(system: System, timing: Timing, X: Array) -> Array:
     """M = B + A X: the coefficients on x_t once expectations follow E_t f_{t+1} = X s_t."""
-    return system.B + spread(system.A @ X, timing.states, len(system.B))
+    return system.B + spread(system.A @ X, timing.states, system.B.shape[1])

@@ -11,6 +11,7 @@ from jdsge.report.labelled import plain
 from jdsge.report.table import Table, Tabular, spreadsheet_text
 from jdsge.solvers.status import Status
 from jdsge.sweeps.folder import STATUSES, Folder
+from jdsge.sweeps.frontier import Frontier
 from jdsge.sweeps.manifest import hash_of_points
 
 if TYPE_CHECKING:
@@ -105,6 +106,14 @@ class Sweep(Tabular):
             title=f"Sweep of {self.model_name}",
             path=path,
         )
+
+    def frontier(self, x: str, y: str) -> Frontier:
+        """The points at which neither of two outputs can fall unless the other rises."""
+        for name in (x, y):
+            if name not in self.outputs:
+                raise unknown_name("output", name, self.outputs)
+        columns = {name: self[name] for name in (*self.parameters, *self.outputs)}
+        return Frontier.of(columns, x, y, self.model_name)
 
     def _tables(self) -> list[Table]:
         counts = np.bincount(self._status, minlength=len(STATUSES)).tolist()

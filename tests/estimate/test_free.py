@@ -26,7 +26,9 @@ def test_series_of_bounds_starts_and_names():
 def test_series_in_a_posterior():
     priors = pd.Series({"rho": jdsge.prior("beta", 0.5, 0.2)})
     options = {"measurement_error": pd.Series({"y": 0.25})}
-    found = posterior(MODEL, {"y": np.arange(5.0)}, priors, None, pd.Series({"rho": 0.4}), options)
+    found = posterior(
+        MODEL, {"y": np.arange(5.0)}, priors, None, pd.Series({"rho": 0.4}), options, False
+    )
     assert found.split(found.free.start) == ({"rho": 0.4}, {"y": 0.25})
 
 

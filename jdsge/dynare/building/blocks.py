@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from jdsge.dynare.building import constraints, estimated_params, observing, shocks
+from jdsge.dynare.building import constraints, estimated_params, observing, planning, shocks
 from jdsge.dynare.state import SHOCKS, Growth, State, constant
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import KEYWORDS
@@ -31,6 +31,7 @@ _KNOWN_OPTIONS = {
     "estimated_params": "overwrite",
     "estimated_params_init": "use_calibration",
     "shock_groups": "name",
+    "ramsey_model": "instruments planner_discount planner_discount_latex_name",
     "var": "log deflator log_deflator",
     "trend_var": "growth_factor",
     "log_trend_var": "log_growth_factor",
@@ -248,6 +249,9 @@ READERS: dict[str, Callable[[State, Statement, Body], None]] = {
     "estimated_params_bounds": estimated_params.companion,
     "estimated_params_remove": estimated_params.companion,
     "matched_moments": matched_moments,
+    "ramsey_constraints": planning.ramsey_constraints,
+    "optim_weights": planning.optim_weights,
+    "osr_params_bounds": planning.osr_params_bounds,
     "observation_trends": observing.observation_trends,
     "shock_groups": observing.shock_groups,
     "conditional_forecast_paths": observing.conditional_forecast_paths,

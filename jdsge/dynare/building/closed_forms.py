@@ -51,9 +51,12 @@ def closed_forms(
             if name.text not in state.kinds:
                 problem = unknown_name("name", name.text, [*values, *state.kinds])
                 raise statement.error(str(problem), name)
-            if state.kinds[name.text] == "var":
+            if state.kinds[name.text] == "var" and name.text not in state.plans.given:
+                hint = (
+                    " If it is an instrument, say so with instruments=(...)." * state.plans.commits
+                )
                 raise statement.error(
-                    f"{name.text} is used before this block gives it a value.", name
+                    f"{name.text} is used before this block gives it a value.{hint}", name
                 )
             return read(name.text)
 

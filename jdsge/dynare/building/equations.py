@@ -4,8 +4,10 @@ import re
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from jdsge.dynare.building import constraints
+from jdsge.dynare.building import constraints, planner
 from jdsge.dynare.building.constraints import WrittenBound
+from jdsge.dynare.building.planner import Planned
+from jdsge.dynare.plans import DISCOUNT
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Call, Local, Name, Tree, WrittenOption
@@ -17,7 +19,6 @@ from jdsge.graph.graph import Node
 from jdsge.model.structure import Term
 
 _MOST_NODES = 5_000_000
-_PLANNER = r"(?im)^\s*(ramsey_model|ramsey_policy|discretionary_policy)"
 
 
 class Trend(NamedTuple):
@@ -35,6 +36,7 @@ class Translated(NamedTuple):
     tests: dict[str, Node]
     bounds: list[WrittenBound]
     unread: str  # what is wrong with a tag mcp
+    planned: Planned | None = None
 
 
 def translate_model(
@@ -68,13 +70,38 @@ def translate_model(
     for name, log in state.logs.items():
         dynamic[log] = static[log] = builder.log_residual(name)
 
-    _check_count(state, state.model_head, dynamic, "equation")
-    _check_count(state, state.model_head, static, "static equation")
+    objective = None
+    if state.plans.command is None:
+        _check_count(state, state.model_head, dynamic, "equation")
+        _check_count(state, state.model_head, static, "static equation")
+    else:
+        objective = builder.as_reported(
+            *planner.checked_objective(state, len(dynamic), len(static))
+        )
     tests = constraints.tests(state, builder.as_reported)
     for number, node in enumerate(builder.expectations):
         hidden = g.input(Term("variable", len(state.names("var")) + number))
         name = f"expectation {number + 1}"
         dynamic[name] = static[name] = g("sub", hidden, node)
+
+    if objective is not None:
+        discount = g.input(parameters[DISCOUNT])
+        planned = planner.plan(
+            state, objective, discount, dynamic, static, len(builder.expectations)
+        )
+        if bounds:
+            unread = f"{state.path}: a planner would not foresee a tag mcp. Use ramsey_constraints."
+        return Translated(
+            dynamic=planned.dynamic,
+            static=planned.static,
+            expectations=builder.expectations
+            + [0.0] * len(builder.expectations) * state.plans.commits,
+            regimes={},
+            tests={},
+            bounds=planner.bounds(state, planned, builder.as_reported),
+            unread=unread,
+            planned=planned,
+        )
 
     def slack(rows: dict[str, Node]) -> dict[str, Node]:
         if not builder.flags:
@@ -146,10 +173,6 @@ def _check_count(state: State, head: Statement, residuals: Mapping[str, Node], n
     variables = state.names("var")
     if variables and len(residuals) == len(variables):
         return
-    if planner := re.search(_PLANNER, head.source.text):
-        raise head.source.error(
-            "Optimal policy (Ramsey or discretion) is not supported.", planner.start(1)
-        )
     read = {
         key.position
         for key in state.graph.inputs(residuals.values())
@@ -157,6 +180,8 @@ def _check_count(state: State, head: Statement, residuals: Mapping[str, Node], n
     }
     unused = [name for place, name in enumerate(variables) if place not in read]
     hint = f" No equation uses {listing(unused)}." if unused else ""
+    if state.plans.objective and len(residuals) < len(variables):
+        hint += " For its planner to choose, add ramsey_model or discretionary_policy."
     raise head.error(
         f"The model has {count(len(residuals), noun)} for {count(len(variables), 'variable')}.{hint}"
     )

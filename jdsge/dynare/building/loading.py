@@ -10,7 +10,8 @@ from jdsge.dynare.building import steady
 from jdsge.dynare.building.file_model import FileModel, set_origin
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.building.reader import ESTIMATORS, Reader
-from jdsge.dynare.building.requests import Request
+from jdsge.dynare.building.requests import Request, placed_at
+from jdsge.dynare.options import STOCHASTIC
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.errors import InputError, unknown_name, warn
 from jdsge.results.labels import named, numbers
@@ -49,7 +50,7 @@ def open_file(
 
 
 def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
-    """The model as of the first stoch_simul or estimation command, or else of the file's end."""
+    """The model as of the first stoch_simul, estimation or the like, or else of the file's end."""
     return _loaded(path, options, "")
 
 
@@ -57,7 +58,12 @@ def _loaded(path: Path, options: FileOptions, *further: str) -> FileModel:
     reader, builder = open_file(path, options, further="\n".join(further))
 
     def perform(statement: Statement, _: Request) -> int:
-        if statement.word in ("stoch_simul", *ESTIMATORS):
+        if statement.word == "osr":
+            from jdsge.dynare.building.simple_rule import optimise
+
+            with placed_at(statement, path):
+                optimise(reader.state, builder, None)
+        if statement.word in (*STOCHASTIC, *ESTIMATORS):
             raise _ReachedError
         if statement.word == "steady":
             steady.settle(reader.state, builder)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jdsge.dynare.building import following, guesses
+from jdsge.dynare.building import following, guesses, instruments, planning
 from jdsge.dynare.building.calibration import Calibration
 from jdsge.dynare.building.closed_forms import (
     External,
@@ -28,6 +28,7 @@ from jdsge.matlab.faults import UnknownValueError
 from jdsge.model.baseline import Baseline
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.model import Model, baseline_of, model_of
+from jdsge.model.planning.commitment import on_condition
 from jdsge.model.solution import Solution, point_of
 from jdsge.model.steady.implicit import ImplicitResolve, WhyWithheld
 from jdsge.model.structure import (
@@ -35,11 +36,11 @@ from jdsge.model.structure import (
     MOST_VARIABLES,
     Bound,
     Layout,
-    Resolve,
     Structure,
     Switches,
     Term,
 )
+from jdsge.model.transitions.constraints import sense_of
 from jdsge.solvers.system import CUTOFF
 
 _ADVICE = "Give guesses with steady_state={...}"
@@ -87,6 +88,9 @@ class Builder:
         """Put the steady state in the place of initval. It is not solved for until it is needed."""
         state = self._state
         if has_closed_forms(state):
+            if state.plans.commits:  # the closed forms need the planner's instruments at once
+                steady = self.model().solve().steady_state
+                state.set_levels({name: float(value) for name, value in steady.items()})
             return
         try:
             made = self._settled = self._make(estimating=False, afresh=False)
@@ -102,6 +106,7 @@ class Builder:
     def _make(self, estimating: bool, afresh: bool) -> _Made:
         state = self._state
         _check(state)
+        planning.declare_multipliers(state)
         calibration, variables = Calibration(state), state.names("var")
         levels = {
             name: known(state.initial[name]).number
@@ -114,6 +119,7 @@ class Builder:
             *state.experiment.regimes,
             *calibration.positions,
             *levels.items(),
+            *state.plans.key,
         )
         if key not in self._translations:
             self._translations[key] = translate_model(state, calibration.positions, levels)
@@ -127,9 +133,10 @@ class Builder:
         previous, values = self._starting_point(shape, conditions, forms, afresh)
         nodes = [values[name] if name in values else forms.variables[name] for name in variables]
         trusted = has_closed_forms(state) and not self._guesses
-        guess, closed = guesses.start(
-            state, translated, nodes, calibration.values, forms, trusted=trusted
+        inputs = np.append(
+            calibration.values, [known(state.present(n)).number for n in _given(state)]
         )
+        guess, closed = guesses.start(state, translated, nodes, inputs, forms, trusted=trusted)
         guess = baseline_of(previous.model).structure.guess if previous else guess
         needed = self._require_parameters(calibration, translated, derived, closed)
 
@@ -145,9 +152,9 @@ class Builder:
         )
         if (first := self._built.get(signature)) is None:
             structure = self._structure(
-                calibration, translated, derived, closed, forms, guess, levels, log
+                calibration, translated, derived, closed, forms, guess, levels, log, inputs
             )
-            baseline = Baseline.of(dataclasses.replace(structure, slack=slack))
+            baseline = _with_signs(Baseline.of(dataclasses.replace(structure, slack=slack)))
             if len(self._built) > _MOST_KEPT:
                 del self._built[next(iter(self._built))]
             self._built[signature], chain = baseline, previous.chain if previous else 0
@@ -195,7 +202,10 @@ class Builder:
         """The places of those that the model reads. Each must have a value, as must every size."""
         state = self._state
         parts = translated.regimes, translated.tests, translated.static, derived, closed
-        read = state.graph.inputs([node for part in parts for node in part.values()])
+        nodes = [node for part in parts for node in part.values()]
+        if planned := translated.planned:
+            nodes += [*translated.dynamic.values(), planned.objective, planned.discount]
+        read = state.graph.inputs(nodes)
         needed = set(calibration.positions.values()).intersection(read) - derived.keys()
         of_shocks = range(len(state.names("parameters")), len(calibration.held))
         for place in sorted(needed | (set(of_shocks) - derived.keys())):
@@ -220,6 +230,10 @@ class Builder:
                 unless_pinned(place, g.substitute([pending.pop(place)], derived.get)[0])
 
         def read(name: str) -> Node:
+            if name in _given(state):
+                return g.input(len(positions) + _given(state).index(name))
+            if name in state.plans.given:
+                return known(state.present(name)).number
             if name not in positions:
                 return levels.get(name, 0.0)
             return derived.get(positions[name], g.input(positions[name]))
@@ -235,6 +249,9 @@ class Builder:
             forms = Forms(
                 {name: node for name, node in found.items() if state.kinds[name] == "var"}
             )
+        if _given(state) or (state.plans.commits and has_closed_forms(state)):
+            forms = instruments.with_the_rest_searched(state, forms, read)
+            _require_followed(state, forms)
         for place, node in derived.items():
             for key in g.inputs([node]):
                 if isinstance(key, External):
@@ -271,7 +288,9 @@ class Builder:
         guess: np.ndarray,
         levels: Mapping[str, float],
         log: bool,
+        inputs: np.ndarray,
     ) -> Structure:
+        """`inputs` are the parameters' values, and those of any instruments that closed forms read."""
         state, count, shocks = self._state, len(calibration.held), self._state.shocks
         hidden = [f"expectation {number + 1}" for number in range(len(translated.expectations))]
         variables = [*state.names("var"), *hidden]
@@ -281,21 +300,18 @@ class Builder:
         )
         resolve: Callable[..., Any]
         if forms.implicit:
-            resolve = forms.implicit.resolve(
-                state.graph, derived, closed.values(), calibration.values
-            )
+            resolve = forms.implicit.resolve(state.graph, derived, closed.values(), inputs)
         else:
-            keys = [*range(count), *(("pinned", place) for place in range(count))]
-            resolve = Resolve(
-                Program(state.graph, [*derived.values(), *closed.values()], keys), tuple(derived)
+            resolve = instruments.plain_resolve(
+                state.graph, derived, [*closed.values()], len(inputs)
             )
-        return Structure(
+        structure = Structure(
             variables=Layout(dict.fromkeys(variables, ())),
             shocks=Layout(dict.fromkeys(shocks, ())),
             parameters=Layout(dict.fromkeys(calibration.held, ())),
             defaults=calibration.values,
             guess=guess,
-            log=log & (np.arange(len(variables)) < len(variables) - len(hidden)),
+            log=log & (np.arange(len(variables)) < len(state.own_variables)),
             dynamic=dynamic,
             static=dynamic if translated.static == translated.dynamic else static,
             sizes=tuple(calibration.positions[state.size_name(shock)] for shock in shocks),
@@ -322,7 +338,36 @@ class Builder:
             if any(levels.values())
             else (),
             unread=translated.unread,
+            planner=translated.planned.planner(state, count) if translated.planned else None,
         )
+        if len(inputs) == count:
+            return structure
+        given = instruments.given_instruments(state, resolve, inputs, derived, closed, guess)
+        return dataclasses.replace(structure, **given)
+
+
+def _given(state: State) -> tuple[str, ...]:
+    """The instruments that are searched for through the closed forms."""
+    return state.plans.given if state.plans.commits and has_closed_forms(state) else ()
+
+
+def _require_followed(state: State, forms: Forms) -> None:
+    for name, (passage, sources) in forms.frozen.items():
+        if moved := sorted(sources.intersection(state.plans.given)):
+            raise passage.error(
+                f"This sets {name} from the instrument {moved[0]}, by code that jdsge can run but not "
+                "follow. Use fzero or fsolve here, or give the parameter with --set."
+            )
+
+
+def _with_signs(baseline: Baseline) -> Baseline:
+    """Which way a planner's conditions give way depends on whether it maximises."""
+    structure = baseline.structure
+    if not (structure.planner and structure.bounds):
+        return baseline
+    planner = structure.planner._replace(sense=sense_of(baseline, structure.planner))
+    bounds = tuple(on_condition(each, planner) for each in structure.bounds)
+    return Baseline.of(dataclasses.replace(structure, bounds=bounds))
 
 
 def _bounds(state: State, translated: Translated, parameters: int) -> tuple[Bound, ...]:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jdsge.dynare import options
-from jdsge.dynare.building import blocks, edits, paths, statements
-from jdsge.dynare.building.closed_forms import apply_closed_forms
+from jdsge.dynare.building import blocks, edits, paths, planning, statements
+from jdsge.dynare.building.closed_forms import apply_closed_forms, has_closed_forms
 from jdsge.dynare.building.requests import Request, request_of
 from jdsge.dynare.building.skipping import REFUSED, skip
 from jdsge.dynare.state import State, as_held
@@ -27,21 +27,28 @@ from jdsge.source import Line, Source
 if TYPE_CHECKING:
     from jdsge.dynare.matlab.session import Invocation, Session
     from jdsge.matlab.parser import Clause
+    from jdsge.model.solution import Solution
 
 ESTIMATORS = ("estimation", "method_of_moments")
 # These leave their steady state in the place of initval.
-_SETTLING = ("steady", "calib_smoother", "identification", *ESTIMATORS)
+_SETTLING = ("steady", "ramsey_policy", "calib_smoother", "identification", *ESTIMATORS)
 _PERFORMED = (
     "steady",
     "resid",
     "check",
     "model_diagnostics",
-    "stoch_simul",
     "forecast",
+    *options.STOCHASTIC,
     *ESTIMATORS,
 )
 # Dynare compiles these with the model, so they hold for every command, wherever they stand.
-_TIMELESS = ("steady_state_model", "occbin_constraints", "predetermined_variables")
+_TIMELESS = (
+    "steady_state_model",
+    "occbin_constraints",
+    "predetermined_variables",
+    "planner_objective",
+    "ramsey_constraints",
+)
 _EDITS = ("change_type", "var_remove", "model_remove", "model_replace")
 _COMPILED = {"model", "model_options", *_TIMELESS, *_EDITS, *DECLARATIONS}
 _COMMAND = rf"(?im)^\s*({'|'.join((*_PERFORMED, *options.SIMULATING, *options.ANALYSES))})\b"
@@ -153,6 +160,8 @@ class Reader:
             self._unless_conditional(statement)
             statements.READERS[word](self.state, statement)
         elif word in self._performed and not _calls_matlab(statement):
+            if word in planning.PLANNERS:
+                planning.planner(self.state, statement)
             if not self._has_read_ahead:
                 self._read_timeless(statement)
             self._command(statement, request_of(self.state, statement))
@@ -196,16 +205,16 @@ class Reader:
         self._has_read_ahead = True
         rest = self.source.text[command.place :]
         wanted = _COMPILED if re.search("|".join(_EDITS), rest, re.IGNORECASE) else _TIMELESS
-        if not re.search("|".join(wanted), rest, re.IGNORECASE):
+        if not re.search("|".join([*wanted, *planning.PLANNERS]), rest, re.IGNORECASE):
             return
         items = iter(Scanner(self.source, _Parameters(self.state), command.place))
         while (item := _next_readable(items)) is not None:
-            if (
-                not isinstance(item, Matlab)
-                and _head(item).word in wanted
-                and not self._assigned(item)
-            ):
+            if isinstance(item, Matlab) or self._assigned(item):
+                continue
+            if (head := _head(item)).word in wanted:
                 self._item(item)
+            elif head.word in planning.PLANNERS:
+                planning.planner(self.state, head, reached=False)
 
     def _invoke(self, call: "Invocation") -> None:
         statement = Statement(call.passage.source, call.passage.place, call.word)
@@ -222,7 +231,8 @@ class Reader:
             options.refuse_unsupported("stoch_simul", state.options)  # these change the model
         except InputError as error:
             raise statement.error(str(error)) from None
-        silent = word == "stoch_simul" and bool(state.options.get("noprint"))
+        stochastic = word in options.STOCHASTIC
+        silent = stochastic and bool(state.options.get("noprint"))
         if matlab:
             matlab.count_command(statement)
             checked = matlab.is_nested or re.search(r"\binfo\b", self.source.text)
@@ -232,9 +242,9 @@ class Reader:
 
         if word == "method_of_moments":
             state.options = before
-        if word in ("stoch_simul", "check"):
+        if stochastic or word == "check":
             state.workspace["info"] = self._doubt or matrix(info)
-        if word in ("stoch_simul", "estimation"):
+        if stochastic or word == "estimation":
             state.workspace["var_list_"] = texts(command.variables)
         if info and word != "check":
             if not silent:
@@ -246,12 +256,21 @@ class Reader:
                 "jdsge cannot tell how often MATLAB reaches this command, and WHAT IT SETS STILL "
                 "HOLDS here, as if it had been performed once.",
             )
-        if word in ("resid", "stoch_simul", *_SETTLING):
+        if state.solution and word in (*options.STOCHASTIC, *_SETTLING):
+            _keep_planned(state, state.solution, whole=word in _SETTLING)
+        if stochastic or word in ("resid", *_SETTLING):
             apply_closed_forms(state, variables=word in _SETTLING)
-        if word in ("stoch_simul", *ESTIMATORS):
+        if stochastic or word in ESTIMATORS:
             state.rule = statement, state.conditions()
-        if word == "stoch_simul" and state.options.get("loglinear"):
+        if stochastic and state.options.get("loglinear"):
             state.logged = set(state.names("var"))
+
+
+def _keep_planned(state: State, solution: "Solution", *, whole: bool) -> None:
+    """The planner's steady state, or at least the instruments that the closed forms read."""
+    if state.plans.commits and solution.ok and (whole or has_closed_forms(state)):
+        names = state.names("var") if whole else state.plans.given
+        state.set_levels({name: float(solution.steady_state[name]) for name in names})
 
 
 def _next_readable(

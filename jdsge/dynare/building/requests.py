@@ -1,6 +1,9 @@
 """What a command asks for."""
 
+import contextlib
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from jdsge.dynare import options
@@ -9,6 +12,7 @@ from jdsge.dynare.state import SHOCKS, State
 from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Name, Tree, WrittenOption
+from jdsge.errors import InputError, SolveError
 
 
 class Request(NamedTuple):
@@ -41,3 +45,15 @@ def option_value(state: State, statement: Statement, value: WrittenOption) -> op
     if isinstance(value, Tree):
         return getattr(state.evaluate(statement, value), "number", str(value))
     return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+@contextlib.contextmanager
+def placed_at(command: Statement, path: Path) -> Iterator[None]:
+    """An error within it names the command's place, unless it has one of its own."""
+    try:
+        yield
+    except SolveError as error:
+        raise SolveError(f"{command.line}, {command.word}: {error}") from None
+    except InputError as error:
+        placed = str(error).startswith(str(path)) or ", column " in str(error)
+        raise (error if placed else command.error(str(error))) from None

@@ -9,18 +9,9 @@ from jdsge.dynare.syntax.parser import Parser
 from jdsge.dynare.syntax.scanner import DOTTED
 from jdsge.dynare.syntax.statement import Statement
 
-_OPTIMAL = (
-    "Optimal policy (Ramsey or discretion) is not supported: jdsge solves the equations as "
-    "written. Write out the planner's first-order conditions, or add a policy rule."
-)
 _CHANGES = "jdsge does not perform this, and it would change the answer."
-REFUSED = {
-    **dict.fromkeys(
-        ("ramsey_model", "ramsey_policy", "discretionary_policy", "ramsey_constraints"), _OPTIMAL
-    ),
-    **dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES),
-}
-_CHANGES_LATER = ("osr", "smoother2histval")
+REFUSED = dict.fromkeys(("var_expectation_model", "pac_model", "pac_target_info"), _CHANGES)
+_CHANGES_LATER = ("smoother2histval",)
 _CHANGES_ESTIMATION = (
     "filter_initial_state",
     "heteroskedastic_shocks",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from jdsge.dynare.building import blocks, edits, shocks
+from jdsge.dynare.building import blocks, edits, planning, shocks
 from jdsge.dynare.building.requests import option_value
 from jdsge.dynare.building.skipping import skip
 from jdsge.dynare.state import State
@@ -26,6 +26,12 @@ def _unit_root_vars(state: State, statement: Statement) -> None:
     state.options["diffuse_filter"] = True
 
 
+def _ramsey_model(state: State, statement: Statement) -> None:
+    blocks.check_options(state, statement, "ramsey_model")
+    blocks.check_semicolon(state, statement, statement.parse(Parser.command).symbols)
+    planning.planner(state, statement)
+
+
 def _periods(state: State, statement: Statement) -> None:
     if found := re.fullmatch(r"\w+\s*=?\s*(\d+)\s*", statement.text):
         state.options["periods"] = float(found[1])
@@ -41,6 +47,9 @@ READERS: dict[str, Callable[[State, Statement], None]] = {
     "model_options": blocks.model_options,
     "sigma_e": shocks.covariance_matrix,
     "load_params_and_steady_state": blocks.load_values,
+    "planner_objective": planning.planner_objective,
+    "ramsey_model": _ramsey_model,
+    "osr_params": planning.osr_params,
     "data": _data,
     "set_time": _set_time,
     "unit_root_vars": _unit_root_vars,

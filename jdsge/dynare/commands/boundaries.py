@@ -80,7 +80,7 @@ def history(state: State, baseline: Baseline) -> np.ndarray:
 
 def outlook_of(state: State, baseline: Baseline, stack: Stack, setup: Setup) -> Outlook:
     """At the present parameters. `steady_state(x)` reads the present values."""
-    parameters = _parameters(baseline)[None]
+    parameters = parameters_of(baseline)[None]
     steady = present_row(state, baseline)[: stack.variables]
     with on_numpy():
         scenario = Scenario(
@@ -110,8 +110,8 @@ def levels_of(baseline: Baseline) -> np.ndarray:
     return np.array(baseline.structure.levels or np.zeros(len(baseline.structure.shocks)))
 
 
-def _parameters(baseline: Baseline) -> np.ndarray:
-    return baseline.engine.resolve.now(*baseline.setting)[0]
+def parameters_of(baseline: Baseline) -> np.ndarray:
+    return baseline.engine.resolve.now(baseline.values, baseline.setting.pinned)[0]
 
 
 def _row(state: State, baseline: Baseline, value: Callable[[str], float]) -> np.ndarray:
@@ -126,7 +126,7 @@ def _row(state: State, baseline: Baseline, value: Callable[[str], float]) -> np.
     for _ in range(structure.hidden):  # a forecast may be of an earlier one
         terms = (row - np.pad(levels_of(baseline), (n, 0)))[places]
         with on_numpy():
-            row[len(names) : n] -= equations.residuals(terms, _parameters(baseline))[len(names) :]
+            row[len(names) : n] -= equations.residuals(terms, parameters_of(baseline))[len(names) :]
     return row
 
 

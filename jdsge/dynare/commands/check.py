@@ -4,18 +4,19 @@ import numpy as np
 
 from jdsge.dynare.commands.step import Step
 from jdsge.errors import count
-from jdsge.model.solution import Solution, engine_of, point_of
+from jdsge.model.solution import Solution, all_roots, engine_of, point_of
 from jdsge.results.roots import INFINITE, ZERO
 
 
 def check(step: Step, solution: Solution) -> None:
+    if engine_of(solution).structure.is_discretionary:  # it has no roots to count
+        model_diagnostics(step, solution)
+        return
     if not point_of(solution).found or len(solution.roots.values):
         step.results["roots"] = solution.roots
     model_diagnostics(step, solution)
     if point_of(solution).found:
-        from jdsge.model.diagnosis.roots import Linear
-
-        sizes = np.abs(Linear(engine_of(solution), point_of(solution)).roots)
+        sizes = np.abs(all_roots(solution))
         left_out = {"zero": np.sum(sizes <= ZERO), "infinite": np.sum(sizes >= INFINITE)}
         if said := [
             count(int(number), f"{kind} root") for kind, number in left_out.items() if number

@@ -4,7 +4,7 @@ import itertools
 
 from jdsge.dynare import options
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.requests import Request
+from jdsge.dynare.building.requests import Request, placed_at
 from jdsge.dynare.commands.check import check, model_diagnostics
 from jdsge.dynare.commands.forecast import forecast
 from jdsge.dynare.commands.resid import resid
@@ -14,7 +14,7 @@ from jdsge.dynare.commands.stoch_simul import stoch_simul
 from jdsge.dynare.options import Options
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
-from jdsge.errors import InputError, SolveError
+from jdsge.errors import InputError
 
 # The parts of a file that a command reads, if they are not called after it.
 _READS = {
@@ -39,15 +39,9 @@ def perform(
     command: Request,
     progress: bool | None,
 ) -> None:
-    """An error then names the command's place."""
-    try:
+    with placed_at(statement, state.path):
         _review(step, state, command.options)
         _hand_over(step, state, builder, command, progress)
-    except SolveError as error:
-        raise SolveError(f"{step.place}, {step.command}: {error}") from None
-    except InputError as error:
-        placed = str(error).startswith(str(state.path)) or ", column " in str(error)
-        raise (error if placed else statement.error(str(error))) from None
 
 
 def _review(step: Step, state: State, own: Options) -> None:
@@ -109,8 +103,8 @@ def _hand_over(
         resid(step, state, builder)
     elif word == "steady":
         steady(step, state, builder)
-    elif word == "stoch_simul":
-        stoch_simul(step, state, builder.model(), names, command.options)
+    elif word in (*options.STOCHASTIC, "evaluate_planner_objective"):
+        _stochastic(step, state, builder, command, progress)
     elif word == "forecast":
         forecast(step, state, builder.model(), names)
     elif word == "check":
@@ -118,3 +112,20 @@ def _hand_over(
         check(step, state.solution)
     else:
         model_diagnostics(step, builder.model().solve())
+
+
+def _stochastic(
+    step: Step, state: State, builder: Builder, command: Request, progress: bool | None
+) -> None:
+    word = step.command
+    if word == "osr":
+        from jdsge.dynare.building.simple_rule import optimise
+
+        step.results["rule"] = optimise(state, builder, progress)
+    model = builder.model()
+    if word in options.STOCHASTIC:
+        stoch_simul(step, state, model, command.variables, command.options)
+    if word not in ("stoch_simul", "osr"):
+        from jdsge.dynare.commands.planner_objective import evaluate_planner_objective
+
+        evaluate_planner_objective(step, state, model)

@@ -9,9 +9,10 @@ import numpy as np
 
 from jdsge.dynare.commands.rules import Rules, reach
 from jdsge.dynare.commands.step import LAPLACE, Step
+from jdsge.dynare.options import STOCHASTIC
 from jdsge.dynare.state import Fields, State
 from jdsge.matlab.values import Cell, Lazy, Struct, boxed, column, matrix, texts
-from jdsge.model.solution import point_of
+from jdsge.model.solution import all_roots
 from jdsge.report.labelled import Labelled
 from jdsge.results.dynamics import law_of
 
@@ -21,7 +22,7 @@ def fields_of(state: State, step: Step) -> dict[str, Fields]:
     found: dict[str, Fields] = {"M_": {}, "oo_": {}, "workspace": {}}
     if state.solution is not None and state.solution.ok:
         rules = Rules(state.solution, state.names("varexo"))
-        in_logs = step.command in ("stoch_simul", "conditional_forecast")  # under loglinear
+        in_logs = step.command in (*STOCHASTIC, "conditional_forecast")  # under loglinear
         steady = law_of(state.solution).mean if in_logs else state.solution.steady_state.values
         fields = rules.of_rules(np.asarray(steady))
         found["oo_"]["dr"] = _struct(fields | {"eigval": Lazy(functools.partial(_roots, state))})
@@ -61,11 +62,8 @@ def _padded(state: State, values: Any, axis: int) -> np.ndarray:
 
 
 def _roots(state: State) -> np.ndarray:
-    from jdsge.model.diagnosis.roots import Linear
-    from jdsge.model.solution import engine_of
-
     assert state.solution is not None
-    return column(Linear(engine_of(state.solution), point_of(state.solution)).roots)
+    return column(all_roots(state.solution))
 
 
 def _responses(state: State, step: Step, irf: Labelled) -> Fields:
@@ -247,7 +245,33 @@ def _simulation(state: State, step: Step, found: dict[str, Fields]) -> None:
     found["oo_"]["exo_simul"] = setup.shocks[rows, : len(state.names("varexo"))]
 
 
+def _welfare(state: State, step: Step, welfare: Labelled) -> Fields:
+    """Along a path there is one conditional value. Under discretion, Dynare's two are the same."""
+    unconditional, timeless, *afresh = (matrix(float(each)) for each in welfare.values)
+    both = {
+        "steady_initial_multiplier": timeless,
+        "zero_initial_multiplier": (afresh or [timeless])[0],
+    }
+    conditional = Struct(both) if afresh or not state.plans.commits else timeless
+    return {
+        "planner_objective_value": Struct(
+            {"unconditional": unconditional, "conditional": conditional}
+        )
+    }
+
+
+def _rule(state: State, step: Step, rule: Any) -> Fields:
+    fields: Fields = {
+        "error_indicator": matrix(0.0),
+        "objective_function": matrix(rule.objective),
+        "optim_params": Struct({name: matrix(value) for name, value in rule.params.items()}),
+    }
+    return {"osr": Struct(fields)}
+
+
 _WRITERS = {
+    "welfare": _welfare,
+    "rule": _rule,
     "irf": _responses,
     "moments": _moments,
     "variance_decomposition": _shares,

@@ -10,7 +10,8 @@ from jdsge.model.perturbation import is_linear
 def asked_order(options: Options, default: int, model: Model) -> int:
     """As in Dynare, it is 1 for a model that is linear, whatever the file says."""
     order = count_option(options, "order", default, 1)
-    if order == 1 or options.get("linear") or is_linear(baseline_of(model).structure):
+    structure = baseline_of(model).structure
+    if order == 1 or options.get("linear") or structure.is_discretionary or is_linear(structure):
         return 1
     return order
 

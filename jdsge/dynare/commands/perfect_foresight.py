@@ -86,8 +86,9 @@ def engine_for(step: Step, state: State, baseline: Baseline, *, lmmcp: bool = Fa
     by_number = options.get("stack_solve_algo") == 7 and options.get("solve_algo") in (10, 11)
     if not (lmmcp or by_number or options.get("lmmcp")):
         if structure.bounds or structure.unread:
+            what = "ramsey_constraints" if state.plans.bounds else "mcp TAGS"
             step.warnings.append(
-                "THE mcp TAGS ARE NOT HEEDED, since the option lmmcp is not set, as in Dynare."
+                f"THE {what} ARE NOT HEEDED, since the option lmmcp is not set, as in Dynare."
             )
         structure = dataclasses.replace(structure, bounds=(), unread="")
     if structure.unread:

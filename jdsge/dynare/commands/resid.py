@@ -20,6 +20,9 @@ def _residuals(baseline: Baseline, *, solved: bool) -> Labelled:
     engine, names = baseline.engine, baseline.structure.static.names
     unknowns = baseline.anchor.start.unknowns if solved else engine.conditions.guess
     values = engine.residuals.now(unknowns, baseline.setting)[: len(names)]
+    if planner := baseline.structure.planner:  # only the file's own, as in Dynare
+        own = planner.arrangement.private if planner.arrangement else -len(planner.instruments)
+        names, values = names[:own], values[:own]
     return Labelled(
         values,
         (Axis("equation", names),),

@@ -20,7 +20,9 @@ from jdsge.solvers.status import Status
 # A deterministic simulation that cannot be done does not keep a file's other answers back.
 # Nor does an analysis that no later command builds on.
 _APART = {*options.SIMULATING, *options.ANALYSES} - {"initval_file", "histval_file"}
-_ASKS_MORE = re.compile(r"(?m)(^|;)\s*(stoch_simul|estimation|method_of_moments|forecast)\s*[(;\w]")
+_ASKS_MORE = re.compile(
+    rf"(?m)(^|;)\s*({'|'.join(options.STOCHASTIC)}|estimation|method_of_moments|forecast)\s*[(;\w]"
+)
 
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # characters that a terminal would obey
@@ -30,6 +32,7 @@ _INFO: dict[Status | None, int] = {
     Status.INDETERMINATE: 4,
     Status.RANK_FAILURE: 5,
     Status.SINGULAR: 7,
+    Status.NO_CONVERGENCE: 61,
 }
 _NO_STEADY_STATE = 20
 

@@ -32,7 +32,7 @@ def stoch_simul(step: Step, state: State, model: Model, names: list[str], own: O
     if step.quiet and not state.solution.ok:  # a loop that expects failures wants no diagnosis
         raise SolveError(f"The solution's status is {state.solution.status.name.lower()}.")
     solution = solved(state.solution)
-    names, filter = names or list(solution.variables), _filter(options)
+    names, filter = names or state.own_variables, _filter(options)
     periods = _periods(step, options, own)
     impulses = zip(solution.shocks, np.asarray(law_of(solution).space.factor), strict=True)
     moving = [name for name, row in impulses if row.any()]

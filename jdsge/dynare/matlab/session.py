@@ -40,6 +40,8 @@ _CALLABLE = (
     "perfect_foresight_setup",
     "perfect_foresight_solver",
 )
+_STOCHASTIC = ("stoch_simul", "ramsey_policy", "discretionary_policy")
+_WELFARE = "evaluate_planner_objective"
 
 
 class Invocation(NamedTuple):
@@ -71,7 +73,7 @@ class Session(Host):
             word: Builtin(
                 functools.partial(self._command, word), "anything", with_call=True, acts=True
             )
-            for word in (*_CALLABLE, "stoch_simul")
+            for word in (*_CALLABLE, *_STOCHASTIC, _WELFARE)
         }
         tracer = Tracer(state.graph)
         tracer.lost = state.unfollowed
@@ -199,9 +201,9 @@ class Session(Host):
         for name in hidden:
             self.write_global(name, passed[name])
         own: options.Options = {}
-        if word == "stoch_simul" and "order" in self._state.options:
+        if word in _STOCHASTIC and "order" in self._state.options:
             own["order"] = self._state.options["order"]
-        listed = values.as_texts(given[-1]) if word == "stoch_simul" and given else []
+        listed = values.as_texts(given[-1]) if word in _STOCHASTIC and given else []
         invocation = Invocation(word, call.passage, own, [each.rstrip() for each in listed])
         before = dict(self._state.fields.get("oo_", {}))
         self._in_dynare(functools.partial(self._invoke, invocation))
@@ -213,7 +215,9 @@ class Session(Host):
         for name in hidden:
             self.write_global(name, values.forced(hidden[name]))
         info = values.forced(self._state.workspace.get("info", matrix(0.0)))
-        return (info, *results) if word == "stoch_simul" and call.wanted else ()
+        if word == _WELFARE and call.wanted and isinstance(results[0], Struct):
+            return (results[0].get("planner_objective_value"),)
+        return (info, *results) if word in _STOCHASTIC and call.wanted else ()
 
     def read_global(self, name: str) -> Value | Lazy:
         if name not in structures.STRUCTURES:

@@ -211,6 +211,8 @@ def _of_file(
         values.untraced(structures.vector(state, map(state.present, names)))
         for names in (state.names("var"), state.shocks)
     )
+    if state.plans.given:
+        ys = structures.vector(state, (_level(state, name) for name in state.names("var")))
     arguments = [ys, exo, *(values.forced(host.globals[name]) for name in ("M_", "options_"))]
     wanted = min(len(main.head.results), 3)
     ys, *rest = machine.call_function(
@@ -230,13 +232,21 @@ def _of_file(
     return tuple(
         dict(
             zip(
-                names := state.names(kind),
+                names := state.own_variables if kind == "var" else state.names(kind),
                 each_held(value, len(names), what, main.passage),
                 strict=True,
             )
         )
         for kind, (value, what) in parts.items()
     )
+
+
+def _level(state: State, name: str) -> Held:
+    """A variable's or a shock's. A planner's instrument is an input, as the parameters are."""
+    if not isinstance(held := state.present(name), Value):
+        return held
+    is_input = name in state.plans.given
+    return held._replace(formula=state.graph.input(("before", name)) if is_input else held.number)
 
 
 def _of_block(state: State, host: _Host, machine: Interpreter) -> tuple[dict[str, Held], ...]:
@@ -250,9 +260,8 @@ def _of_block(state: State, host: _Host, machine: Interpreter) -> tuple[dict[str
         references = [trees.Reference(each.text) for each in targets]
         body.append(trees.Assign(statement, references, converted(tree, lambda name: None)))
         written += (each.text for each in targets if each.text in state.kinds)
-    given = {name: state.present(name) for name in state.shocks}
     given = {
-        n: e._replace(formula=e.number) if isinstance(e, Value) else e for n, e in given.items()
+        name: _level(state, name) for name in (*state.shocks, *state.plans.given)
     } | host.before
     passage, results = state.closed_forms[0][0], list(dict.fromkeys(written))
     head = trees.Head(passage, "function", names=list(given), function=_BLOCK, results=results)

@@ -89,7 +89,7 @@ def _model(state: State) -> Variables:
             f"{prefix}_{n}": Lazy(functools.partial(texts, each)) for n, each in lists.items()
         }
         fields[f"{prefix}_nbr"] = matrix(len(names))
-    fields["orig_endo_nbr"] = matrix(len(state.names("var")))
+    fields["orig_endo_nbr"] = matrix(len(state.own_variables))
     fields["params"] = vector(state, map(state.parameter, state.names("parameters")))
     fields["Sigma_e"] = _covariance(state)
     return fields
@@ -137,6 +137,10 @@ def _levels(state: State) -> Variables:
 
 def _options(state: State) -> Variables:
     found = Struct({"varobs": texts(state.observed)} if state.observed else {})
+    if (plans := state.plans).command:
+        kinds = {"ramsey_policy": plans.commits, "discretionary_policy": not plans.commits}
+        found = found.updated({name: matrix(float(flag)) for name, flag in kinds.items()})
+        found = found.updated({"instruments": texts(plans.given)})
     for field, name in options.FIELDS.items():
         if (given := state.options.get(name, DEFAULT_OPTIONS.get(name))) is not None:
             value: Any = _option(True if name == "bandpass_filter" and given else given)

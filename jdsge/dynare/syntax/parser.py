@@ -187,6 +187,11 @@ class Parser:
             return self._array("]")
         if self._skip("{"):
             return self._array("}")
+        if self._kind == "TEX":
+            return self._take("TEX").strip("$")
+        if self._sees("(", "NAME", "NAME"):
+            self._take("(")
+            return self._array(")")
         if self._sees_tuple():
             return self._tuple()
         first = self.expression()

@@ -43,23 +43,29 @@ class Outputs(NamedTuple):
     noticeable: np.ndarray  # how large a change in each value would plainly matter
 
 
-class Problem(Protocol):
+class Landscape(Protocol):
+    """All that `descend` needs."""
+
     @property
     def free(self) -> Free: ...
 
     def evaluate(self, points: np.ndarray) -> Quadratic: ...
 
-    def outputs(self, point: np.ndarray) -> Outputs: ...
-
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The Hessian or a stand-in for it."""
+
+    def objective_scale(self, value: np.ndarray) -> np.ndarray:
+        """What a possible further fall in the objective is measured against."""
+
+
+class Problem(Landscape, Protocol):
+    """An estimator's."""
+
+    def outputs(self, point: np.ndarray) -> Outputs: ...
 
     @property
     def value(self) -> Callable[[Array], Array]:
         """The objective as a pure JAX function that is also a pytree."""
-
-    def objective_scale(self, value: np.ndarray) -> np.ndarray:
-        """What a possible further fall in the objective is measured against."""
 
 
 @dataclasses.dataclass
@@ -86,7 +92,7 @@ class Search:
         self.steps += later.steps
 
 
-def _sizes(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
+def _sizes(problem: Landscape, points: np.ndarray, at: Quadratic) -> np.ndarray:
     """Units for the steps. They follow a search that travels far from the scale of its start."""
     free, scale = problem.free, np.nan_to_num(problem.objective_scale(at.value), posinf=1.0)
     with np.errstate(all="ignore"):
@@ -106,7 +112,7 @@ def _within_bounds(free: Free, points: np.ndarray, at: Quadratic, size: np.ndarr
     return scaled + push[..., None] * np.eye(len(free.names))
 
 
-def fall_left(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray:
+def fall_left(problem: Landscape, points: np.ndarray, at: Quadratic) -> np.ndarray:
     """How much further Newton's method expects the objective to fall, against its scale."""
     size = _sizes(problem, points, at)
     matrix = _within_bounds(problem.free, points, at, size)
@@ -122,7 +128,7 @@ def fall_left(problem: Problem, points: np.ndarray, at: Quadratic) -> np.ndarray
         )
 
 
-def descend(problem: Problem, starts: np.ndarray, max_steps: int, progress: Progress) -> Search:
+def descend(problem: Landscape, starts: np.ndarray, max_steps: int, progress: Progress) -> Search:
     """Minimise from each start. A step to where the model fails is shortened and tried again."""
     search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
     try:
@@ -134,7 +140,7 @@ def descend(problem: Problem, starts: np.ndarray, max_steps: int, progress: Prog
     return search
 
 
-def _descend(problem: Problem, search: Search, max_steps: int, progress: Progress) -> None:
+def _descend(problem: Landscape, search: Search, max_steps: int, progress: Progress) -> None:
     free, points, values = problem.free, search.points, search.values
     first, gradient, curvature = problem.evaluate(points)
     values[:] = first

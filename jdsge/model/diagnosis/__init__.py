@@ -4,7 +4,7 @@ import numpy as np
 
 from jdsge.arrays import tree
 from jdsge.errors import listing
-from jdsge.model.diagnosis import dynamics, steady
+from jdsge.model.diagnosis import discretion, dynamics, steady
 from jdsge.model.diagnosis.roots import Linear
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
@@ -25,6 +25,8 @@ def explain(engine: Engine, status: Status, point: Point, pinned: np.ndarray) ->
         ]
     elif status == Status.BAD_PARAMETERS:
         lines = steady.bad_parameters(structure, np.asarray(point.parameters))
+    elif engine.discretion and (said := discretion.describe(engine, status, point, setting)):
+        lines = said
     elif status == Status.NO_STEADY_STATE:
         withheld = structure.why_withheld and structure.why_withheld(*setting)
         lines = [withheld] if withheld else steady.no_steady_state(engine, point, setting)

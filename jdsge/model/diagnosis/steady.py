@@ -236,7 +236,8 @@ def _wrong_closed_forms(here: _Place) -> list[str]:
     if not structure.known:
         return []
     resolve = functools.partial(_without_closed_forms, structure)
-    engine = Engine(dataclasses.replace(structure, known=(), resolve=resolve, guess=here.steady))
+    without = dataclasses.replace(structure, known=(), conditional=None, resolve=resolve)
+    engine = Engine(dataclasses.replace(without, guess=here.steady))
     anchor = find_anchor(engine, here.setting, brief=True)
     if not anchor.found:
         return []

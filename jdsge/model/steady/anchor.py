@@ -13,8 +13,10 @@ import numpy as np
 from jdsge.arrays.types import Array
 from jdsge.model.engine import Engine, Inspection
 from jdsge.model.parameters import Setting
+from jdsge.model.planning.optimality import is_optimum
 from jdsge.model.steady.conditions import Conditions
 from jdsge.model.steady.newton import Outcome, Start
+from jdsge.model.steady.planned import private_economy, with_multipliers
 
 _STEPS_FROM_A_GUESS, _STEPS_IN_BRIEF = 200, 100
 _STEPS_PER_STAGE = 25
@@ -24,6 +26,22 @@ _MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root
 _SINGULAR = 1e-11  # a singular value of the scaled Jacobian
 _LEAST_PULL = 1e-9  # of the scaled drift, so that its place in the null space decides without one
 _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
+_INSTRUMENT_MOVES = (
+    0.01,
+    -0.01,
+    0.05,
+    -0.05,
+    0.2,
+    -0.2,
+    0.5,
+    -0.5,
+    1.0,
+    -0.9,
+    3.0,
+)  # of their sizes
+
+
+Found = tuple[Start, np.ndarray]  # a steady state's unknowns, after the start that led to them
 
 
 class Anchor(NamedTuple):
@@ -42,28 +60,88 @@ def find_anchor(
     first = first_start(conditions, setting)
     if not len(first.unknowns):
         return Anchor(first, True)
+    if nearby is not None and (walked := engine.search.now(setting, nearby)).converged:
+        return _settled(engine, setting, first, (first, np.asarray(walked.unknowns)))
+    if (planner := engine.structure.planner) and planner.arrangement:
+        return _of_planner(engine, setting, first, brief)
+    return _settled(engine, setting, first, _explored(engine, setting, first, brief))
+
+
+def _explored(engine: Engine, setting: Setting, first: Start, brief: bool) -> Found | None:
     run = functools.partial(engine.search.now, setting)
-    found = None
-    if nearby is not None and (walked := run(nearby)).converged:
-        found = first, np.asarray(walked.unknowns)
     # A guess that makes an equation NaN is a mistake to report, not a rough guess.
-    elif run(first._replace(steps=np.array(0))).defined:
-        found = explore(conditions, run, first, brief=brief)
+    if not run(first._replace(steps=np.array(0))).defined:
+        return None
+    return explore(engine.conditions, run, first, brief=brief)
+
+
+def _settled(engine: Engine, setting: Setting, first: Start, found: Found | None) -> Anchor:
+    """With what unit roots leave free put back at its first value."""
     if found is None:
         return Anchor(first, False)
-    start, unknowns = found
+    (start, unknowns), guess = found, first.unknowns
     held = left_free(engine.inspect.now(unknowns, setting))
-    if (unknowns != conditions.guess)[held].any():
-        at_guess = np.where(held, conditions.guess, unknowns)
+    if (unknowns != guess)[held].any():
+        at_guess = np.where(held, guess, unknowns)
         keeps_sign = start.multiplicative & ~held
-        again = run(start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held))
-        most = _MOST_DRIFTED if np.array_equal(start.unknowns, conditions.guess) else 1.0
-        if again.converged:
-            unknowns = np.asarray(again.unknowns)
+        again = start._replace(unknowns=at_guess, multiplicative=keeps_sign, fixed=held)
+        most = _MOST_DRIFTED if np.array_equal(start.unknowns, guess) else 1.0
+        if (outcome := engine.search.now(setting, again)).converged:
+            unknowns = np.asarray(outcome.unknowns)
         elif (abs(unknowns) > most * np.where(at_guess, abs(at_guess), 1))[held].any():
             return Anchor(first, False)  # the level grew until a drift was lost in its rounding
     parameters = np.asarray(engine.inspect.now(unknowns, setting).parameters)
-    return Anchor(anchored(conditions, unknowns, parameters)._replace(held=held), True)
+    return Anchor(anchored(engine.conditions, unknowns, parameters)._replace(held=held), True)
+
+
+def _of_planner(engine: Engine, setting: Setting, first: Start, brief: bool) -> Anchor:
+    """The first that is an optimum, or else any. Without one, the start is the most promising."""
+    planner = engine.structure.planner
+    assert planner is not None and planner.arrangement is not None
+    best: Anchor | None = None
+    for guess in _feasible(engine, setting, first, brief):
+        start = first._replace(
+            unknowns=with_multipliers(engine, planner.arrangement, setting, guess)
+        )
+        start = start._replace(multiplicative=engine.conditions.log & (guess > 0))
+        anchor = _settled(engine, setting, start, _explored(engine, setting, start, brief=True))
+        if anchor.found and is_optimum(engine, setting, anchor.start.unknowns):
+            return anchor
+        if best and best.found:
+            break  # a second start has not helped
+        best = anchor if best is None or anchor.found else best
+    return best or Anchor(first, False)
+
+
+def _feasible(engine: Engine, setting: Setting, first: Start, brief: bool) -> Iterator[np.ndarray]:
+    """Unknowns at which the private equations hold, the likeliest first."""
+    structure, planner = engine.structure, engine.structure.planner
+    assert planner is not None and planner.arrangement is not None
+    places, guess = planner.arrangement, np.asarray(first.unknowns)
+    if planner.origin is not None and structure.conditional is None:
+        ruled = Engine(planner.origin)
+        if (anchor := find_anchor(ruled, setting, brief=brief)).found:
+            view, steady = ruled.inspect.now(anchor.start.unknowns, setting), np.zeros(places.size)
+            steady[places.choices] = view.steady
+            if np.isfinite(steady).all():
+                yield (guess := engine.conditions.unknowns(steady, view.parameters))
+    private, among = private_economy(engine, places), engine.conditions.places
+    multipliers, instruments = (
+        np.isin(among, places.multipliers),
+        np.isin(among, planner.instruments),
+    )
+    for fixed in (multipliers | instruments, multipliers)[not instruments.any() :]:
+        found = _explored(
+            private, setting, first._replace(fixed=fixed), brief or bool(instruments[fixed].any())
+        )
+        if found:
+            yield (guess := found[1])
+    yield np.asarray(first.unknowns)
+    for spread in () if brief or not instruments.any() else _INSTRUMENT_MOVES:
+        moved = guess + spread * instruments * np.where(guess, np.abs(guess), 1.0)
+        start = first._replace(unknowns=moved, fixed=multipliers | instruments)
+        if found := _explored(private, setting, start, brief=True):
+            yield found[1]
 
 
 def first_start(conditions: Conditions, setting: Setting) -> Start:
@@ -83,7 +161,7 @@ def first_start(conditions: Conditions, setting: Setting) -> Start:
 
 def explore(
     conditions: Conditions, search: Callable[[Start], Outcome], first: Start, *, brief: bool = False
-) -> tuple[Start, np.ndarray] | None:
+) -> Found | None:
     """A steady state and the start that found it. One with the guesses' signs is preferred."""
     second_best = None
     if brief:

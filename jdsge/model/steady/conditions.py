@@ -71,6 +71,8 @@ class Conditions:
         self.guess = np.concatenate(
             [structure.guess[structure.free], structure.defaults[self._targeted]]
         )
+        given = structure.conditional.given if structure.conditional else ()
+        self._given = np.searchsorted(structure.free, given)  # among the unknowns
         self.log = np.pad(structure.log[structure.free], (0, targets))
 
         terms = structure.static.terms
@@ -89,6 +91,9 @@ class Conditions:
         if len(places := self._targeted):
             values = xp.updated(values, places, xp.where(pinned[places], values[places], solved))
         parameters, known = self.structure.resolve(values, pinned)
+        if conditional := self.structure.conditional:
+            forms = conditional.forms(free[self._given], parameters)
+            known = xp.concatenate([forms, known[len(forms) :]])
         return xp.concatenate([free, known])[self._order], parameters
 
     def unknowns(self, steady: Array, parameters: Array) -> np.ndarray:
@@ -131,9 +136,17 @@ class Conditions:
 
         values = _finite(values)
         sizes, scaling = measure(values, jacobian, reach, xp.abs(_finite(residuals)))
+        in_unknowns = jacobian[:, self.places]
+        if len(given := self._given):  # these also act through the closed forms
+            _, columns = derivatives.jacobian(
+                lambda moved: self.residuals(xp.updated(unknowns, given, moved), setting),
+                unknowns[given],
+            )
+            in_unknowns = xp.updated(in_unknowns, np.s_[:, given], _finite(columns))
+            walks = xp.updated(walks, given, False)
         return Local(
             residuals=residuals,
-            jacobian=jacobian[:, self.places],
+            jacobian=in_unknowns,
             net=xp.abs(jacobian) @ xp.abs(values),
             gross=reach @ sizes,
             sizes=sizes,

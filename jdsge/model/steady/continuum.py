@@ -48,7 +48,7 @@ def warn_of_continuum(engine: Engine, setting: Setting, unknowns: Array) -> None
 def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continuum | None:
     """If a steady state is one of a continuum, compare the dynamics with a neighbour's."""
     structure, places = engine.structure, engine.conditions.places
-    if not len(unknowns):
+    if not len(unknowns) or structure.is_discretionary:  # its planner moves on from there
         return None
     view = engine.inspect.now(unknowns, setting)
     if not (held := left_free(view)).any():

@@ -12,8 +12,9 @@ from jdsge.graph.graph import Graph
 from jdsge.graph.tape import Program
 from jdsge.model.baseline import Baseline
 from jdsge.model.parameters import find_parameter
+from jdsge.model.planning.optimality import senses
 from jdsge.model.steady.anchor import find_anchor
-from jdsge.model.structure import Bound, Structure, Term
+from jdsge.model.structure import Bound, Planner, Structure, Term
 from jdsge.results.labels import numbers, positions
 from jdsge.solvers.solve import solve_system
 from jdsge.solvers.status import Status
@@ -22,13 +23,14 @@ Level = ArrayLike | str | Callable[..., Any] | None
 
 
 def with_constraint(
-    baseline: Baseline, name: str, variable: str, equation: str, low: Level, high: Level
+    baseline: Baseline, name: str, variable: str, equation: str | None, low: Level, high: Level
 ) -> Structure:
     structure = baseline.structure
+    structure.require_equations("A constraint")
     if not isinstance(name, str) or not name:
         raise InputError(f"A constraint's name must be text, not {name!r}.")
     variables = positions("variable", variable, structure.variables.labels[: structure.shown])
-    equations = positions("equation", equation, structure.dynamic.names)
+    equations = _giving_way(structure, variables, equation)
     if len(variables) != len(equations):
         raise InputError(
             f"{variable} has {count(len(variables), 'element')}, but its equation {equation} "
@@ -51,7 +53,10 @@ def with_constraint(
     if len(fixed) == 2 and np.any(fixed[0] >= fixed[1]):
         raise InputError(f"low must be below high, unlike {fixed[0]} and {fixed[1]}.")
 
-    signs = _signs(baseline, variables, equations)
+    if planner := structure.planner:
+        signs = [-sense_of(baseline, planner)] * len(names)
+    else:
+        signs = _signs(baseline, variables, equations)
     bounds = [
         Bound(
             names[i],
@@ -66,6 +71,37 @@ def with_constraint(
         for side, given in sides.items()
     ]
     return dataclasses.replace(structure, bounds=(*structure.bounds, *bounds))
+
+
+def _giving_way(
+    structure: Structure, variables: tuple[int, ...], equation: str | None
+) -> tuple[int, ...]:
+    """Under a planner, they are the variables' own first-order conditions."""
+    names, planner = structure.dynamic.names, structure.planner
+    if planner is None or planner.arrangement is None:
+        if equation is None:
+            raise InputError("A constraint needs equation=: the one that gives way at the bound.")
+        return positions("equation", equation, names)
+    rows = tuple(planner.arrangement.rows[place] for place in variables)
+    if set(variables) & set(planner.arrangement.multipliers):
+        raise InputError("A multiplier is not the planner's to choose, so it cannot have a bound.")
+    if equation is not None:
+        named = set(positions("equation", equation, (*names, *planner.replaced)))
+        if not named <= {*rows, *range(len(names), len(names) + len(planner.replaced))}:
+            raise InputError(
+                f"The planner would not foresee that {equation!r} gives way. Leave out equation=, "
+                "and the planner does what is best within the bounds."
+            )
+    return rows
+
+
+def sense_of(baseline: Baseline, planner: Planner) -> int:
+    """A file does not say whether its planner maximises. If in doubt it minimises, as in Dynare."""
+    if planner.sense:
+        return planner.sense
+    anchor = find_anchor(baseline.engine, baseline.setting, brief=True)
+    found = anchor.found and senses(baseline.engine, baseline.setting, anchor.start.unknowns)
+    return 1 if found == {1} else -1
 
 
 def _check_free(

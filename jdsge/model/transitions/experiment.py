@@ -43,6 +43,7 @@ class Needs(NamedTuple):
 
 @functools.lru_cache(steady_states.MOST_ENGINES)
 def stack_of(engine: Engine) -> Stack:
+    engine.structure.require_equations("A transition")
     return Stack(engine.structure)
 
 

@@ -55,6 +55,7 @@ def with_shock_levels(engine: Engine) -> Engine:
         static=_Shifted(base.static, count),
         resolve=_Resolve(base.resolve, count),
         known=(),
+        conditional=None,
         targets=None,
         targeted=(),
         slack=0.0,

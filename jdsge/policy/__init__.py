@@ -1,0 +1,1 @@
+"""Optimal simple rules: the search for a policy's best coefficients."""
