@@ -18,6 +18,7 @@ from benchmarks import (
     likelihood,
     models,
     peers,
+    policy,
     scaling,
     solving,
     transitions,
@@ -29,6 +30,7 @@ SECTIONS = (
     "solving",
     "transitions",
     "higher",
+    "policy",
     "likelihood",
     "growth",
     "busy",
@@ -138,6 +140,9 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
         observed = ["dy", "dc", "dinve", "labobs", "pinfobs", "dw", "robs"]
         cases.append(
             solving.Case("Smets-Wouters", calibrated, "crhoa", observed, 5000, (20, 80, 150))
+        )
+        tasks["policy"] = lambda: policy.beside_dynare(
+            arguments.examples, calibrated, folder, arguments.repeats
         )
         tasks["likelihood"] = lambda: likelihood.smets_wouters(original)
     if arguments.collection:

@@ -93,6 +93,13 @@ def calibration(file: Path) -> list[list[tuple[str, str]]]:
     return [list(zip(*each, strict=True)) for each in both]
 
 
+def simple_rule(file: Path) -> Any:
+    """The coefficients and the loss that osr ends with."""
+    return _answer(
+        file, "out.params = oo_.osr.optim_params; out.loss = oo_.osr.objective_function;"
+    )
+
+
 def path(file: Path) -> Any:
     """The last deterministic simulation, a row for each period."""
     return _answer(

@@ -26,6 +26,10 @@ class Plans:
         return self.command is not None and self.command.word != "discretionary_policy"
 
     @property
+    def is_discretionary(self) -> bool:
+        return self.command is not None and not self.commits
+
+    @property
     def given(self) -> tuple[str, ...]:
         """The variables that closed forms take as given."""
         return self.instruments or ()

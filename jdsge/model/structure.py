@@ -263,7 +263,7 @@ class Structure:
     @functools.cached_property
     def free(self) -> np.ndarray:
         """The variables whose steady state has no closed form."""
-        return np.setdiff1d(np.arange(len(self.variables)), self.known).astype(int)
+        return np.array(sorted(set(range(len(self.variables))) - set(self.known)), int)
 
     @functools.cached_property
     def absent(self) -> tuple[int, ...]:

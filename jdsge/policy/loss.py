@@ -75,6 +75,10 @@ class Loss:
         usable = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         with np.errstate(invalid="ignore"):
             values, slopes = values @ self.weights, self.weights @ slopes
+        if len(self.weights) > 1:  # a barrier alone would push a rule along a ridge for ever
+            moved = (points - self.free.start) / self.free.size
+            values = values + self.weights[1] * np.log1p(moved**2).sum(axis=1)
+            slopes = slopes + self.weights[1] * 2 * moved / (1 + moved**2) / self.free.size
         return Quadratic(
             np.where(usable, values, np.inf), np.where(usable[:, None], slopes, 0), None
         )

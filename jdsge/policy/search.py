@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jdsge.estimate.search.minimise import Search, descend
+from jdsge.estimate.search.minimise import LOOSE, Search, descend
 from jdsge.policy.loss import Loss
 from jdsge.report.progress import Progress
 
@@ -134,13 +134,10 @@ class Hunt:
         return loss.free.room(point) < _ON_BOUND * loss.sizes(point)
 
     def _at_edge(self, loss: Loss, point: np.ndarray) -> bool:
-        """Whether the model fails just downhill."""
-        sizes = loss.sizes(point)
-        downhill = -loss.gradient(point) * sizes * ~self._on_bound(loss, point)
-        if not downhill.any():
-            return False
-        moved = point + _BESIDE_EDGE * sizes * downhill / abs(downhill).max()
-        return not np.isfinite(loss.at(np.clip(moved, loss.free.low, loss.free.high)))
+        """Whether the model fails just beside the point, though not because of a bound."""
+        moves = np.diag(_BESIDE_EDGE * loss.sizes(point))[~self._on_bound(loss, point)]
+        near = np.clip(point + np.vstack([moves, -moves]), loss.free.low, loss.free.high)
+        return any(np.isinf(loss.at(each)) for each in near)
 
     def _bends(
         self, loss: Loss, point: np.ndarray, among: np.ndarray
@@ -163,15 +160,21 @@ class Hunt:
         snapped = np.where(on_bound, self._given.nearer_bound(point), point)
         point = snapped if loss.at(snapped) <= value + _ROUNDING * scale else point
         at_edge = not infinite.any() and self._at_edge(loss, point)
-        on_ridge = np.zeros(len(point), bool)
-        if search.converged[0] and not (at_edge or infinite.any()):
+        converged, on_ridge = (
+            bool(search.converged[0] or infinite.any()),
+            np.zeros(len(point), bool),
+        )
+        if not (at_edge or infinite.any()):
             bends, directions = self._bends(loss, point, ~on_bound)
             flat = abs(bends) < max(_FLAT * abs(bends).max(initial=0), _NO_BEND * scale)
-            on_ridge = np.linalg.norm(directions[:, flat], axis=1) > _ON_RIDGE
-        converged = bool(search.converged[0] or infinite.any()) and self._going()
+            # Along a ridge Newton's step means nothing, so there the slope alone decides.
+            slopes = abs((loss.gradient(point) * loss.sizes(point)) @ directions)
+            left = slopes[flat].sum() + np.sum(slopes[~flat] ** 2 / abs(bends[~flat]))
+            converged |= bool(left < LOOSE * scale)
+            on_ridge = converged & (np.linalg.norm(directions[:, flat], axis=1) > _ON_RIDGE)
         return Ending(
             point=point,
-            converged=converged,
+            converged=converged and self._going(),
             interrupted=self._interrupted,
             steps=self._steps,
             on_bound=on_bound,

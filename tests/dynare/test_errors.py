@@ -65,7 +65,7 @@ def test_a_missing_semicolon_is_blamed_on_its_own_statement(tmp_path, line):
         ("varexo e", "varexo e y", "line 2.*y is declared already"),
         ("y;\nend;", "y;", "line 6.*never closed by 'end;'"),
         ("steady;", "/* note", "line 13.*comment is never closed"),
-        ("steady;", "ramsey_model;", "line 13.*Ramsey"),
+        ("steady;", "ramsey_model;", "line 13.*needs a planner_objective"),
         ("steady;", "system('touch ran');", "line 13.*cannot perform it.*skip_lines=\\[13\\]"),
         ("steady;", "eval(mystery);", "line 13.*could change the answer"),
         ("steady;", "M_.H = 2;", "line 13.*changes the model"),

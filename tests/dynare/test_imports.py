@@ -23,6 +23,7 @@ def test_the_dynare_folders_import_one_way():
         "translate",
         "options",
         "experiment",
+        "plans",
         "state",
         "matlab",
         "building",

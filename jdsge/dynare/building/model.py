@@ -76,6 +76,7 @@ class Builder:
         self._built: dict[Hashable, Baseline] = {}
         self._translations: dict[Hashable, Translated] = {}
         self._settled: _Made | None = None
+        self._last: tuple[object, Baseline] | None = None
 
     def model(self, *, estimating: bool = False, afresh: bool = False) -> FileModel:
         """With `afresh`, its guesses are the variables' present values, even if that takes a solve."""
@@ -111,7 +112,7 @@ class Builder:
         levels = {
             name: known(state.initial[name]).number
             for name in state.shocks
-            if name in state.initial
+            if name in state.initial and not state.plans.is_discretionary  # as in Dynare
         }
         key = (
             *(id(each) for _, each in state.equations),
@@ -166,6 +167,10 @@ class Builder:
             state, calibration, formulas, needed, derived, forms, self._follow
         )
         baseline = dataclasses.replace(baseline, on_change=followers)
+        same = signature, calibration.values.tobytes(), baseline.original, followers
+        if self._last and self._last[0] == same:  # its steady state is found already
+            baseline = self._last[1]
+        self._last = same, baseline
         model = model_of(FileModel, baseline)
         model.skipped = (*state.skipped, *state.experiment.unused)
         return _Made(

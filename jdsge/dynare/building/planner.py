@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from jdsge.dynare.building import constraints
+from jdsge.dynare.building.closed_forms import has_closed_forms
 from jdsge.dynare.building.constraints import Translate, WrittenBound
 from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Tree
-from jdsge.errors import InputError
+from jdsge.errors import InputError, count
 from jdsge.graph.graph import Node
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.planning.counting import check_count
@@ -43,6 +44,14 @@ def checked_objective(state: State, *counts: int) -> tuple[Statement, Tree]:
     if state.experiment.regimes:
         raise command.error("Optimal policy is not for a model with OccBin's regimes.")
     instruments = plans.instruments if plans.commits else plans.given
+    spare = len(state.own_variables) - counts[0]
+    if command.word == "ramsey_model" and has_closed_forms(state) and 0 < spare < len(plans.given):
+        state.warn(
+            command,
+            f"The equations leave room for {count(spare, 'instrument')}, not {len(plans.given)}. "
+            "As in Dynare, those named only serve to find the steady state.",
+        )
+        instruments = None
     try:
         for equations in counts:
             check_count(instruments, len(state.own_variables), equations, _LEAVE_OUT)

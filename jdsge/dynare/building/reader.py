@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from jdsge.dynare import options
 from jdsge.dynare.building import blocks, edits, paths, planning, statements
-from jdsge.dynare.building.closed_forms import apply_closed_forms, has_closed_forms
+from jdsge.dynare.building.closed_forms import apply_closed_forms
 from jdsge.dynare.building.requests import Request, request_of
 from jdsge.dynare.building.skipping import REFUSED, skip
 from jdsge.dynare.state import State, as_held
@@ -22,16 +22,23 @@ from jdsge.dynare.syntax.trees import Name
 from jdsge.errors import InputError
 from jdsge.matlab.faults import ThrownError, UnknownValueError
 from jdsge.matlab.values import matrix, texts
+from jdsge.model.solution import Solution, engine_of
 from jdsge.source import Line, Source
 
 if TYPE_CHECKING:
     from jdsge.dynare.matlab.session import Invocation, Session
     from jdsge.matlab.parser import Clause
-    from jdsge.model.solution import Solution
 
 ESTIMATORS = ("estimation", "method_of_moments")
 # These leave their steady state in the place of initval.
-_SETTLING = ("steady", "ramsey_policy", "calib_smoother", "identification", *ESTIMATORS)
+_SETTLING = (
+    "steady",
+    "ramsey_policy",
+    "discretionary_policy",
+    "calib_smoother",
+    "identification",
+    *ESTIMATORS,
+)
 _PERFORMED = (
     "steady",
     "resid",
@@ -266,9 +273,9 @@ class Reader:
             state.logged = set(state.names("var"))
 
 
-def _keep_planned(state: State, solution: "Solution", *, whole: bool) -> None:
-    """The planner's steady state, or at least the instruments that the closed forms read."""
-    if state.plans.commits and solution.ok and (whole or has_closed_forms(state)):
+def _keep_planned(state: State, solution: Solution, *, whole: bool) -> None:
+    """The planner's steady state, or at least the instruments that any parameters are set from."""
+    if state.plans.commits and solution.ok and (whole or engine_of(solution).structure.targeted):
         names = state.names("var") if whole else state.plans.given
         state.set_levels({name: float(solution.steady_state[name]) for name in names})
 

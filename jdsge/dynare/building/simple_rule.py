@@ -1,9 +1,10 @@
 """The search of the command osr, which leaves the best coefficients in the file's parameters."""
 
 import functools
+import math
 
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.state import State, constant
+from jdsge.dynare.state import State, constant, known
 from jdsge.errors import InputError
 from jdsge.estimate.search.free import Free
 from jdsge.language.parser import Statistics
@@ -19,7 +20,14 @@ def optimise(state: State, builder: Builder, progress: bool | None) -> OptimalRu
         missing = "a block optim_weights with some weight" if plans.coefficients else "osr_params"
         raise InputError(f"osr needs {missing} before it.")
     model = builder.model()
-    free = Free.of(model, {name: plans.limits.get(name) for name in plans.coefficients})
+    inside = {  # Dynare's optimisers move a start that is outside its bounds
+        name: min(max(value, low), high)
+        for name, (low, high) in plans.limits.items()
+        if name in plans.coefficients
+        and not low <= (value := known(state.parameter(name)).number) <= high
+        and not math.isnan(value)
+    }
+    free = Free.of(model, {name: plans.limits.get(name) for name in plans.coefficients}, inside)
     rule = best_for_moments(model, _loss(weights), free, RuleOptions(progress=progress))
     state.given = {name: value for name, value in state.given.items() if name not in rule.params}
     for name, value in rule.params.items():

@@ -61,6 +61,8 @@ def _expected(step: Step, state: State, model: Model) -> dict[str, float]:
         )
     criterion = Criterion.of(engine_of(solution), None, None)._replace(order=min(asked, 2))
     shocks = _first_shocks(state, model)
+    if all(set(path) == {1} for path in state.paths.values()):
+        state.experiment.use("paths")
 
     def welfare(share: float) -> Welfare:
         start = history(state, solution) | _multipliers(solution, share)
@@ -90,13 +92,13 @@ def _multipliers(solution: Solution, share: float) -> dict[str, float]:
 
 
 def _first_shocks(state: State, model: Model) -> dict[str, list[float]]:
-    """Those that a shocks block gives for period 1."""
-    levels = dict(zip(state.shocks, levels_of(baseline_of(model)), strict=True))
-    return {
-        name: [path[1].value(levels[name], levels[name]) - levels[name]]
-        for name, path in state.paths.items()
-        if 1 in path
-    }
+    """Those that a shocks block gives for period 1. Under discretion, initval's serve only for this."""
+    centres = dict(zip(state.shocks, levels_of(baseline_of(model)), strict=True))
+    found = {}
+    for name, centre in centres.items():
+        level, planned = known(state.present(name)).number, state.paths.get(name, {}).get(1)
+        found[name] = [(planned.value(level, level) if planned else level) - centre]
+    return found
 
 
 def _along(path: Transition, model: Model, planner: Planner, discount: float) -> dict[str, float]:

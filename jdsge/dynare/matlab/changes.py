@@ -111,26 +111,43 @@ class Changes:
         elif field == "pfwee":
             self._refuse("changes the simulation", "paths")
         elif field.endswith("_simul") and not _same(before, after):
-            taken = field == "exo_simul" and self._shocks(_forced(before), _forced(after))
-            if not taken:
+            take = {"exo_simul": self._shocks, "endo_simul": self._boundaries}.get(field)
+            if not (
+                take
+                and self._may_take(*(both := (_forced(before), _forced(after))))
+                and take(*both)
+            ):
                 self._refuse("changes the simulation", "solver")
         return True
 
-    def _shocks(self, before: values.Value, after: values.Value) -> bool:
-        """Take up new shocks for the periods of a simulation that is set up, if that is all they are."""
+    def _may_take(self, before: values.Value, after: values.Value) -> bool:
+        """Whether these are new numbers, of the same shape, for a simulation that is set up."""
         experiment = self._state.experiment
         if experiment.setup is None or experiment.beliefs or values.first_unknown([before, after]):
             return False
-        if (
-            not isinstance(after, np.ndarray)
-            or after.dtype.kind in "cU"
-            or after.shape != values.shape_of(before)
-        ):
+        is_numeric = isinstance(after, np.ndarray) and after.dtype.kind not in "cU"
+        return is_numeric and values.shape_of(after) == values.shape_of(before)
+
+    def _boundaries(self, _: values.Value, after: values.Value) -> bool:
+        """Take up new first and last values, and guesses, unless Dynare's would have further rows."""
+        experiment, new = self._state.experiment, values.floats(after).T
+        setup, (has_lags, has_leads) = experiment.setup, experiment.reach
+        assert setup is not None
+        shape = has_lags + setup.periods + has_leads, setup.before.shape[1]
+        if len(setup.before) > 1 or len(setup.after) > 1 or new.shape != shape:
             return False
-        setup, first = (
-            experiment.setup,
-            int(values.as_number(self._state.fields["M_"]["maximum_lag"])),
+        experiment.setup = setup._replace(
+            before=new[:1] if has_lags else setup.before,
+            after=new[-1:] if has_leads else setup.after,
+            guess=new[has_lags : has_lags + setup.periods],
         )
+        return True
+
+    def _shocks(self, before: values.Value, after: values.Value) -> bool:
+        """Take up new shocks for the simulation's own periods, if that is all they are."""
+        experiment = self._state.experiment
+        setup, first = experiment.setup, int(experiment.reach[0])
+        assert setup is not None
         old, new = values.floats(before), values.floats(after)
         periods = slice(first, first + setup.periods)
         if not np.array_equal(np.delete(old, periods, 0), np.delete(new, periods, 0)):

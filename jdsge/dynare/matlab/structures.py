@@ -138,7 +138,7 @@ def _levels(state: State) -> Variables:
 def _options(state: State) -> Variables:
     found = Struct({"varobs": texts(state.observed)} if state.observed else {})
     if (plans := state.plans).command:
-        kinds = {"ramsey_policy": plans.commits, "discretionary_policy": not plans.commits}
+        kinds = {"ramsey_policy": plans.commits, "discretionary_policy": plans.is_discretionary}
         found = found.updated({name: matrix(float(flag)) for name, flag in kinds.items()})
         found = found.updated({"instruments": texts(plans.given)})
     for field, name in options.FIELDS.items():

@@ -176,8 +176,14 @@ class Scanner:
         raise head.error(f"This {head.word} block is never closed by 'end;'.")
 
     def _verbatim(self, head: Statement) -> Iterator[Matlab]:
+        """Dynare lets the file's end close it. That is no mistake unless it swallows a command."""
         if not (end := _VERBATIM_END.search(self._text, self._place)):
-            raise head.error("This verbatim block is never closed by 'end;'.")
+            if KEYWORDS.intersection(
+                re.findall(r"(?m)^\s*(\w+)\s*[(;]", self._text[self._place :])
+            ):
+                raise head.error("This verbatim block is never closed by 'end;'.")
+            yield from self.matlab(len(self._text))
+            return
         yield from self.matlab(end.start())
         self._place = max(self._place, end.end())
 

@@ -32,8 +32,8 @@ def with_optimal_policy(
 ) -> Structure:
     _check_plain(base)
     shown, names = base.variables.labels[: base.shown], base.dynamic.names
-    tools = tuple(dict.fromkeys(positions("variable", instruments, shown)))
-    dropped = tuple(dict.fromkeys(positions("equation", replaces, names[: base.shown])))
+    tools = _places("variable", instruments, shown)
+    dropped = _places("equation", replaces, names[: base.shown])
     check_count([shown[p] for p in tools], base.shown, base.shown - len(dropped), _REPLACE)
     kept = [row for row in range(len(names)) if row not in dropped]
     planner = Planner(
@@ -60,6 +60,12 @@ def with_optimal_policy(
             )
     closed = steady_state and capture_closed_forms(steady_state, base, tools)
     return with_commitment(base, planner, kept, closed)
+
+
+def _places(kind: str, given: Names, labels: tuple[str, ...]) -> tuple[int, ...]:
+    """None at all is left for the count to explain."""
+    given = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+    return tuple(dict.fromkeys(positions(kind, given, labels))) if given else ()
 
 
 def _check_plain(base: Structure) -> None:

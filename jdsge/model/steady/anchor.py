@@ -100,10 +100,8 @@ def _of_planner(engine: Engine, setting: Setting, first: Start, brief: bool) -> 
     assert planner is not None and planner.arrangement is not None
     best: Anchor | None = None
     for guess in _feasible(engine, setting, first, brief):
-        start = first._replace(
-            unknowns=with_multipliers(engine, planner.arrangement, setting, guess)
-        )
-        start = start._replace(multiplicative=engine.conditions.log & (guess > 0))
+        start = first._replace(unknowns=guess, multiplicative=engine.conditions.log & (guess > 0))
+        start = with_multipliers(engine, planner.arrangement, setting, start)
         anchor = _settled(engine, setting, start, _explored(engine, setting, start, brief=True))
         if anchor.found and is_optimum(engine, setting, anchor.start.unknowns):
             return anchor
@@ -125,6 +123,12 @@ def _feasible(engine: Engine, setting: Setting, first: Start, brief: bool) -> It
             steady[places.choices] = view.steady
             if np.isfinite(steady).all():
                 yield (guess := engine.conditions.unknowns(steady, view.parameters))
+    elif (
+        engine.inspect.now(guess, setting)
+        .satisfied[np.array(places.rows)[places.multipliers]]
+        .all()
+    ):
+        yield guess
     private, among = private_economy(engine, places), engine.conditions.places
     multipliers, instruments = (
         np.isin(among, places.multipliers),

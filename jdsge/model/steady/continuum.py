@@ -70,7 +70,11 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continu
     targeted = (structure.parameters.labels[place] for place in structure.targeted)
     names = np.array([*structure.variables.labels, *targeted])[places[held]]
     chosen = dict(zip(names.tolist(), unknowns[held], strict=True))
-    return Continuum(chosen, *_compare(engine.labels.variables, (here.space, there.space), ratios))
+    compared = _compare(engine.labels.variables, (here.space, there.space), ratios)
+    # A planner's multipliers are only a means, and many are zero but for rounding.
+    arrangement = structure.planner and structure.planner.arrangement
+    own = engine.labels.variables[: arrangement.shown if arrangement else None]
+    return Continuum(chosen, *([name for name in each if name in own] for each in compared))
 
 
 def _compare(

@@ -11,6 +11,7 @@ import numpy as np
 from jdsge.model.engine import Engine
 from jdsge.model.graph_equations import SomeRows
 from jdsge.model.parameters import Setting
+from jdsge.model.steady.newton import Start
 from jdsge.model.structure import Arrangement
 
 _RANK = 1e-11
@@ -27,13 +28,16 @@ def private_economy(engine: Engine, places: Arrangement) -> Engine:
     )
 
 
-def with_multipliers(
-    engine: Engine, places: Arrangement, setting: Setting, unknowns: np.ndarray
-) -> np.ndarray:
-    """Those that come nearest to meeting the conditions, at the other unknowns' values."""
-    columns = np.flatnonzero(np.isin(engine.structure.free, places.multipliers))
-    unknowns = np.where(np.isin(np.arange(len(unknowns)), columns), 0.0, unknowns)
+def with_multipliers(engine: Engine, places: Arrangement, setting: Setting, start: Start) -> Start:
+    """Those that come nearest to meeting the conditions, at the other unknowns' values.
+
+    One that keeps any value stays at zero. That of welfare's own recursion could cancel the objective.
+    """
+    multipliers = np.isin(engine.conditions.places, places.multipliers)
+    unknowns = np.where(multipliers, 0.0, start.unknowns)
     view = engine.inspect.now(unknowns, setting)
+    idle = multipliers & view.local.random_walks
+    columns = np.flatnonzero(multipliers & ~idle)
     rows = np.array(places.rows)[places.choices]
     # Times its variable's size, each condition is in units of utility.
     sizes = np.where(view.steady == 0, view.local.sizes[: places.size], np.abs(view.steady))
@@ -44,4 +48,4 @@ def with_multipliers(
         norms[norms == 0] = 1
         found = np.linalg.lstsq(matrix / norms, right, rcond=_RANK)[0]
         unknowns[columns] = np.where(np.abs(found) < _NOISE * np.abs(found).max(), 0, found) / norms
-    return unknowns
+    return start._replace(unknowns=unknowns, fixed=idle)
