@@ -13,7 +13,7 @@ test-slow: .venv/installed-for-tests
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m slow $(OPTIONS)
 
 # `make test` runs what it can on NumPy. This runs its numerical tests again, all compiled.
-NUMERICAL ?= textbook solvers linear kalman results higher model graph estimate dynare/test_answers.py
+NUMERICAL ?= textbook solvers linear kalman results higher policy model graph estimate dynare/test_answers.py
 test-compiled: .venv/installed-for-tests
 	JDSGE_COMPILE=always $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not slow" \
 		$(addprefix tests/,$(NUMERICAL))

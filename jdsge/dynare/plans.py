@@ -1,9 +1,13 @@
 """What a .mod file has said so far of optimal policy."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Tree
+
+if TYPE_CHECKING:
+    from jdsge.model.model import Model
 
 DISCOUNT = "optimal_policy_discount_factor"
 
@@ -15,6 +19,8 @@ class Plans:
     instruments: tuple[str, ...] | None = None
     multipliers: tuple[str, ...] = ()  # they are declared as the last variables
     bounds: list[Statement] = dataclasses.field(default_factory=list)
+
+    solved: "Model | None" = None  # by the last stoch_simul or the like
 
     # For osr.
     coefficients: list[str] = dataclasses.field(default_factory=list)

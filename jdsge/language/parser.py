@@ -78,7 +78,7 @@ def as_texts(texts: str | Iterable[str], what: str) -> tuple[str, ...]:
         raise InputError(f"Give at least one {what}.")
     for text in found:
         if not isinstance(text, str):
-            raise InputError(f"A {what} is written as text, not as {text!r}.")
+            raise InputError(f"Each {what} is written as text, not as {text!r}.")
     return found
 
 

@@ -62,6 +62,7 @@ class Inspection(NamedTuple):
     dated: Array  # the equations' Jacobian in their terms
     jacobian: Array  # in the scaling of `local`
     drift: Array  # likewise, its derivative in the unknowns' growth: the sum of shift * coefficient
+    rank: Array  # of each unknown, as the one to hold along a continuum: the lowest goes first
 
 
 class Engine:
@@ -87,7 +88,8 @@ class Engine:
         self.locate = staged(self._locate)
         self.solve = staged(self._solve, static=(2, 3))
         self.solve_found = staged(self._solve_found, static=(3,))
-        self.inspect = staged(self._inspect)
+        self._inspection = staged(self._inspect)
+        self._last_look: tuple[list[bytes], Inspection] | None = None
         self.coefficients = staged(lambda steady, values: linearise(structure, steady, values))
         self._perturbations: dict[int, Perturbation] = {}
 
@@ -119,6 +121,13 @@ class Engine:
         """Search for the steady state, and verify it."""
         return self.locate(setting, self.find(setting, start), start.held)
 
+    def inspect(self, unknowns: Array, setting: Setting) -> Any:
+        """An `Inspection` in NumPy, even inside a trace. Several checks in a row look at one point."""
+        key = [np.asarray(each).tobytes() for each in (unknowns, *setting)]
+        if (last := self._last_look) is None or last[0] != key:
+            last = self._last_look = key, self._inspection.now(unknowns, setting)
+        return last[1]
+
     def _inspect(self, unknowns: Array, setting: Setting) -> Inspection:
         conditions, structure = self.conditions, self.structure
         local = conditions.local(unknowns, setting)
@@ -136,7 +145,18 @@ class Engine:
             dated=dated,
             jacobian=local.jacobian * scale,
             drift=xp.pad(drift[:, structure.free], (0, len(structure.targeted))) * scale,
+            rank=self._ranks(),
         )
+
+    def _ranks(self) -> np.ndarray:
+        """A planner's steady state is picked by a stock such as debt. Multipliers have no guesses."""
+        planner, places = self.structure.planner, self.conditions.places
+        if planner is None or planner.arrangement is None:
+            return np.zeros(len(places))
+        is_state = np.isin(places, self.dating.timing.states) & (
+            places < len(self.structure.variables)
+        )
+        return np.where(np.isin(places, planner.arrangement.multipliers), 2.0, 1.0 - is_state)
 
     def _locate(self, setting: Setting, outcome: Outcome, held: Array) -> Point:
         """Verify every equation at what the search found, and attach derivatives if they hold."""

@@ -133,11 +133,13 @@ class Solution(Dynamics):
         *,
         discount: Discount | None = None,
         state: Mapping[str, ArrayLike] | None = None,
+        timeless: bool = True,
     ) -> Welfare:
         """The discounted sum of a period's utility or loss, `objective(x, p)`, to second order.
 
         The objective and the `discount` factor are by default the planner's. Conditional welfare
         starts from the steady state, or from a `state` as in `respond`, before any shock has come.
+        A Ramsey planner keeps its past promises. If it is not `timeless`, it starts with none.
         """
         structure = self._engine.structure
         if self.order == 1 and not (structure.is_discretionary or are_linear(structure.dynamic)):
@@ -146,7 +148,8 @@ class Solution(Dynamics):
                 "the means, and can rank policies the wrong way round."
             )
         outlook = Outlook.of(self._checked, self._point, state)
-        return Welfare.of(Criterion.of(self._engine, objective, discount), outlook)
+        criterion = Criterion.of(self._engine, objective, discount)
+        return Welfare.of(criterion._replace(timeless=bool(timeless)), outlook)
 
     def transition(self, periods: int, **options: Unpack[TransitionOptions]) -> Transition:
         """`Model.transition` at this solution's parameters. It fails if the solution has failed.

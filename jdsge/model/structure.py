@@ -182,7 +182,17 @@ class Planner(NamedTuple):
     instruments: tuple[int, ...]
     replaced: tuple[str, ...] = ()
     arrangement: Arrangement | None = None  # only under commitment
+    passive: tuple[int, ...] = ()  # the variables that cannot have bounds: see `lagrangian.passive`
     origin: "Structure | None" = None  # under its rule, whose steady state is a good first guess
+
+    def require_boundable(self, variable: int, name: str) -> None:
+        if variable in self.passive or (
+            self.arrangement and variable in self.arrangement.multipliers
+        ):
+            raise InputError(
+                f"{name} cannot have a bound: it is a multiplier, or only sums up the future, as "
+                "welfare does."
+            )
 
     def discount_at(self, parameters: Array) -> Array:
         return self.discount.residuals(xp.zeros(0), parameters)[0]

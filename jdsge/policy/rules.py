@@ -170,10 +170,9 @@ def _doubts(ending: Ending, free: Free, max_steps: int) -> list[str]:
         side = "lower" if end == free.low[place] else "upper"
         found.append(f"{free.names[place]} is on its {side} bound, {end:g}.")
     if ending.infinite.any():
-        ratios = " Only their ratios mean anything." if ending.infinite.sum() > 1 else ""
         found.append(
             f"The optimum is at infinity: the objective goes on improving with the size of "
-            f"{names(ending.infinite)}.{ratios} For a finite rule, give bounds, or put more weight on "
+            f"{names(ending.infinite)}. For a finite rule, give bounds, or put more weight on "
             "the instrument."
         )
     if ending.on_ridge.any():

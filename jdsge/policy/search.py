@@ -1,6 +1,7 @@
 """Find a rule's best coefficients, and tell what kind of optimum they are."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,11 +20,12 @@ _ON_BOUND, _BESIDE_EDGE, _OFF_SADDLE = 1e-6, 1e-4, 0.1
 # In units of the loss's scale:
 _BARRIERS = (1e-2, 1e-4, 1e-6, 1e-8)
 _ROUNDING, _NO_BEND = 1e-9, 1e-8
+_WORTH_GOING_ON = 1e-5  # what a leg must gain, once a coefficient is far out
 
 _OUTWARD = 10.0
 _FLAT = 1e-7  # of the largest curvature
 _ON_RIDGE = 0.02  # a coefficient's part in a flat direction
-_STEPS_A_LEG, _MOST_LEGS = 100, 40
+_STEPS_A_LEG, _MOST_LEGS = 50, 80
 
 
 class Ending(NamedTuple):
@@ -61,7 +63,9 @@ class Hunt:
             self._steps = 0
             loss = self._loss.measured(start)
             search = self._downhill(loss, start)
-            if self._has_roots and self._going() and self._at_edge(loss, search.points[0]):
+            point = search.points[0]
+            finite = not self._outward_groups(point, _FAR)
+            if self._has_roots and self._going() and finite and self._at_edge(loss, point):
                 search = min(search, self._along_edge(loss, start), key=lambda each: each.values[0])
             found.append((search.values[0], len(found), loss, search, self._steps))
             if self._interrupted:
@@ -90,17 +94,29 @@ class Hunt:
             leap = next((each for each in self._leaps(loss, point) if loss.at(each) < bar), None)
             if leap is None and search.steps < _STEPS_A_LEG:
                 break
-            search = self._leg(loss, point if leap is None else leap)
-            if leap is None and not search.values[0] < bar:
+            search = self._onward(loss, point, bar) if leap is None else self._leg(loss, leap)
+            gain = (value - search.values[0]) / loss.objective_scale(value)
+            far_out = self._outward_groups(search.points[0], _FAR)
+            if leap is None and gain < (_WORTH_GOING_ON if far_out else _ROUNDING):
                 break
         return search
 
-    def _leaps(self, loss: Loss, point: np.ndarray) -> Iterator[np.ndarray]:
-        free = loss.free
+    def _onward(self, loss: Loss, point: np.ndarray, bar: float) -> Search:
+        """In a curved valley a leap is worse, until the other coefficients have caught up."""
+        for leap in itertools.islice(self._outward(loss, point), 1):
+            if np.isfinite(loss.at(leap)) and (search := self._leg(loss, leap)).values[0] < bar:
+                return search
+        return self._leg(loss, point)
+
+    def _outward(self, loss: Loss, point: np.ndarray) -> Iterator[np.ndarray]:
         for group in self._outward_groups(point, _GROWN):
-            room = np.min(_FARTHEST * free.size[group] / abs(point[group]))
+            room = np.min(_FARTHEST * loss.free.size[group] / abs(point[group]))
             if room > _GROWN:
                 yield np.where(group, min(_OUTWARD, room / 2) * point, point)
+
+    def _leaps(self, loss: Loss, point: np.ndarray) -> Iterator[np.ndarray]:
+        free = loss.free
+        yield from self._outward(loss, point)
         inner = ~self._on_bound(loss, point)
         bends, directions = self._bends(loss, point, inner)
         if len(bends) and bends[0] < -_FLAT * abs(bends).max():
@@ -151,27 +167,30 @@ class Hunt:
     def _ending(self, loss: Loss, search: Search) -> Ending:
         point, value = search.points[0], search.values[0]
         scale = float(loss.objective_scale(value))
-        infinite = np.zeros(len(point), bool)
-        for group in self._outward_groups(point, _FAR):
-            # Far out, even a solver that fails says only that the numbers are too large for it.
-            further = loss.at(np.where(group, 2 * point, point))
-            infinite |= group & (not value + _ROUNDING * scale < further < np.inf)
         on_bound = self._on_bound(loss, point) & (self._given.room(point) == loss.free.room(point))
         snapped = np.where(on_bound, self._given.nearer_bound(point), point)
         point = snapped if loss.at(snapped) <= value + _ROUNDING * scale else point
-        at_edge = not infinite.any() and self._at_edge(loss, point)
-        converged, on_ridge = (
-            bool(search.converged[0] or infinite.any()),
-            np.zeros(len(point), bool),
-        )
-        if not (at_edge or infinite.any()):
-            bends, directions = self._bends(loss, point, ~on_bound)
-            flat = abs(bends) < max(_FLAT * abs(bends).max(initial=0), _NO_BEND * scale)
-            # Along a ridge Newton's step means nothing, so there the slope alone decides.
-            slopes = abs((loss.gradient(point) * loss.sizes(point)) @ directions)
-            left = slopes[flat].sum() + np.sum(slopes[~flat] ** 2 / abs(bends[~flat]))
-            converged |= bool(left < LOOSE * scale)
-            on_ridge = converged & (np.linalg.norm(directions[:, flat], axis=1) > _ON_RIDGE)
+        bends, directions = self._bends(loss, point, ~on_bound)
+        flat = abs(bends) < max(_FLAT * abs(bends).max(initial=0), _NO_BEND * scale)
+        # Along a ridge Newton's step means nothing, so there the slope alone decides.
+        slopes = abs((loss.gradient(point) * loss.sizes(point)) @ directions)
+        left = slopes[flat].sum() + np.sum(slopes[~flat] ** 2 / abs(bends[~flat]))
+        settled = bool(search.converged[0] or left < LOOSE * scale)
+        on_ridge = np.linalg.norm(directions[:, flat], axis=1) > _ON_RIDGE
+        at_edge = self._at_edge(loss, point)
+        # A coefficient that has gone far is infinite, unless the loss plainly rises on both sides.
+        infinite = np.zeros(len(point), bool)
+        for group in self._outward_groups(point, _FAR):
+            moved = (loss.at(np.where(group, factor * point, point)) for factor in (0.5, 2.0))
+            rises = all(value + _WORTH_GOING_ON * scale < each < np.inf for each in moved)
+            if not (rises and settled and not at_edge and not on_ridge[group].any()):
+                infinite |= group
+        at_edge &= not infinite.any()
+        on_bound &= (
+            point == snapped
+        ) | ~infinite.any()  # or else it only tends there with the others
+        on_ridge &= settled and not (at_edge or infinite.any())
+        converged = settled or bool(infinite.any())
         return Ending(
             point=point,
             converged=converged and self._going(),

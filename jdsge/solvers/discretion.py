@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jdsge.arrays import derivatives, xp
-from jdsge.arrays.control import blank, gate, while_loop
+from jdsge.arrays.control import blank, gate, only_if, select, while_loop
 from jdsge.arrays.derivatives import may_be_differentiated, stop_gradient
 from jdsge.arrays.memory import require_room
 from jdsge.arrays.types import Array
@@ -28,13 +28,11 @@ from jdsge.solvers.status import Status, first_failure
 from jdsge.solvers.stein import stein
 from jdsge.solvers.system import Rule, System, Timing, contemporaneous, spread
 
-MOST_ROUNDS = 20_000
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 10_000
 _SETTLED = 1e-14  # a change in the rule, in balanced units
-_AT_ROUNDING, _PATIENCE = (
-    1e-10,
-    30,
-)  # a change this small, after so many rounds without a smaller one
-_FIRST_RIDGE, _FADING, _FEWEST_ROUNDS = 1e-8, 1e-2, 6  # since the last planner may be indifferent
+_AT_ROUNDING = 1e-10  # a change this small will do, once it has stopped falling
+_PATIENCE, _HOPELESS = 30, 500  # rounds without a smaller change
+_TIE_BREAK = 1e-8  # a weight on every variable, since the last planners may be indifferent
 _NOISE = 1e-13  # of a column of the rule
 _INDEFINITE = 1e-8  # of the largest eigenvalue
 _SQUARINGS = 34  # after which a root that is 1e-7 beyond the cutoff has overflowed
@@ -61,21 +59,8 @@ def solve_discretion(problem: Problem, timing: Timing, cutoff: float) -> Equilib
     """The statuses are SINGULAR, NO_CONVERGENCE, NO_OPTIMUM and EXPLOSIVE."""
     scaled, units = _balanced(problem, timing)
     fixed = stop_gradient(scaled)
-    X, V, settled = _iterate(fixed, timing)
-    step = _step(fixed, timing, X, V)
-    n, states = len(units), len(timing.states)
-    # This block of the inverse is that of the loss's curvature in the instruments.
-    bends = xp.eigh(step.inverse[:n, :n])[0]
-    regular = xp.isfinite(step.inverse).all() & (largest(step.inverse) * dense.SINGULAR_PIVOT < 1)
-    status = first_failure(
-        [
-            ~regular & (settled | ~_can_start(fixed, timing)),
-            ~settled,
-            bends[0] < -_INDEFINITE * largest(bends),
-            _explodes(step.rule[timing.s, :states] / cutoff),
-        ],
-        [Status.SINGULAR, Status.NO_CONVERGENCE, Status.NO_OPTIMUM, Status.EXPLOSIVE],
-    )
+    X, V, status = _equilibrium(fixed, timing, cutoff)
+    step, states = _step(fixed, timing, X, V), len(timing.states)
     ok = status == Status.OK
     if may_be_differentiated(scaled):
         scaled = gate(ok, scaled)
@@ -124,6 +109,10 @@ class _Step(NamedTuple):
     terms: Array
     inverse: Array  # of the conditions' matrix
 
+    @property
+    def regular(self) -> Array:
+        return largest(self.inverse) * dense.SINGULAR_PIVOT < 1
+
 
 def _step(
     problem: Problem, timing: Timing, X: Array, V: Array, ridge: Array | float = 0.0
@@ -162,38 +151,78 @@ class _Round(NamedTuple):
         return (self.number > _FEWEST_ROUNDS) & ((self.change < _SETTLED) | stalled)
 
 
-def _iterate(problem: Problem, timing: Timing) -> tuple[Array, Array, Array]:
-    """X and V, from a last period after which nothing matters; and whether they settled."""
+def _iterate(problem: Problem, timing: Timing, for_ever: Array) -> _Round:
+    """From a last period after which nothing matters.
+
+    With `for_ever`, each planner values the next one's rule as if it always held, which is quicker.
+    """
     discount, (f, s) = problem.discount, map(len, (timing.forward, timing.states))
 
     def earlier(last: _Round) -> _Round:
-        step = _step(problem, timing, last.X, last.V, _FIRST_RIDGE * _FADING**last.number)
-        X, T, loss = _implied(problem, timing, step)
-        # The loss if this rule lasts for ever; or, where that is infinite, for one period more.
-        lasting = stein(discount * T.T, T, loss)
-        V = xp.where(largest(lasting) < _BOUNDED, lasting, loss + discount * T.T @ last.V @ T)
-        rule = step.rule[:, :s]
-        change = largest(rule - last.rule) / xp.maximum(largest(rule), 1.0)
-        since = xp.where(change < last.least, 0, last.since + 1)
-        return _Round(
-            X, (V + V.T) / 2, rule, change, xp.minimum(change, last.least), since, last.number + 1
+        step = _step(problem, timing, last.X, last.V)
+        step = only_if(
+            ~step.regular, lambda: _step(problem, timing, last.X, last.V, _TIE_BREAK), step
         )
+        X, T, loss = _implied(problem, timing, step)
+        V = loss + discount * T.T @ last.V @ T
+        lasting = only_if(for_ever, lambda: stein(discount * T.T, T, loss), V)
+        V = xp.where(largest(lasting) < _BOUNDED, lasting, V)
+        rule = step.rule[:, :s]
+        change = xp.maximum(_change(rule, last.rule), xp.where(for_ever, 0.0, _change(V, last.V)))
+        least, since = (
+            xp.minimum(change, last.least),
+            xp.where(change < last.least, 0, last.since + 1),
+        )
+        return _Round(X, (V + V.T) / 2, rule, change, least, since, last.number + 1)
 
     def unfinished(last: _Round) -> Array:
-        return ~last.settled & ~xp.isnan(last.change) & (last.number < MOST_ROUNDS)
+        hopeful = ~xp.isnan(last.change) & (last.since < _HOPELESS) & (last.number < _MOST_ROUNDS)
+        return ~last.settled & hopeful
 
     far, zero = xp.array(np.inf), xp.array(0)
     rule = xp.zeros((problem.equations.B.shape[1], s))
     first = _Round(xp.zeros((f, s)), xp.zeros((s, s)), rule, far, far, zero, zero)
-    last = while_loop(unfinished, earlier, first)
-    return last.X, last.V, last.settled
+    return while_loop(unfinished, earlier, first)
+
+
+def _change(new: Array, old: Array) -> Array:
+    return largest(new - old) / xp.maximum(largest(new), 1.0)
+
+
+def _equilibrium(problem: Problem, timing: Timing, cutoff: float) -> tuple[Array, Array, Array]:
+    """X, V and the status: by Dennis's way, which is Dynare's, or else one period at a time."""
+    f, s = len(timing.forward), len(timing.states)
+    Try = tuple[tuple[Array, Array, Array], Array]
+
+    def attempt(state: Try) -> Try:
+        best, tries = state
+        last = _iterate(problem, timing, for_ever=tries == 0)
+        step = _step(problem, timing, last.X, last.V)
+        # This block of the inverse is that of the loss's curvature in the instruments.
+        bends = xp.eigh(step.inverse[: len(step.rule), : len(step.rule)])[0]
+        failures = {
+            Status.SINGULAR: ~step.regular & (last.settled | ~_can_start(problem, timing)),
+            Status.NO_CONVERGENCE: ~last.settled,
+            Status.NO_OPTIMUM: bends[0] < -_INDEFINITE * largest(bends),
+            Status.EXPLOSIVE: _explodes(step.rule[timing.s, :s] / cutoff),
+        }
+        status = first_failure(list(failures.values()), list(failures))
+        return select(
+            (tries == 0) | (status == Status.OK), (last.X, last.V, status), best
+        ), tries + 1
+
+    def unfinished(state: Try) -> Array:
+        return (state[1] == 0) | ((state[1] == 1) & (state[0][2] != Status.OK))
+
+    none = xp.zeros((f, s)), xp.zeros((s, s)), xp.asarray(Status.OK, np.int32)
+    return while_loop(unfinished, attempt, (none, xp.array(0)))[0]
 
 
 def _can_start(problem: Problem, timing: Timing) -> Array:
     """False if the equations depend on one another, or leave the planner with no preference."""
     f, s = len(timing.forward), len(timing.states)
     X = np.cos(1.0 + np.arange(f * s)).reshape(f, s) / 10
-    return largest(_step(problem, timing, X, np.eye(s)).inverse) * dense.SINGULAR_PIVOT < 1
+    return _step(problem, timing, X, np.eye(s)).regular
 
 
 def _explodes(T: Array) -> Array:

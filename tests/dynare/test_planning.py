@@ -158,3 +158,12 @@ def test_matlab_calls_the_commands_in_a_loop(write):
 def test_mistakes(write, text, message):
     with pytest.raises(jdsge.InputError, match=message):
         jdsge.run(write(text))
+
+
+def test_a_new_weight_judges_the_policy_that_was_solved_last(write):
+    steps = jdsge.run(write(ECONOMY + DISCRETION + "weight = 1; evaluate_planner_objective;"))
+    variance = inflation_under_discretion(0.25) ** 2 * 0.04 / 0.64
+    assert steps[-1].results["welfare"]["unconditional"] == pytest.approx(
+        100 * variance * (1 + 0.16)
+    )
+    assert "solved last" in steps[-1].messages[0]

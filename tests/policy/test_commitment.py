@@ -47,6 +47,7 @@ def test_the_closed_form_after_a_cost_push_shock(planned, seed):
     assert solution.variables[4:] == ("mult_phillips", "mult_demand", "mult_cost")
 
 
+@pytest.mark.slow
 def test_derivatives_and_batches(planned):
     model, weights = planned(), np.array([0.1, 0.25])
 
@@ -213,3 +214,50 @@ def test_what_a_planner_would_not_foresee_is_refused(keynesian, planned):
         planned().with_early_decision("y", equation="demand", before="e")
     with pytest.raises(jdsge.InputError, match="a planner already"):
         planned(model=planned())
+
+
+def test_debt_that_can_last_stays_where_it_was():
+    def equations(x, shock, p):
+        return {
+            "budget": x.b[0] - x.b[-1] / p.beta - 0.2 - shock.e[0] + x.tax[0],
+            "rule": x.tax[0] - 0.225 - 0.1 * (x.b[-1] - 0.6),
+        }
+
+    ruled = jdsge.Model(equations, {"b": 1, "tax": 0}, {"e": 1}, {"beta": 0.96})
+    solution = ruled.with_optimal_policy(
+        lambda x, p: x.tax[0] ** 2,
+        discount="beta",
+        instruments="tax",
+        replaces="rule",
+        minimise=True,
+    ).solve()
+    assert_allclose(solution.steady_state.values, [0.6, 0.225, -0.45], 1e-10)
+    assert_allclose(solution.irf(3)["tax", "e"], 0.04, 1e-10)
+
+
+def test_a_start_at_the_exact_optimum(saver):
+    model = saver().with_parameters({"s": 0.36 * 0.95}).with_optimal_policy(log_utility, **SAVING)
+    assert model.solve().steady_state["k"] == pytest.approx((0.36 * 0.95) ** (1 / 0.64))
+
+
+def test_welfares_own_recursion_changes_nothing():
+    def equations(x, shock, p):
+        return {
+            "resources": x.c[0] + x.k[0] - jnp.exp(shock.e[0]) * x.k[-1] ** 0.36,
+            "saving": x.k[0] - 0.5 * x.c[0],
+            "welfare": x.w[0] - jnp.log(x.c[0]) - p.beta * x.w[1],
+            "index": x.v[0] - jnp.exp(0.05 * x.w[0]),
+        }
+
+    ruled = jdsge.Model(equations, {"c": 1, "k": 1, "w": 0, "v": 1}, {"e": 0.1}, {"beta": 0.95})
+    model = ruled.with_optimal_policy(log_utility, **SAVING)
+    solution, share = model.solve(order=2), 0.36 * 0.95
+    exact = (np.log(1 - share) + 0.36 / 0.64 * np.log(share)) / 0.05
+    assert_allclose([solution.welfare().unconditional, solution.moments().mean["w"]], exact, 1e-10)
+    with pytest.raises(jdsge.InputError, match="v cannot have a bound"):
+        model.with_constraint("floor", variable="v", low=0)
+
+
+def test_an_announced_path_for_a_parameter_is_refused(planned):
+    with pytest.raises(jdsge.InputError, match="Write it as a shock"):
+        planned().transition(20, change={"kappa": [0.1, 0.2]})

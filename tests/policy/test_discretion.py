@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 import jdsge
 from jdsge import Status
@@ -74,7 +75,8 @@ def differences(function, at, step=1e-5):
     }
 
 
-@pytest.mark.parametrize("how", [jax.jacrev, pytest.param(jax.jacfwd, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [jax.jacrev, jax.jacfwd])
 def test_derivatives(planned, how):
     model, at = (
         planned(commitment=False),
@@ -204,4 +206,48 @@ def test_what_needs_an_equation_for_the_instrument_is_refused(planned):
     assert_allclose(model.solve().roots["modulus"], [0.6])
     assert model.solve(order=3).moments().std["pi"] == pytest.approx(
         model.solve().moments().std["pi"]
+    )
+
+
+def test_a_price_level_changes_nothing(planned):
+    def equations(x, shock, p):
+        return {
+            "phillips": x.pi[0] - 0.99 * x.pi[1] - 0.1 * x.y[0] - x.u[0],
+            "taylor": x.y[0] + x.pi[0],
+            "cost": x.u[0] - 0.6 * x.u[-1] - shock.e[0],
+            "prices": x.p[0] - x.p[-1] - x.pi[0],
+        }
+
+    ruled = jdsge.Model(equations, dict.fromkeys(["pi", "y", "u", "p"], 0), {"e": 0.2})
+    options = {"discount": 0.99, "instruments": "y", "commitment": False}
+    solution = planned(lambda x, p: x.pi[0] ** 2 + 0.25 * x.y[0] ** 2, ruled, **options).solve()
+    assert solution.welfare().unconditional == pytest.approx(
+        planned(commitment=False).solve().welfare().unconditional
+    )
+    with pytest.raises(jdsge.SolveError, match="drift for ever"):
+        planned(lambda x, p: x.pi[0] ** 2 + (x.y[0] - 1) ** 2, ruled, **options).solve().irf()
+
+
+def test_nonlinear_equations_have_welfare_only_for_a_flat_objective(rotemberg, utility):
+    ruled = rotemberg().with_parameters({"pi_star": 1})
+    solution = ruled.with_optimal_policy(
+        lambda x, p: (x.R[0] - x.pi[0] ** 1.5 / p.beta) ** 2,
+        discount="beta", instruments="R", replaces="taylor", minimise=True, commitment=False,
+    ).solve()  # fmt: skip
+    assert_allclose(solution.irf(5).values, ruled.solve().irf(5).values, 1e-8, 1e-12)
+    assert abs(solution.welfare().conditional) < 1e-12
+    with pytest.raises(jdsge.InputError, match="flat at the steady state"):
+        solution.welfare(utility)
+
+
+def test_the_best_rule_against_a_plain_search(planned):
+    """Its gradient goes through the fixed point with an endogenous state."""
+    model, loss = planned(commitment=False).with_parameters({"gamma": 0.4}), "var(pi) + 0.25*var(y)"
+    plain = minimize_scalar(
+        lambda lam: model.solve({"lam": lam}).evaluate(loss)[loss],
+        bounds=(0.01, 1),
+        options={"xatol": 1e-8},
+    )
+    assert jdsge.optimal_rule(model, loss, {"lam": (0, 1)}).params["lam"] == pytest.approx(
+        plain.x, rel=1e-5
     )

@@ -145,3 +145,19 @@ def test_the_frontier_of_a_sweep(keynesian, tmp_path):
     figure = frontier.plot(tmp_path / "frontier.png", others={"again": frontier})
     assert [len(line.get_xdata()) for line in figure.axes[0].lines] == [3, 3]
     assert frontier.to_pandas().shape == (3, 4) and frontier.to_dict()["sd_e"] == [0.2] * 3
+
+
+def test_a_rule_that_tends_to_a_difference_rule_is_at_infinity():
+    def equations(x, shock, p):
+        return [
+            x.pi[0] - 0.99 * x.pi[1] - 0.1 * x.y[0] - shock.e[0],
+            x.y[0] - x.y[1] + x.i[0] - x.pi[1] - shock.d[0],
+            x.i[0] - p.rho * x.i[-1] - (1 - p.rho) * p.phi * x.pi[0],
+        ]
+
+    model = jdsge.Model(
+        equations, {"pi": 0, "y": 0, "i": 0}, {"e": 1, "d": 1}, {"rho": 0.7, "phi": 1.5}
+    )
+    with pytest.warns(jdsge.Warning, match="at infinity"):
+        rule = jdsge.optimal_rule(model, "var(pi) + var(i)", {"phi": None, "rho": (0, 1)})
+    assert rule.at_infinity == ("phi",) and not rule.on_ridge and rule.params["rho"] > 0.999

@@ -94,7 +94,7 @@ def test_a_model_with_no_states():
 
 
 def test_consumption_equivalents(saver):
-    model = saver(log=["c", "k"])
+    model = saver()
     one, other = (model.solve({"s": s}, order=2) for s in (0.3, 0.2))
 
     def gain(utility, **options):
@@ -129,10 +129,10 @@ def test_the_planner_does_better_than_a_rule(rotemberg, utility):
     )
 
 
-def test_a_target_that_differs_between_the_policies_is_pointed_out(rotemberg, utility):
+def test_a_target_that_differs_between_the_policies_is_pointed_out(rotemberg):
     model = rotemberg(targets={"chi": lambda steady, p: steady.h - 1 / 3})
     one, other = (
-        model.solve({"pi_star": each}, order=2).welfare(utility, discount="beta")
+        model.solve({"pi_star": each}, order=2).welfare(log_utility, discount="beta")
         for each in (1, 1.02)
     )
     with pytest.warns(jdsge.Warning, match="sets chi differently"):
@@ -162,3 +162,30 @@ def test_mistakes(saver):
         model.solve(order=2).welfare(log_utility)
     with pytest.raises(jdsge.InputError, match="between 0 and 1, not 1"):
         model.solve(order=2).welfare(log_utility, discount=1)
+
+
+def test_a_planner_with_no_past_promises(planned):
+    """It springs inflation of pi_0 delta^t, to gain output that it later gives up."""
+    solution = planned().solve({"target": 0.5, "sd_e": 0})
+    a = 0.25 / (0.25 * 1.99 + 0.01)
+    delta = (1 - np.sqrt(1 - 4 * 0.99 * a**2)) / (2 * a * 0.99)
+    gap = 0.5 * delta ** np.arange(1, 3001)
+    inflation = 0.1 * gap / (1 - 0.99 * delta)
+    exact = (inflation**2 + 0.25 * (gap - 0.5) ** 2) @ 0.99 ** np.arange(3000)
+    assert solution.welfare().conditional == pytest.approx(0.25 * 0.25 / 0.01)
+    assert solution.welfare(timeless=False).conditional == pytest.approx(exact, rel=1e-9)
+
+
+def test_only_one_objective_is_compared(saver):
+    solution = saver(log="c").solve(order=2)
+    usual = solution.welfare(log_utility, discount=0.95)
+    with pytest.raises(jdsge.InputError, match="the same objective"):
+        solution.welfare(lambda x, p: x.c[0] * x.k[0], discount=0.95).consumption_equivalent(
+            usual, "c"
+        )
+    with pytest.raises(jdsge.InputError, match="different discount factors"):
+        solution.welfare(log_utility, discount=0.9).consumption_equivalent(usual, "c")
+    with pytest.raises(jdsge.InputError, match="leave in_logs out"):
+        usual.consumption_equivalent(usual, "c", in_logs=True)
+    with pytest.warns(jdsge.Warning, match="two objectives differ"):
+        solution.welfare(lambda x, p: -1 / x.c[0], discount=0.95).consumption_equivalent(usual, "c")

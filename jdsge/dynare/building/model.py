@@ -370,6 +370,8 @@ def _with_signs(baseline: Baseline) -> Baseline:
     structure = baseline.structure
     if not (structure.planner and structure.bounds):
         return baseline
+    for bound in structure.bounds:
+        structure.planner.require_boundable(bound.variable, bound.name)
     planner = structure.planner._replace(sense=sense_of(baseline, structure.planner))
     bounds = tuple(on_condition(each, planner) for each in structure.bounds)
     return Baseline.of(dataclasses.replace(structure, bounds=bounds))

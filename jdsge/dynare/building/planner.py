@@ -13,7 +13,7 @@ from jdsge.errors import InputError, count
 from jdsge.graph.graph import Node
 from jdsge.model.graph_equations import GraphEquations
 from jdsge.model.planning.counting import check_count
-from jdsge.model.planning.lagrangian import condition_name, first_order_conditions
+from jdsge.model.planning.lagrangian import condition_name, first_order_conditions, passive
 from jdsge.model.structure import Arrangement, Planner, Term
 
 _LEAVE_OUT = "Leave one equation, such as the policy rule, out of the model for each instrument."
@@ -25,6 +25,7 @@ class Planned(NamedTuple):
     objective: Node
     discount: Node
     places: Arrangement | None  # under commitment
+    passive: tuple[int, ...] = ()
 
     def planner(self, state: State, parameters: int) -> Planner:
         objective, discount = (
@@ -32,7 +33,9 @@ class Planned(NamedTuple):
             for name, node in (("objective", self.objective), ("discount", self.discount))
         )
         instruments = tuple(map(state.names("var").index, state.plans.given))
-        return Planner(objective, discount, 0, instruments, arrangement=self.places)
+        return Planner(
+            objective, discount, 0, instruments, arrangement=self.places, passive=self.passive
+        )
 
 
 def checked_objective(state: State, *counts: int) -> tuple[Statement, Tree]:
@@ -87,6 +90,7 @@ def plan(
         return Planned(dict(dynamic), {**static, **spare}, objective, discount, None)
     places = Arrangement(len(names), len(dynamic) - hidden, hidden)
     conditions = first_order_conditions(g, objective, list(dynamic.values()), discount, places)
+    idle = passive(g, objective, list(dynamic.values()))
     labels = map(condition_name, [*names, *list(dynamic)[places.private :]])
     named = list(zip(labels, conditions, strict=True))
     both = [dict(places.in_rows(list(each.items()), named)) for each in (dynamic, static)]
@@ -94,7 +98,7 @@ def plan(
         raise plans.objective[0].error(
             "An equation is named 'optimal', as the planner's conditions are."
         )
-    return Planned(both[0], both[1], objective, discount, places)
+    return Planned(both[0], both[1], objective, discount, places, idle)
 
 
 def bounds(state: State, planned: Planned, translate: Translate) -> list[WrittenBound]:

@@ -267,6 +267,8 @@ class Reader:
             _keep_planned(state, state.solution, whole=word in _SETTLING)
         if stochastic or word in ("resid", *_SETTLING):
             apply_closed_forms(state, variables=word in _SETTLING)
+        if word in ESTIMATORS:
+            state.plans.solved = None
         if stochastic or word in ESTIMATORS:
             state.rule = statement, state.conditions()
         if stochastic and state.options.get("loglinear"):

@@ -124,6 +124,7 @@ def _stochastic(
         step.results["rule"] = optimise(state, builder, progress)
     model = builder.model()
     if word in options.STOCHASTIC:
+        state.plans.solved = model
         stoch_simul(step, state, model, command.variables, command.options)
     if word not in ("stoch_simul", "osr"):
         from jdsge.dynare.commands.planner_objective import evaluate_planner_objective

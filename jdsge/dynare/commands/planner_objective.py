@@ -13,7 +13,7 @@ from jdsge.errors import InputError
 from jdsge.model.graph_equations import are_linear
 from jdsge.model.model import Model, baseline_of
 from jdsge.model.planning.welfare import Criterion, Outlook, Welfare
-from jdsge.model.solution import Solution, engine_of, point_of
+from jdsge.model.solution import engine_of, point_of
 from jdsge.model.structure import Planner
 from jdsge.model.transitions.result import Transition
 from jdsge.report.labelled import Axis, Labelled
@@ -47,7 +47,16 @@ def _expected(step: Step, state: State, model: Model) -> dict[str, float]:
     structure = baseline_of(model).structure
     asked = 2 if structure.is_discretionary else count_option(state.options, "order", 2, 1)
     order = 1 if structure.is_discretionary or are_linear(structure.dynamic) else min(asked, 2)
-    last = state.solution
+    last, point = state.solution, None
+    if last is None and state.plans.solved and state.rule and state.rule[1] != state.conditions():
+        step.messages.append(
+            "As in Dynare, the policy is the one that was solved last, and only the objective takes "
+            "the parameters' new values."
+        )
+        earlier, parameters = state.plans.solved, parameters_of(baseline_of(model))
+        if baseline_of(earlier).structure.parameters.labels == structure.parameters.labels:
+            last = earlier.solve(order=order)
+            point = point_of(last)._replace(parameters=parameters)
     solution = solved(last if last and last.order == order else model.solve(order=order))
     if asked == 1:
         step.messages.append(
@@ -64,31 +73,19 @@ def _expected(step: Step, state: State, model: Model) -> dict[str, float]:
     if all(set(path) == {1} for path in state.paths.values()):
         state.experiment.use("paths")
 
-    def welfare(share: float) -> Welfare:
-        start = history(state, solution) | _multipliers(solution, share)
-        return Welfare.of(
-            criterion, Outlook.of(law_of(solution), point_of(solution), start, shocks)
-        )
-
-    timeless = welfare(1.0)
+    start = {
+        label: value
+        for label, value in history(state, solution).items()
+        if label.partition("[")[0] not in state.plans.multipliers
+    }
+    outlook = Outlook.of(law_of(solution), point or point_of(solution), start, shocks)
+    timeless = Welfare.of(criterion, outlook)
     found = {UNCONDITIONAL: float(timeless.unconditional), CONDITIONAL: float(timeless.conditional)}
     if np.isnan(found[UNCONDITIONAL]):
         step.messages.append("A unit root moves the objective, so it has no unconditional mean.")
-    return (
-        found if structure.is_discretionary else found | {AFRESH: float(welfare(0.0).conditional)}
-    )
-
-
-def _multipliers(solution: Solution, share: float) -> dict[str, float]:
-    """Their deviations, when they are this share of their steady state."""
-    engine, steady = engine_of(solution), np.asarray(point_of(solution).steady)
-    planner = engine.structure.planner
-    places = planner.arrangement.multipliers if planner and planner.arrangement else []
-    return {
-        label: (share - 1) * steady[term.position]
-        for label, term in zip(solution.states, engine.dating.states, strict=True)
-        if term.kind == "variable" and term.position in places
-    }
+    if not structure.is_discretionary:
+        found[AFRESH] = float(Welfare.of(criterion._replace(timeless=False), outlook).conditional)
+    return found
 
 
 def _first_shocks(state: State, model: Model) -> dict[str, list[float]]:

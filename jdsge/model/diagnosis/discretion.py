@@ -6,13 +6,12 @@ from jdsge.arrays.backend import on_numpy
 from jdsge.errors import listing
 from jdsge.model.engine import Engine, Point
 from jdsge.model.parameters import Setting
-from jdsge.solvers.discretion import MOST_ROUNDS
 from jdsge.solvers.status import Status
 
 _SAID = {
     Status.OK: [
-        "Policy under discretion has a stable equilibrium: the one that is reached by going back "
-        "from a distant last period. A model with endogenous states may have others."
+        "Policy under discretion has a stable equilibrium: the one that is reached by starting "
+        "from a last planner who has no future. A model with endogenous states may have others."
     ],
     Status.SINGULAR: [
         "Singular: under discretion, the objective does not determine {instruments}.",
@@ -21,7 +20,7 @@ _SAID = {
     ],
     Status.NO_CONVERGENCE: [
         "No convergence: under discretion, each planner's rule for {instruments} answers the next "
-        f"one's, and these rules diverge or still change after {MOST_ROUNDS:,} rounds.",
+        "one's, and these rules diverge or never settle down.",
         "There may be no equilibrium at these parameters. That is likeliest with a very persistent "
         "shock, a discount factor of one, or a large weight on an instrument.",
     ],
@@ -45,7 +44,7 @@ def describe(engine: Engine, status: Status, point: Point, setting: Setting) -> 
     if status in _SAID:
         names = listing(structure.variables.labels[place] for place in planner.instruments)
         return [line.format(instruments=names or "the instruments") for line in _SAID[status]]
-    view = engine.inspect.now(engine.conditions.unknowns(point.steady, point.parameters), setting)
+    view = engine.inspect(engine.conditions.unknowns(point.steady, point.parameters), setting)
     if len(bad := np.flatnonzero(structure.log & ~(point.steady > 0))) and view.satisfied.all():
         names = listing(structure.variables.labels[place] for place in bad)
         return [

@@ -76,7 +76,7 @@ class _Place:
     def __init__(self, engine: Engine, unknowns: Array, setting: Setting) -> None:
         self.engine, self.structure, self.setting = engine, engine.structure, setting
         self.unknowns = unknowns
-        self.view = view = engine.inspect.now(unknowns, setting)
+        self.view = view = engine.inspect(unknowns, setting)
         self.local, self.steady, self.parameters = view.local, view.steady, view.parameters
         self.jacobian, self.drift, self.dated = view.jacobian, view.drift, view.dated
         (self.weights, self.units), self.not_positive = view.local.scaling, view.not_positive

@@ -11,7 +11,7 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError, listing
 from jdsge.graph.graph import Graph, Node
 from jdsge.model.graph_equations import GraphEquations
-from jdsge.model.planning.lagrangian import condition_name, first_order_conditions
+from jdsge.model.planning.lagrangian import condition_name, first_order_conditions, passive
 from jdsge.model.structure import (
     Arrangement,
     Bound,
@@ -35,16 +35,18 @@ def with_commitment(
     guess, log = np.zeros(places.size), np.zeros(places.size, bool)
     guess[places.choices], log[places.choices] = base.guess, base.log
     known, conditional = closed or ((), None)
-    dynamic = _equations(base, base.dynamic, planner, kept, places)
+    dynamic, idle = _equations(base, base.dynamic, planner, kept, places)
     same = base.static is base.dynamic
-    planner = planner._replace(arrangement=places, origin=base)
+    planner = planner._replace(arrangement=places, origin=base, passive=idle)
+    for bound in base.bounds:
+        planner.require_boundable(bound.variable, base.variables.labels[bound.variable])
     return dataclasses.replace(
         base,
         variables=_with_multipliers(base, [base.dynamic.names[row] for row in kept], places),
         guess=guess,
         log=log,
         dynamic=dynamic,
-        static=dynamic if same else _equations(base, base.static, planner, kept, places),
+        static=dynamic if same else _equations(base, base.static, planner, kept, places)[0],
         resolve=_Resolve(base.resolve, guess[list(known)]),
         known=known,
         conditional=conditional,
@@ -83,8 +85,11 @@ def _with_multipliers(base: Structure, equations: list[str], places: Arrangement
 
 def _equations(
     base: Structure, private: Equations, planner: Planner, kept: Sequence[int], places: Arrangement
-) -> Equations:
-    """The `private` ones that are kept, and the conditions that the dynamic ones imply."""
+) -> tuple[Equations, tuple[int, ...]]:
+    """The `private` ones that are kept, and the conditions that the dynamic ones imply.
+
+    Beside them is `Planner.passive`.
+    """
     conditions = [condition_name(label) for label in base.variables.labels]
     names = places.in_rows([private.names[row] for row in kept], conditions)
     parts = private, base.dynamic, planner.objective, planner.discount
@@ -92,16 +97,17 @@ def _equations(
     if len(graphs) < len(parts):
         from jdsge.model.planning.vectors import by_jax
 
-        return by_jax(base, private, planner, kept, places, names)
+        return by_jax(base, private, planner, kept, places, names), ()
     g = Graph()
 
     def placed(key: Hashable) -> Node:
         return g.input(places.of(key) if isinstance(key, Term) else key)
 
     own, dynamic, (objective,), (discount,) = (each.nodes_in(g, placed) for each in graphs)
-    found = first_order_conditions(g, objective, [dynamic[row] for row in kept], discount, places)
+    dynamic = [dynamic[row] for row in kept]
+    found = first_order_conditions(g, objective, dynamic, discount, places)
     rows = places.in_rows([own[row] for row in kept], found)
-    return GraphEquations(g, rows, names, len(base.parameters))
+    return GraphEquations(g, rows, names, len(base.parameters)), passive(g, objective, dynamic)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

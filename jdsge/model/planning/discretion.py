@@ -13,8 +13,6 @@ from jdsge.model.structure import Structure
 from jdsge.solvers.discretion import Problem, solve_discretion
 from jdsge.solvers.system import Rule, System
 
-_FLAT = 1e-8  # a slope of the objective, beside what its curvature adds over the terms' own size
-
 
 class Discretion:
     """It starts from any point at which the equations hold, and the planner then moves from there.
@@ -69,9 +67,8 @@ class Discretion:
     def sloping(self, steady: Array, parameters: Array) -> Array:
         """The objective's terms in which it is not flat."""
         at = steady_terms(self._planner.objective, steady)
-        _, slopes, bends = self._payoff.expansion(at, parameters)
         sizes = xp.abs(at) + (0.0 if self.is_linear_quadratic else at == 0)
-        return ~(xp.abs(slopes) <= _FLAT * (xp.abs(bends) @ sizes))
+        return self._payoff.expansion(at, parameters).sloping(sizes)
 
     def _in_logs(self, rule: Rule, steady: Array) -> Rule:
         if not self._logs.any():

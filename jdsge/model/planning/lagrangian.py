@@ -9,7 +9,7 @@ been there. The steady state that the equations read is not the planner's to cho
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 from jdsge.graph.graph import Graph, Node
 from jdsge.model.structure import Arrangement, Term
@@ -34,7 +34,59 @@ def first_order_conditions(
         weight = g("pow", discount, float(-shift))
         for position, slope in zip(slopes, _moved(g, list(slopes.values()), -shift), strict=True):
             found[position] = g("add", found[position], g("mul", weight, slope))
+    # Any constant would meet such a condition, and one would cancel the objective.
+    for position, row in recursions(g, objective, private).items():
+        found[position] = g.input(Term("variable", places.multipliers[row]))
     return list(found.values())
+
+
+def recursions(g: Graph, objective: Node, private: Sequence[Node]) -> dict[int, int]:
+    """The variables that only look ahead, as welfare's own does, each with its equation.
+
+    Nothing reads them but further definitions, so their multipliers are zero.
+    """
+    reads = [_dates(g, each) for each in private]
+    return {
+        v: row
+        for v, row in _definitions(reads, _dates(g, objective)).items()
+        if max(reads[row][v]) > 0
+    }
+
+
+def passive(g: Graph, objective: Node, private: Sequence[Node]) -> tuple[int, ...]:
+    """Those variables, and the definitions that read them. A bound on any would need the multipliers."""
+    reads, found = [_dates(g, each) for each in private], set(recursions(g, objective, private))
+    for variable, row in reversed(_definitions(reads, _dates(g, objective)).items()):
+        found |= {variable} if found & reads[row].keys() else set()
+    return tuple(sorted(found))
+
+
+def _dates(g: Graph, node: Node) -> dict[int, list[int]]:
+    found: dict[int, list[int]] = defaultdict(list)
+    for key in g.inputs([node]):
+        if isinstance(key, Term) and key.kind == "variable":
+            found[key.position].append(key.shift)
+    return found
+
+
+def _definitions(reads: list[dict[int, list[int]]], valued: Collection[int]) -> dict[int, int]:
+    """Take out, one by one, each equation that alone reads some variable, and not its lags."""
+    readers: dict[int, set[int]] = defaultdict(set)
+    for row, dates in enumerate(reads):
+        for variable in dates:
+            readers[variable].add(row)
+    found: dict[int, int] = {}
+    pending = list(readers)
+    while pending:
+        if (variable := pending.pop()) in valued or len(readers[variable]) != 1:
+            continue
+        (row,) = readers[variable]
+        if min(reads[row][variable]) == 0:
+            found[variable] = row
+            for other in reads[row]:
+                readers[other].discard(row)
+                pending.append(other)
+    return found
 
 
 def condition_name(variable: str) -> str:

@@ -22,7 +22,7 @@ def senses(engine: Engine, setting: Setting, unknowns: Array) -> set[int]:
     """1 if the point is a maximum along some feasible paths, and -1 if it is a minimum along some."""
     structure, planner = engine.structure, engine.structure.planner
     assert planner is not None and planner.arrangement is not None
-    view = engine.inspect.now(unknowns, setting)
+    view = engine.inspect(unknowns, setting)
     rows = engine.coefficients.now(view.steady, view.parameters)[planner.arrangement.rows]
     rows = rows * np.where(structure.log, view.steady, 1.0)[:, None]
     with on_numpy():

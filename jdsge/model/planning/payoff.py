@@ -16,6 +16,8 @@ from jdsge.model.structure import Equations, Structure
 
 Discount = float | str
 
+_FLAT = 1e-8
+
 
 def discount_of(given: Discount, structure: Structure) -> GraphEquations:
     """From a number or a parameter's name, as `Planner.discount`."""
@@ -35,6 +37,10 @@ class Expansion(NamedTuple):
     value: Array
     slopes: Array
     bends: Array
+
+    def sloping(self, sizes: Array) -> Array:
+        """The terms in which it is not flat, beside what its curvature adds over these distances."""
+        return ~(xp.abs(self.slopes) <= _FLAT * (xp.abs(self.bends) @ sizes))
 
 
 class Payoff:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from jdsge.errors import InputError
+from jdsge.errors import InputError, listing, warn
 from jdsge.model.formulas import capture_closed_forms
 from jdsge.model.graph_equations import rows_of
 from jdsge.model.planning.commitment import with_commitment
@@ -51,6 +51,12 @@ def with_optimal_policy(
         if base.bounds or steady_state:
             what = "bounds" if base.bounds else "steady_state="
             raise InputError(f"Discretion is for linear-quadratic problems, and takes no {what}.")
+        if base.targeted:
+            names_of = listing(base.parameters.labels[place] for place in base.targeted)
+            warn(
+                f"Under discretion, the target for {names_of} is met at the steady state under the "
+                "rule. It no longer holds if the planner moves the steady state."
+            )
         return dataclasses.replace(base, dynamic=rows_of(base.dynamic, kept), planner=planner)
     for bound in base.bounds:
         if bound.equation not in dropped:

@@ -1,6 +1,8 @@
 """`Welfare`: a discounted sum of utility or loss, and its difference in consumption equivalents."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from jdsge.arrays.types import Array, ArrayLike
 from jdsge.errors import InputError, listing, warn
 from jdsge.model.dating import steady_terms
 from jdsge.model.engine import Engine, Point
+from jdsge.model.graph_equations import are_linear
 from jdsge.model.planning.payoff import Discount, Payoff, discount_of
 from jdsge.model.structure import Term
 from jdsge.report.labelled import Axis, Labelled
@@ -27,6 +30,7 @@ from jdsge.statespace.higher.discounted import Dated
 KINDS = ("conditional", "unconditional")
 
 _MOST_STEPS, _LONGEST_STEP, _SOLVED = 60, 1.0, 1e-13  # in the log of consumption's factor
+_BESIDE = 1e-3  # relative
 _SAME = 1e-9  # relative, of parameters and of the objective's value
 
 
@@ -36,6 +40,7 @@ class Criterion(NamedTuple):
     engine: Engine
     payoff: Payoff
     discount: Payoff
+    timeless: bool = True  # or else a Ramsey planner's multipliers start at zero
     order: int = 2  # at 1, as Dynare has it, even the objective's curvature is left out
 
     @staticmethod
@@ -57,6 +62,13 @@ class Criterion(NamedTuple):
                 'welfare(lambda x, p: jnp.log(x.c[0]), discount="beta").'
             )
         return Criterion(engine, Payoff(row), Payoff(factor))
+
+    def needs_curvature(self, law: LawOfMotion, point: Point) -> Array:
+        """Whether the terms that a first-order law leaves out would count: they do along any slope."""
+        if law.terms is not None or self.order == 1 or are_linear(self.engine.structure.dynamic):
+            return xp.array(False)
+        at = steady_terms(self.payoff, point.steady)
+        return xp.any(self.payoff.expansion(at, point.parameters).sloping(xp.abs(at) + (at == 0)))
 
     def discount_at(self, parameters: Array) -> Array:
         return self.discount.expansion(xp.zeros(0), parameters).value
@@ -96,7 +108,7 @@ class Welfare(Tabular):
     def of(criterion: Criterion, outlook: Outlook) -> "Welfare":
         law, point, start = outlook
         if law.is_single and not is_traced(point):
-            _check_discount(criterion, point)
+            _check_criterion(criterion, law, point)
         values = per_solution(levels, (criterion,), law.status, (law, point), (start,))
         return Welfare(values, outlook, criterion)
 
@@ -149,11 +161,18 @@ class Welfare(Tabular):
         return tables_of(self._labelled)
 
 
-def _check_discount(criterion: Criterion, point: Point) -> None:
+def _check_criterion(criterion: Criterion, law: LawOfMotion, point: Point) -> None:
     with on_numpy():
-        discount = float(criterion.discount_at(np.asarray(point.parameters)))
+        point = tree.to_numpy(point)
+        discount = float(criterion.discount_at(point.parameters))
+        too_rough = criterion.needs_curvature(law, point)
     if not 0 < discount < 1:
         raise InputError(f"Welfare needs a discount factor between 0 and 1, not {discount:g}.")
+    if too_rough:
+        raise InputError(
+            "Discretion is solved at first order only. With nonlinear equations, that gives welfare "
+            "only for an objective that is flat at the steady state, as the planner's own is."
+        )
 
 
 def _consumption_terms(criterion: Criterion, names: str | Iterable[str]) -> tuple[bool, ...]:
@@ -177,8 +196,15 @@ def _check_comparable(
             "Consumption is not positive in the steady state. If the variable is its logarithm, "
             "give in_logs=True."
         )
+    log = criterion.engine.structure.log
+    if in_logs and any(log[t.position] for t in itertools.compress(criterion.payoff.terms, scaled)):
+        raise InputError(
+            "in_logs is for a variable that is a logarithm. One in `log` is still a level in the "
+            "objective, so leave in_logs out."
+        )
     if not one._outlook.law.is_single:
         return
+    _check_same_objective(one, other)
     structures = [each._criterion.engine.structure for each in (one, other)]
     own, theirs = (
         dict(zip(s.parameters.labels, np.asarray(each._outlook.point.parameters), strict=True))
@@ -191,6 +217,60 @@ def _check_comparable(
             f"A target sets {listing(moved)} differently under the two policies, so this compares "
             "two economies. Give it one value in both."
         )
+
+
+def _check_same_objective(one: Welfare, other: Welfare) -> None:
+    """Each is evaluated, with its own parameters, at one point beside the reference's steady state."""
+
+    def names(criterion: Criterion) -> list[str]:
+        return list(map(criterion.engine.structure.label, criterion.payoff.terms))
+
+    theirs = names(other._criterion)
+    if sorted(names(one._criterion)) != sorted(theirs):
+        raise InputError(
+            f"One welfare reads {listing(names(one._criterion))}, and the other {listing(theirs)}. "
+            "Give both the same objective: a planner's is its own, by default."
+        )
+    steady = np.asarray(
+        steady_terms(other._criterion.payoff, np.asarray(other._outlook.point.steady))
+    )
+    at = dict(
+        zip(
+            theirs,
+            steady + _BESIDE * np.cos(np.arange(len(steady))) * (abs(steady) + (steady == 0)),
+            strict=True,
+        )
+    )
+    values, discounts = [], []
+    with on_numpy():
+        for each in (one, other):
+            criterion, parameters = each._criterion, np.asarray(each._outlook.point.parameters)
+            value, slopes, _ = criterion.payoff.expansion(
+                np.array([at[n] for n in names(criterion)]), parameters
+            )
+            values.append([value, *slopes[np.argsort(names(criterion))]])
+            discounts.append(float(criterion.discount_at(parameters)))
+    if not math.isclose(*discounts, rel_tol=_SAME):
+        raise InputError(
+            f"The two have different discount factors: {discounts[0]:g} and {discounts[1]:g}."
+        )
+    if not np.allclose(values[0], values[1], rtol=_SAME, atol=0, equal_nan=True):
+        warn(
+            "The two objectives differ, or a parameter in them does. So this compares two sets of "
+            "preferences, and not only two policies."
+        )
+
+
+def _without_promises(engine: Engine, steady: Array, start: Array) -> Array:
+    planner = engine.structure.planner
+    multipliers = planner.arrangement.multipliers if planner and planner.arrangement else []
+    found = [
+        (place, term.position)
+        for place, term in enumerate(engine.dating.states)
+        if term.kind == "variable" and term.position in multipliers
+    ]
+    places, positions = np.array(found, int).reshape(-1, 2).T
+    return xp.updated(start, places, -steady[positions])
 
 
 class _Sums:
@@ -210,6 +290,9 @@ class _Sums:
         self._log_bends = law.terms is not None  # a law that is linear is so in levels
         self.at = steady_terms(criterion.payoff, point.steady)
 
+        self._valid = ~criterion.needs_curvature(law, point)
+        if not criterion.timeless:
+            start = _without_promises(criterion.engine, point.steady, start)
         # Lags that the objective reads start where the same states do, or else at rest.
         states = [row(term) for term in criterion.engine.dating.states]
         wanted = [(place, -back) for place, back in self._law.lags]
@@ -231,7 +314,9 @@ class _Sums:
         # A NaN that is divided would spoil the other kind's gradient.
         exists = xp.isfinite(mean := law.mean(row))
         found = xp.stack([conditional, (value + xp.where(exists, mean, 0.0)) / (1 - discount)])
-        return xp.where(xp.append(True, exists) & (discount > 0) & (discount < 1), found, np.nan)
+        return xp.where(
+            xp.append(True, exists) & (discount > 0) & (discount < 1) & self._valid, found, np.nan
+        )
 
 
 def levels(law: LawOfMotion, point: Point, start: Array, criterion: Criterion) -> Array:

@@ -24,6 +24,7 @@ _MOST_RESTARTS = 200
 _FLIPPED = 1e-9  # of a guess: a value of the other sign that is smaller counts as zero
 _MOST_DRIFTED = 1e3  # times its guess or one, where a variable that a unit root leaves free may end
 _SINGULAR = 1e-11  # a singular value of the scaled Jacobian
+_MOVED = 1e-6  # of the largest move along a continuum
 _LEAST_PULL = 1e-9  # of the scaled drift, so that its place in the null space decides without one
 _RESTART_BUDGET = 1e8  # restarts times the cube of the unknowns
 _INSTRUMENT_MOVES = (
@@ -80,7 +81,7 @@ def _settled(engine: Engine, setting: Setting, first: Start, found: Found | None
     if found is None:
         return Anchor(first, False)
     (start, unknowns), guess = found, first.unknowns
-    held = left_free(engine.inspect.now(unknowns, setting))
+    held = left_free(engine.inspect(unknowns, setting))
     if (unknowns != guess)[held].any():
         at_guess = np.where(held, guess, unknowns)
         keeps_sign = start.multiplicative & ~held
@@ -90,7 +91,7 @@ def _settled(engine: Engine, setting: Setting, first: Start, found: Found | None
             unknowns = np.asarray(outcome.unknowns)
         elif (abs(unknowns) > most * np.where(at_guess, abs(at_guess), 1))[held].any():
             return Anchor(first, False)  # the level grew until a drift was lost in its rounding
-    parameters = np.asarray(engine.inspect.now(unknowns, setting).parameters)
+    parameters = np.asarray(engine.inspect(unknowns, setting).parameters)
     return Anchor(anchored(engine.conditions, unknowns, parameters)._replace(held=held), True)
 
 
@@ -119,15 +120,11 @@ def _feasible(engine: Engine, setting: Setting, first: Start, brief: bool) -> It
     if planner.origin is not None and structure.conditional is None:
         ruled = Engine(planner.origin)
         if (anchor := find_anchor(ruled, setting, brief=brief)).found:
-            view, steady = ruled.inspect.now(anchor.start.unknowns, setting), np.zeros(places.size)
+            view, steady = ruled.inspect(anchor.start.unknowns, setting), np.zeros(places.size)
             steady[places.choices] = view.steady
             if np.isfinite(steady).all():
                 yield (guess := engine.conditions.unknowns(steady, view.parameters))
-    elif (
-        engine.inspect.now(guess, setting)
-        .satisfied[np.array(places.rows)[places.multipliers]]
-        .all()
-    ):
+    elif engine.inspect(guess, setting).satisfied[np.array(places.rows)[places.multipliers]].all():
         yield guess
     private, among = private_economy(engine, places), engine.conditions.places
     multipliers, instruments = (
@@ -235,7 +232,9 @@ def left_free(view: Inspection) -> np.ndarray:
     null = right[-nullity:].T
     pull = np.linalg.norm(left[:, len(sizes) - nullity :].T @ drift, axis=0) + _LEAST_PULL
     for _ in range(nullity):
-        place = np.argmax(np.linalg.norm(null, axis=1) * pull)
+        moves = np.linalg.norm(null, axis=1)
+        least = np.min(view.rank, where=moves > _MOVED * moves.max(), initial=np.inf)
+        place = np.argmax(moves * pull * (view.rank == least))
         held[place] = True
         direction = null[place] / np.linalg.norm(null[place])
         null = null - np.outer(null @ direction, direction)

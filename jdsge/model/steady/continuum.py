@@ -50,7 +50,7 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continu
     structure, places = engine.structure, engine.conditions.places
     if not len(unknowns) or structure.is_discretionary:  # its planner moves on from there
         return None
-    view = engine.inspect.now(unknowns, setting)
+    view = engine.inspect(unknowns, setting)
     if not (held := left_free(view)).any():
         return None
     # Unequal steps, in case the dynamics depend on a ratio.
@@ -73,8 +73,8 @@ def find_continuum(engine: Engine, setting: Setting, unknowns: Array) -> Continu
     compared = _compare(engine.labels.variables, (here.space, there.space), ratios)
     # A planner's multipliers are only a means, and many are zero but for rounding.
     arrangement = structure.planner and structure.planner.arrangement
-    own = engine.labels.variables[: arrangement.shown if arrangement else None]
-    return Continuum(chosen, *([name for name in each if name in own] for each in compared))
+    shown = engine.labels.variables[: arrangement.shown if arrangement else None]
+    return Continuum(chosen, *([name for name in each if name in shown] for each in compared))
 
 
 def _compare(

@@ -29,15 +29,10 @@ def private_economy(engine: Engine, places: Arrangement) -> Engine:
 
 
 def with_multipliers(engine: Engine, places: Arrangement, setting: Setting, start: Start) -> Start:
-    """Those that come nearest to meeting the conditions, at the other unknowns' values.
-
-    One that keeps any value stays at zero. That of welfare's own recursion could cancel the objective.
-    """
+    """Those that come nearest to meeting the conditions, at the other unknowns' values."""
     multipliers = np.isin(engine.conditions.places, places.multipliers)
-    unknowns = np.where(multipliers, 0.0, start.unknowns)
-    view = engine.inspect.now(unknowns, setting)
-    idle = multipliers & view.local.random_walks
-    columns = np.flatnonzero(multipliers & ~idle)
+    unknowns, columns = np.where(multipliers, 0.0, start.unknowns), np.flatnonzero(multipliers)
+    view = engine.inspect(unknowns, setting)
     rows = np.array(places.rows)[places.choices]
     # Times its variable's size, each condition is in units of utility.
     sizes = np.where(view.steady == 0, view.local.sizes[: places.size], np.abs(view.steady))
@@ -48,4 +43,4 @@ def with_multipliers(engine: Engine, places: Arrangement, setting: Setting, star
         norms[norms == 0] = 1
         found = np.linalg.lstsq(matrix / norms, right, rcond=_RANK)[0]
         unknowns[columns] = np.where(np.abs(found) < _NOISE * np.abs(found).max(), 0, found) / norms
-    return start._replace(unknowns=unknowns, fixed=idle)
+    return start._replace(unknowns=unknowns)

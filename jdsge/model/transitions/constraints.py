@@ -83,8 +83,8 @@ def _giving_way(
             raise InputError("A constraint needs equation=: the one that gives way at the bound.")
         return positions("equation", equation, names)
     rows = tuple(planner.arrangement.rows[place] for place in variables)
-    if set(variables) & set(planner.arrangement.multipliers):
-        raise InputError("A multiplier is not the planner's to choose, so it cannot have a bound.")
+    for place in variables:
+        planner.require_boundable(place, structure.variables.labels[place])
     if equation is not None:
         named = set(positions("equation", equation, (*names, *planner.replaced)))
         if not named <= {*rows, *range(len(names), len(names) + len(planner.replaced))}:
@@ -149,7 +149,7 @@ def _signs(baseline: Baseline, variables: tuple[int, ...], equations: tuple[int,
     """
     engine, structure = baseline.engine, baseline.structure
     anchor = find_anchor(engine, baseline.setting, brief=True)
-    view = engine.inspect.now(anchor.start.unknowns, baseline.setting)
+    view = engine.inspect(anchor.start.unknowns, baseline.setting)
     coefficients = np.asarray(engine.coefficients.now(view.steady, view.parameters))
     columns = {term: column for column, term in enumerate(structure.dynamic.terms)}
     slopes = np.array(

@@ -60,7 +60,7 @@ def traits_of(engine: Engine) -> Traits:
     setting = Setting(structure.defaults, np.zeros(len(structure.defaults), bool))
     if not (anchor := find_anchor(engine, setting, brief=True)).found:
         return Traits()
-    view = engine.inspect.now(anchor.start.unknowns, setting)
+    view = engine.inspect(anchor.start.unknowns, setting)
     coefficients = engine.coefficients.now(view.steady, view.parameters)
     with on_numpy():
         system = engine.dating.system(coefficients)

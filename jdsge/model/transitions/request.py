@@ -99,6 +99,11 @@ def read(
     names = labels.Labels((), structure.shocks.labels, (), ())
     shocks = labels.innovations(names, options.get("shocks"), 0)
     parameters, levels = _change(structure, options.get("change"))
+    if structure.planner and mode.announced and any(len(each) > 1 for each in parameters.values()):
+        raise InputError(
+            "A planner's conditions read each parameter at one date, so they cannot foresee a path "
+            "for it. Write it as a shock, or give one value for good."
+        )
     paths = [*parameters.values(), *levels.values()]
     longest = max(map(len, paths), default=1)
     for what, length in (("shocks", len(shocks)), ("change", longest)):
