@@ -179,16 +179,16 @@ class Hunt:
         on_ridge = np.linalg.norm(directions[:, flat], axis=1) > _ON_RIDGE
         at_edge = self._at_edge(loss, point)
         # A coefficient that has gone far is infinite, unless the loss plainly rises on both sides.
+        # That shows nothing if another one tends to its bound with it, as rho in (1 - rho) * phi.
+        tending = on_bound & (point != snapped)
         infinite = np.zeros(len(point), bool)
         for group in self._outward_groups(point, _FAR):
             moved = (loss.at(np.where(group, factor * point, point)) for factor in (0.5, 2.0))
             rises = all(value + _WORTH_GOING_ON * scale < each < np.inf for each in moved)
-            if not (rises and settled and not at_edge and not on_ridge[group].any()):
+            if not (rises and settled) or at_edge or on_ridge[group].any() or tending.any():
                 infinite |= group
         at_edge &= not infinite.any()
-        on_bound &= (
-            point == snapped
-        ) | ~infinite.any()  # or else it only tends there with the others
+        on_bound &= ~(tending & infinite.any())
         on_ridge &= settled and not (at_edge or infinite.any())
         converged = settled or bool(infinite.any())
         return Ending(

@@ -223,7 +223,10 @@ def test_the_command_line_saves_only_what_it_is_asked_to(tmp_path, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends Ctrl-C as a signal")
-def test_watch_runs_again_at_each_save_and_outlives_errors(write, tmp_path):
+def test_watch_runs_again_at_each_save_and_outlives_errors(write, tmp_path, request):
+    # A test run in the background ignores Ctrl-C, and its children would too.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     path = write(f"{AR}values\nrho = r;\n{SIMUL}", values="r = 0.6;")
     command = [sys.executable, "-m", "jdsge", "run", str(path), "--watch"]
     lines = queue.Queue()

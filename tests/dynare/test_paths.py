@@ -238,7 +238,7 @@ def test_figures_and_json(write, tmp_path, capsys):
             "MATLAB",
         ),
         (
-            "perfect_foresight_setup(periods=5);\noo_.endo_simul(2) = 3;\nperfect_foresight_solver;",
+            "perfect_foresight_setup(periods=5);\noo_.endo_simul(3, 1) = 3;\nperfect_foresight_solver;",
             "changes the simulation",
         ),
         (
@@ -260,12 +260,20 @@ def test_figures_and_json(write, tmp_path, capsys):
 )
 def test_what_cannot_be_simulated_is_refused_but_still_loads(write, lines, message):
     file = write(
-        SMALL + lines, meddle="function n = meddle(v)\nglobal oo_\noo_.endo_simul(2) = v; n = 1;\n"
+        SMALL + lines,
+        meddle="function n = meddle(v)\nglobal oo_\noo_.endo_simul(3, 1) = v; n = 1;\n",
     )
     with pytest.raises(jdsge.InputError, match=message):
         jdsge.run(file)
     with warnings.catch_warnings(action="error"):
         assert jdsge.load(file).solve().ok
+
+
+def test_matlab_may_set_the_values_before_the_first_period(write):
+    lines = "perfect_foresight_setup(periods=5);\noo_.endo_simul(2) = 3;\nperfect_foresight_solver;"
+    np.testing.assert_allclose(
+        last_path(write(SMALL + lines)).paths["y"], 2 + 0.5 ** np.arange(1, 6)
+    )
 
 
 @pytest.mark.parametrize(
