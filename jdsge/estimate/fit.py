@@ -36,6 +36,9 @@ class Origin(NamedTuple):
     resample: Callable[..., Any] | None = None
     on_bound: np.ndarray = np.zeros(0, bool)  # for each free parameter
     priors: tuple[Prior | None, ...] = ()
+    # The distance under the inverse of the moments' covariance: chi-square, whatever the fit's weights.
+    efficient: Problem | None = None
+    degrees: int = 0  # the rank of that covariance
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
