@@ -144,10 +144,16 @@ class Smoothed(Tabular):
 
 def smooth(law: LawOfMotion, parameters: Parameters, data: Any, options: KalmanOptions) -> Smoothed:
     given = Observations.of(law.labels, data, options, parameters.names)
+    return smoothed_on(law, parameters, given, sample.periods_of(data, given.plan.names))
+
+
+def smoothed_on(
+    law: LawOfMotion, parameters: Parameters, given: Observations, periods: tuple[Any, ...]
+) -> Smoothed:
+    """For data that are checked already, whose rows have the labels `periods`."""
     arrays = likelihood.on_data(_smooth, law, parameters, given)
     if law.is_single and not is_traced(arrays) and np.isnan(np.asarray(arrays["variables"])).any():
         raise likelihood.why_undefined(law, given)
-    periods = sample.periods_of(data, given.plan.names)
     return Smoothed(arrays, law, periods)
 
 

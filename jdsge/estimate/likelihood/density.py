@@ -24,11 +24,13 @@ from jdsge.estimate.search.priors import Prior
 from jdsge.language import sample
 from jdsge.model.family import Family
 from jdsge.model.model import Model, Params, baseline_of
-from jdsge.model.solution import point_of
+from jdsge.model.solution import Solution, point_of
 from jdsge.results import likelihood
-from jdsge.results.dynamics import law_of
+from jdsge.results.dynamics import law_of, solved
 from jdsge.results.labels import named
 from jdsge.results.observations import KalmanOptions, Observations, observables
+from jdsge.results.smoothing import Smoothed, smoothed_on
+from jdsge.results.trends import Parameters
 
 _ERROR = "sd_error_"
 # Eigenvalues of the Hessian, scaled to a unit diagonal:
@@ -54,14 +56,17 @@ class _Density:
         """Minus infinity, with a zero gradient, where the model has no solution."""
         return self.with_process(point)[0]
 
-    def with_process(self, point: Array) -> tuple[Array, Any]:
-        """Also the state space, the means the measurement errors, the data and the prior."""
-        errors, prior = np.array(self.errors), log_prior(self.priors, point)
+    def at(self, point: Array) -> tuple[Solution, Observations]:
+        """The solution, and the data with the point's measurement errors."""
+        errors = np.array(self.errors)
         solution = self.family.solve(point[errors < 0])
         sizes = gate(solution.ok, point[errors >= 0])
-        given = dataclasses.replace(
-            self.given, noise=xp.updated(self.given.noise, errors[errors >= 0], sizes)
-        )
+        noise = xp.updated(self.given.noise, errors[errors >= 0], sizes)
+        return solution, dataclasses.replace(self.given, noise=noise)
+
+    def with_process(self, point: Array) -> tuple[Array, Any]:
+        """Also the state space, the means the measurement errors, the data and the prior."""
+        (solution, given), prior = self.at(point), log_prior(self.priors, point)
         law, given = law_of(solution), given.detrended(point_of(solution).parameters)
         if self.endogenous:
             prior = prior + endogenous_log_density(law.space, law.mean, given)
@@ -107,6 +112,7 @@ class Likelihood:
     density: _Density
     columns: np.ndarray  # the data as given, (periods, observables)
     guessed: tuple[int, ...]  # the observables whose measurement error starts at a guess
+    periods: tuple[Any, ...]  # the labels of the data's rows
 
     @staticmethod
     def of(
@@ -147,7 +153,21 @@ class Likelihood:
             model, [name for name, place in zip(chosen.names, places, strict=True) if place < 0]
         )
         density = _Density(family, given, chosen.priors, places, bool(endogenous))
-        return Likelihood(model, chosen, density, np.column_stack(list(columns.values())), guessed)
+        return Likelihood(
+            model=model,
+            free=chosen,
+            density=density,
+            columns=np.column_stack(list(columns.values())),
+            guessed=guessed,
+            periods=sample.periods_of(data, names),
+        )
+
+    def smoothed(self, point: Array) -> Smoothed:
+        """The problem's own data, smoothed at a vector of the free parameters. It can be traced."""
+        solution, given = self.density.at(xp.asarray(point, float))
+        names = baseline_of(self.model).structure.parameters.labels
+        parameters = Parameters(names, point_of(solution).parameters)
+        return smoothed_on(law_of(solved(solution)), parameters, given, self.periods)
 
     def evaluate(self, points: np.ndarray) -> Quadratic:
         found = [_with_derivatives(self.density, point, 0 * point)[:2] for point in points]
