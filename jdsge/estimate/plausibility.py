@@ -58,7 +58,9 @@ def moment_warnings(
 
 
 def in_logs(model: Model, name: str) -> bool:
-    return bool(baseline_of(model).structure.log[model.variables.index(name)])
+    """False for a name that is no variable, such as that of a column in `observe`."""
+    variables = model.variables
+    return name in variables and bool(baseline_of(model).structure.log[variables.index(name)])
 
 
 def _cause_of_scale(name: str, column: np.ndarray, logs: bool, ratio: float) -> str:
