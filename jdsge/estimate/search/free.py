@@ -95,6 +95,18 @@ class Free:
             zip(self.names, zip(self.low.tolist(), self.high.tolist(), strict=True), strict=True)
         )
 
+    @property
+    def width(self) -> np.ndarray:
+        return self.high - self.low
+
+    def without(self, place: int) -> "Free":
+        def rest(values: Any) -> Any:
+            is_tuple = isinstance(values, tuple)
+            return values[:place] + values[place + 1 :] if is_tuple else np.delete(values, place)
+
+        fields = dataclasses.fields(self)
+        return Free(**{field.name: rest(getattr(self, field.name)) for field in fields})
+
     def as_dict(self, values: Any) -> dict[str, Any]:
         return {name: values[..., place] for place, name in enumerate(self.names)}
 
@@ -122,7 +134,7 @@ class Free:
                 raise InputError("The arrays in `starts` must all have one length.")
             rows = np.stack(np.broadcast_arrays(*columns), axis=1)
             return np.vectorize(_inside)(self.names, rows, self.low, self.high, self.size)
-        if (count := whole_number("starts", starts, 1, _MOST_STARTS)) == 1:
+        if (count := how_many(starts)) == 1:
             return self.start[None]
         from scipy.stats import qmc
 
@@ -131,6 +143,10 @@ class Free:
         past = end + (self.start - end) * np.exp(4 * draws - 2)
         around = np.where(one, past, self.start + self.size * (4 * draws - 2))
         return np.vstack([self.start, np.where(both, low + (high - low) * draws, around)])
+
+
+def how_many(starts: Starts) -> int:
+    return whole_number("starts", starts, 1, _MOST_STARTS)
 
 
 def log_prior(priors: tuple[Prior | None, ...], values: Any) -> Array:

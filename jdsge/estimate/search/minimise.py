@@ -5,14 +5,13 @@ stop it. Least-squares problems bring their Gauss-Newton curvature; for the rest
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from jdsge.arrays.types import Array
 from jdsge.estimate.search.free import Free
-from jdsge.report.progress import Progress
 
 _TO_THE_BOUND = 0.9  # the share of the way that one step may go
 # Levenberg and Marquardt's damping, as a multiple of each parameter's own curvature:
@@ -22,6 +21,7 @@ _SHARED_DAMPING = 1e-3, 1e-9  # of the median and the largest curvature, for a f
 _FLAT = 1e-12  # a curvature beside the others, below which it is rounding error
 _MOST_RISE = 1e4  # of the objective's scale: what a step of one size may add to the objective
 TIGHT, LOOSE = 1e-14, 1e-7  # where to stop, and what still counts as a minimum
+_NEARLY = 100  # times a wider tolerance: what then counts as one
 _AT_ROUNDING = 1e-3 * LOOSE  # a fall so small that rounding in the objective rejects its step
 _NEAR_TIE = 1e-6  # of the objective
 _TINY = 1e-100  # stands for zero in a divisor, with room left for its cube
@@ -41,6 +41,12 @@ class Outputs(NamedTuple):
     values: np.ndarray  # not all finite where the model fails
     slopes: np.ndarray  # (values, parameters)
     noticeable: np.ndarray  # how large a change in each value would plainly matter
+
+
+class Reporter(Protocol):
+    """A `Progress`, or one stage of it."""
+
+    def update(self, done: int, note: str = "") -> None: ...
 
 
 class Landscape(Protocol):
@@ -83,6 +89,17 @@ class Search:
         """The lowest point. One that converged wins a near tie."""
         return int(
             np.argmin(self.values - _NEAR_TIE * abs(np.nan_to_num(self.values)) * self.converged)
+        )
+
+    @staticmethod
+    def joined(searches: Sequence["Search"]) -> "Search":
+        """As if they had run side by side."""
+        return Search(
+            points=np.concatenate([each.points for each in searches]),
+            values=np.concatenate([each.values for each in searches]),
+            converged=np.concatenate([each.converged for each in searches]),
+            steps=max(each.steps for each in searches),
+            interrupted=any(each.interrupted for each in searches),
         )
 
     def continue_with(self, row: int, later: "Search") -> None:
@@ -128,11 +145,21 @@ def fall_left(problem: Landscape, points: np.ndarray, at: Quadratic) -> np.ndarr
         )
 
 
-def descend(problem: Landscape, starts: np.ndarray, max_steps: int, progress: Progress) -> Search:
-    """Minimise from each start. A step to where the model fails is shortened and tried again."""
+def descend(
+    problem: Landscape,
+    starts: np.ndarray,
+    max_steps: int,
+    progress: Reporter,
+    *,
+    tolerance: float = TIGHT,
+) -> Search:
+    """Minimise from each start. A step to where the model fails is shortened and tried again.
+
+    It stops once the fall that is left is below `tolerance`, of the objective's scale.
+    """
     search = Search(starts.copy(), np.full(len(starts), np.inf), np.zeros(len(starts), bool))
     try:
-        _descend(problem, search, max_steps, progress)
+        _descend(problem, search, max_steps, progress, tolerance)
     except KeyboardInterrupt:
         if not np.isfinite(search.values).any():
             raise
@@ -140,7 +167,10 @@ def descend(problem: Landscape, starts: np.ndarray, max_steps: int, progress: Pr
     return search
 
 
-def _descend(problem: Landscape, search: Search, max_steps: int, progress: Progress) -> None:
+def _descend(
+    problem: Landscape, search: Search, max_steps: int, progress: Reporter, tolerance: float
+) -> None:
+    loose = max(LOOSE, _NEARLY * tolerance)
     free, points, values = problem.free, search.points, search.values
     first, gradient, curvature = problem.evaluate(points)
     values[:] = first
@@ -158,10 +188,10 @@ def _descend(problem: Landscape, search: Search, max_steps: int, progress: Progr
         exact = stale | (not quasi)
         at = Quadratic(values, gradient, curvature)
         left = fall_left(problem, points, at)
-        settled = active & ((left < TIGHT) | (damping > _MOST_DAMPING))
+        settled = active & ((left < tolerance) | (damping > _MOST_DAMPING))
         settled |= active & (left < _AT_ROUNDING) & (damping > 1)
-        finished = settled & (exact | (search.converged & (left < LOOSE)))
-        search.converged[active] = ((left < LOOSE) & (exact | search.converged))[active]
+        finished = settled & (exact | (search.converged & (left < loose)))
+        search.converged[active] = ((left < loose) & (exact | search.converged))[active]
         active, stale = active & ~finished, settled & ~finished  # BFGS must be confirmed exactly
         if not active.any() or search.steps >= max_steps:
             return

@@ -9,9 +9,10 @@ import numpy as np
 from jdsge.arrays.threads import few_threads
 from jdsge.errors import SolveError, count, whole_number
 from jdsge.estimate.search import scales
-from jdsge.estimate.search.free import Free, Starts
-from jdsge.estimate.search.minimise import Problem, Search, descend
+from jdsge.estimate.search.free import Free, Starts, how_many
+from jdsge.estimate.search.minimise import Problem, Reporter, Search, descend
 from jdsge.estimate.search.scales import Scales
+from jdsge.estimate.search.survey import Stages, Survey
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.progress import Progress
 
@@ -41,6 +42,47 @@ class Found(NamedTuple):
     on_bound: np.ndarray
 
 
+@dataclasses.dataclass(frozen=True)
+class _Local:
+    """The search from given starts."""
+
+    problem: Problem
+    at_start: Scales
+    optimizer: Any
+    max_steps: int
+    _measured: dict[bytes, Scales] = dataclasses.field(default_factory=dict)
+
+    def scales_at(self, point: np.ndarray) -> Scales:
+        if (key := point.tobytes()) not in self._measured:
+            self._measured[key] = scales.measure(self.problem, point)
+        return self._measured[key]
+
+    def run(self, starts: np.ndarray, progress: Reporter) -> Search:
+        """The best goes on, if it has stopped at a bound only for want of a slope."""
+        search = self._descend(starts, self.max_steps, self.at_start, progress)
+        best = search.best
+        for _ in range(_MOST_RESUMPTIONS):
+            point, value = search.points[best], search.values[best]
+            if search.interrupted or search.steps >= self.max_steps or not np.isfinite(value):
+                break
+            measured = self.scales_at(point)
+            if (lower := scales.way_down(self.problem, point, value, measured)) is None:
+                break
+            steps = self.max_steps - search.steps
+            search.continue_with(best, self._descend(lower[None], steps, measured, progress))
+        return search
+
+    def _descend(
+        self, starts: np.ndarray, steps: int, measured: Scales, progress: Reporter
+    ) -> Search:
+        sized = scales.with_free(self.problem, size=measured.size)
+        if self.optimizer is None:
+            return descend(sized, starts, steps, progress)
+        from jdsge.estimate.search.optax_search import follow  # it imports JAX
+
+        return follow(sized, starts, self.optimizer, steps, progress)
+
+
 def minimum(
     problem: Problem,
     options: SearchOptions,
@@ -55,37 +97,26 @@ def minimum(
         if options.max_steps is None
         else whole_number("max_steps", options.max_steps, 0, 10**9)
     )
+    is_global = not hasattr(options.starts, "items") and how_many(options.starts) > 1
     with few_threads(size), Progress(what, show=options.progress) as progress:
-
-        def run(starts: np.ndarray, steps: int, measured: Scales) -> Search:
-            sized = scales.with_free(problem, size=measured.size)
-            if options.optimizer is None:
-                return descend(sized, starts, steps, progress)
-            from jdsge.estimate.search.optax_search import follow  # it imports JAX
-
-            return follow(sized, starts, options.optimizer, steps, progress)
-
         start = problem.free.start
         start, measured = (
             scales.first_point(problem) if max_steps else (start, scales.measure(problem, start))
         )
         free = dataclasses.replace(problem.free, start=start, size=measured.size)
-        starts = free.starts(options.starts)
-        search = run(starts, max_steps, measured)
+        local = _Local(problem, measured, options.optimizer, max_steps)
+        starts, effort = free.starts(1 if is_global else options.starts), ""
+        if is_global:
+            search, effort = _from_everywhere(local, free, how_many(options.starts), progress)
+        else:
+            search = local.run(starts, progress)
         if not np.isfinite(search.values).any():
+            others = " No other point that it tried has a value either." * is_global
             raise SolveError(
-                f"The search cannot start at {describe(free, starts[0])}. {why_not(starts[0])}"
+                f"The search cannot start at {describe(free, starts[0])}.{others} {why_not(starts[0])}"
             )
         best = search.best
-        measured = scales.measure(problem, search.points[best])
-        for _ in range(_MOST_RESUMPTIONS):
-            if search.interrupted or search.steps >= max_steps:
-                break
-            lower = scales.way_down(problem, search.points[best], search.values[best], measured)
-            if lower is None:
-                break
-            search.continue_with(best, run(lower[None], max_steps - search.steps, measured))
-            measured = scales.measure(problem, search.points[best])
+        measured = local.scales_at(search.points[best])
         bound = scales.on_bound(problem, search.points[best], measured)
 
     warnings = []
@@ -112,18 +143,45 @@ def minimum(
         value=float(search.values[best]),
         converged=converged,
         steps=search.steps,
-        minima=_minima(free, search, measured.size) if len(starts) > 1 else None,
+        minima=_minima(free, search, measured.size, effort)
+        if is_global or len(starts) > 1
+        else None,
         warnings=warnings,
         scales=measured,
         on_bound=bound,
     )
 
 
+def _from_everywhere(
+    local: _Local, free: Free, count: int, progress: Reporter
+) -> tuple[Search, str]:
+    """From the user's start, just as if it were alone, and the best others that can be found.
+
+    Also the words for how they were found.
+    """
+    stages = Stages(progress)
+    searches = [local.run(free.start[None], stages.named("the given start"))]
+    sized = scales.with_free(local.problem, start=free.start, size=free.size)
+    survey = Survey(sized, count - 1, local.max_steps, stages)
+    try:
+        if not searches[0].interrupted:
+            survey.run(searches[0])
+            for number, start in enumerate(survey.starts(), 2):
+                searches.append(local.run(start[None], stages.named(f"start {number} of {count}")))
+                if searches[-1].interrupted:
+                    raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        searches.append(survey.so_far())
+        if not np.isfinite(Search.joined(searches).values).any():
+            raise
+    return Search.joined(searches), survey.effort
+
+
 def describe(free: Free, point: np.ndarray) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(free.names, point, strict=True))
 
 
-def _minima(free: Free, search: Search, size: np.ndarray) -> Labelled:
+def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labelled:
     """The distinct points at which starts converged, lowest first, and how many reached each."""
     rows: list[list[float]] = []
     for row in np.argsort(search.values):
@@ -140,6 +198,6 @@ def _minima(free: Free, search: Search, size: np.ndarray) -> Labelled:
     failed = int(np.isinf(search.values).sum())
     title = (
         f"Distinct minima from {len(search.values)} starts ({failed} had no solution, "
-        f"{int((~search.converged).sum()) - failed} did not converge)"
+        f"{int((~search.converged).sum()) - failed} did not converge){effort}"
     )
     return Labelled(np.array(rows, float).reshape(len(rows), len(columns)), axes, title)

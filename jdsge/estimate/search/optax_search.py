@@ -10,10 +10,17 @@ from jax import Array
 
 from jdsge.arrays.staging import compiled
 from jdsge.errors import InputError
-from jdsge.estimate.search.minimise import LOOSE, TIGHT, Problem, Quadratic, Search, fall_left
+from jdsge.estimate.search.minimise import (
+    LOOSE,
+    TIGHT,
+    Problem,
+    Quadratic,
+    Reporter,
+    Search,
+    fall_left,
+)
 from jdsge.estimate.search.transform import Transform
 from jdsge.graph.capture import Captured, capture
-from jdsge.report.progress import Progress
 
 _CHECK_EVERY = 20
 _PATIENCE = 15  # checks without a better point
@@ -73,7 +80,7 @@ def _update(
 
 
 def follow(
-    problem: Problem, starts: np.ndarray, optimizer: Any, max_steps: int, progress: Progress
+    problem: Problem, starts: np.ndarray, optimizer: Any, max_steps: int, progress: Reporter
 ) -> Search:
     """From each start in turn. A step to where the model fails is halved until it does not."""
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

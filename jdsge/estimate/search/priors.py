@@ -73,6 +73,29 @@ def mode_of(of: Prior) -> float:
     return of.mean
 
 
+def quantiles_of(of: Prior, shares: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The quantiles of a prior that is cut off at `low` and `high`."""
+    from scipy import stats
+
+    a, b = of._shape
+    shift, power = 0.0 if of.family == "normal" else of.low, 2 if of.family == "inv_gamma" else 1
+    match of.family:
+        case "normal":
+            law = stats.norm(a, b)
+        case "uniform":
+            law = stats.uniform(0, of.high - of.low)
+        case "beta":
+            law = stats.beta(a, b, scale=of.high - of.low)
+        case "gamma":
+            law = stats.gamma(a, scale=b)
+        case "weibull":
+            law = stats.weibull_min(a, scale=b)
+        case _:
+            law = stats.invgamma(a, scale=b)
+    first, last = law.cdf((np.array([max(low, of.low), high]) - shift) ** power)
+    return shift + law.ppf(first + (last - first) * shares) ** (1 / power)
+
+
 _log_density = Staged(Prior._log_density, static=(0,))
 
 

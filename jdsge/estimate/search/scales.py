@@ -24,6 +24,9 @@ _INSIDE = 0.1  # how far in such a start is moved
 _NEAR = 0.05  # further from a bound than this is never on it
 
 _STRIDE, _MOST_PROBES = 100.0, 24
+_LEAST_PROBE = (
+    1e-30  # of a size. A search can end nearer to a bound than the probes could climb from.
+)
 _DECADES = 10.0 ** np.arange(-16, 17)
 _FAR = 50.0  # times a start
 _ROUNDING = 1e-3 * LOOSE  # of the objective's scale
@@ -43,7 +46,8 @@ def measure(problem: Problem, point: np.ndarray) -> Scales:
     if not np.isfinite(at.values).all():
         return Scales(free.size, reach, idle)
     first = np.minimum(np.where(point == 0, free.size, abs(point)), free.room(point))
-    first = np.where(first > 0, np.maximum(first, np.spacing(abs(point))), _STUCK * free.size)
+    least = np.maximum(np.spacing(abs(point)), _LEAST_PROBE * free.size)
+    first = np.where(first > 0, np.maximum(first, least), _STUCK * free.size)
     expected = first * _largest(at.slopes, at)
     for place in np.flatnonzero(~(expected >= _ENOUGH) | (point == 0)):
 
