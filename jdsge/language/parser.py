@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from jdsge.errors import InputError, listing, unknown_name
@@ -33,7 +33,7 @@ FilterLike = Filter | str | Callable[[Any], Any] | None
 class Statistics:
     """Parsed moment expressions. They are hashable, so `jit` can take them as static."""
 
-    texts: tuple[str, ...]
+    texts: tuple[str, ...]  # as they are shown: each one's short name, if it has one
     expressions: tuple[Expression, ...]
 
     def __hash__(self) -> int:
@@ -44,24 +44,33 @@ class Statistics:
         """The variables that they read."""
         return trees.names_in(*self.expressions)
 
+    def with_series(self, series: Mapping[str, Series]) -> "Statistics":
+        """The same expressions, of these series in place of the names that they are for."""
+        changed = (trees.substituted(each, series) for each in self.expressions)
+        return Statistics(self.texts, tuple(changed))
+
 
 def parse_statistics(
-    texts: str | Iterable[str], filter: FilterLike = None, prefiltered: Iterable[str] = ()
+    texts: str | Iterable[str] | Mapping[str, str],
+    filter: FilterLike = None,
+    prefiltered: Iterable[str] = (),
 ) -> Statistics:
     """Parse expressions, and put `filter` on each series that has no filter or diff of its own.
 
     Variables in `prefiltered` have been filtered already, so only an explicit diff acts on them.
+    A dict of texts gives them short names.
     """
-    texts = as_texts(texts, "moment expression")
-    return _statistics(texts, as_filter(filter), frozenset(prefiltered))
+    shown = written = as_texts(texts, "moment expression")
+    if isinstance(texts, Mapping) and all(isinstance(each, str) for each in texts.values()):
+        written = tuple(texts.values())
+    return Statistics(shown, _expressions(written, as_filter(filter), frozenset(prefiltered)))
 
 
 @functools.lru_cache(maxsize=256)
-def _statistics(
+def _expressions(
     texts: tuple[str, ...], filter: Filter | None, prefiltered: frozenset[str]
-) -> Statistics:
-    readers = [_Reader(text, filter, prefiltered) for text in texts]
-    return Statistics(texts, tuple(reader.moment() for reader in readers))
+) -> tuple[Expression, ...]:
+    return tuple(_Reader(text, filter, prefiltered).moment() for text in texts)
 
 
 def parse_series(text: str, filter: Filter | None = None) -> Series:
@@ -82,28 +91,35 @@ def as_texts(texts: str | Iterable[str], what: str) -> tuple[str, ...]:
     return found
 
 
-def split_moments(moments: Any) -> tuple[list[str], dict[str, Callable[..., Any]]]:
-    """The expressions, and the named functions, in a mixed list or a dict."""
-    texts: list[str] = []
+def split_moments(moments: Any) -> tuple[dict[str, str], dict[str, Callable[..., Any]]]:
+    """The expressions and the functions in a mixed list or a dict, each by the name that is shown."""
+    texts: dict[str, str] = {}
     functions: dict[str, Callable[..., Any]] = {}
+    for name, each in _named_moments(moments):
+        if callable(each):
+            unnamed = name in functions or name == "<lambda>"
+            functions[f"statistic {len(functions) + 1}" if unnamed else name] = each
+        elif not isinstance(each, str) or not isinstance(name, str):
+            shown = each if name is each else {name: each}
+            raise InputError(
+                f'A moment is an expression such as "std(y)", or a function, not {shown!r}.'
+            )
+        elif name in texts or each in texts.values():
+            raise InputError(f"The moment {name if name in texts else each} is given twice.")
+        else:
+            texts[name] = each
+    for name in texts.keys() & functions.keys():
+        raise InputError(f"Two moments are named {name}.")
+    return texts, functions
+
+
+def _named_moments(moments: Any) -> Iterator[tuple[Any, Any]]:
     many = isinstance(moments, Iterable) and not isinstance(moments, str | Mapping)
     for each in moments if many else [moments]:
-        named = (
-            each if isinstance(each, Mapping) else {getattr(each, "__name__", "statistic"): each}
-        )
-        if isinstance(each, str):
-            if each in texts:
-                raise InputError(f"The moment {each} is given twice.")
-            texts.append(each)
-        elif all(map(callable, named.values())):
-            for name, function in named.items():
-                unnamed = name in functions or name == "<lambda>"
-                functions[f"statistic {len(functions) + 1}" if unnamed else name] = function
+        if isinstance(each, Mapping):
+            yield from each.items()
         else:
-            raise InputError(
-                f'A moment is an expression such as "std(y)", or a function, not {each!r}.'
-            )
-    return texts, functions
+            yield getattr(each, "__name__", "statistic") if callable(each) else each, each
 
 
 def as_filter(filter: FilterLike) -> Filter | None:

@@ -26,6 +26,8 @@ from jdsge.statespace.filters import Difference, filter_signals, gain_at_zero
 from jdsge.statespace.signals import Request, Signals
 from jdsge.statespace.space import StateSpace
 
+_CANCELLED = 1e-14  # of the factors on one series in a sum
+
 
 def position(name: str, variables: Sequence[str]) -> int:
     if name not in variables:
@@ -77,7 +79,7 @@ def evaluate_and_doubt(
     spread = [each for each in needed if each.kind != "mean"]
     values, doubts = _second_moments(spread, space, variables) if spread else ({}, {})
     values |= {
-        each: _mean(each.series[0], means, variables) for each in needed if each.kind == "mean"
+        each: mean_of(each.series[0], means, variables) for each in needed if each.kind == "mean"
     }
 
     def guarded(expression: Expression) -> Array:
@@ -120,7 +122,7 @@ def _second_moments(
     return {statistic: value(statistic) for statistic in statistics}, doubts
 
 
-def _mean(series: Series, means: Array, variables: Sequence[str]) -> Array:
+def mean_of(series: Series, means: Array, variables: Sequence[str]) -> Array:
     level, _ = trend(series, means, variables)
     if level is None:
         raise InputError("A running sum has no mean in a model. Take the mean of its diff.")
@@ -133,6 +135,7 @@ def trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, 
         mean = means[position(series.name, variables)]
         return mean, xp.where(xp.isnan(mean), np.nan, 0.0)  # one with no mean may drift
     if isinstance(series, Combination):
+        series = _collected(series)  # a running sum that cancels leaves a mean
         trends = [(factor, trend(each, means, variables)) for factor, each in series.terms]
 
         def total(part: int, start: float) -> Any:
@@ -152,3 +155,19 @@ def trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, 
     if abs(gain) < 1e-12:
         return 0.0, 0.0
     return None if level is None else gain * level, None if slope is None else gain * slope
+
+
+def _collected(series: Combination) -> Combination:
+    """The same sum with its brackets multiplied out, and without the running sums that cancel."""
+    terms, constant = list[tuple[float, Series]](), series.constant
+    for factor, each in series.terms:
+        inner = _collected(each) if isinstance(each, Combination) else Combination(((1.0, each),))
+        terms += [(factor * own, term) for own, term in inner.terms]
+        constant += factor * inner.constant
+
+    def cancels(term: Series) -> bool:
+        factors = [factor for factor, each in terms if each == term]
+        return abs(sum(factors)) <= _CANCELLED * max(map(abs, factors))
+
+    kept = (each for each in terms if not (isinstance(each[1], Cumulated) and cancels(each[1])))
+    return Combination(tuple(kept), constant)

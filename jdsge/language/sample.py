@@ -15,7 +15,7 @@ from jdsge.language import trees
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import Combination, Cumulated, Series, Shifted, Statistic, Variable
 from jdsge.report.labelled import Labelled
-from jdsge.statespace.filters import filter_sample
+from jdsge.statespace import filters
 
 if TYPE_CHECKING:
     from jdsge.data.timeline import Timeline
@@ -178,10 +178,31 @@ def stretch(series: Series, sample: Sample, done: dict[Series, Stretch] | None =
         elif isinstance(series, Cumulated):
             found = Stretch(xp.cumsum(values), start)
         else:
-            filtered, (lost, _) = filter_sample(series.filter, values)
+            filtered, (lost, _) = filters.filter_sample(series.filter, values)
             found = Stretch(filtered, start + lost)
     done[series] = found
     return found
+
+
+def rows_of(statistic: Statistic, sample: Sample, done: dict[Series, Stretch]) -> range:
+    """The periods in which all of a statistic's series exist."""
+    return _overlap([stretch(each, sample, done) for each in statistic.series], sample, statistic)
+
+
+def periods_lost(series: Series) -> tuple[int, int]:
+    """How many periods its lags and filters use up, at most, at a sample's start and at its end."""
+    if isinstance(series, Variable):
+        return 0, 0
+    if isinstance(series, Combination):
+        firsts, lasts = zip(*(periods_lost(each) for _, each in series.terms), strict=True)
+        return max(firsts), max(lasts)
+    first, last = periods_lost(series.series)
+    if isinstance(series, Cumulated):
+        return first, last
+    if isinstance(series, Shifted):
+        return first + max(-series.shift, 0), last + max(series.shift, 0)
+    own = filters.periods_lost(series.filter)
+    return first + own[0], last + own[1]
 
 
 def _overlap(stretches: Sequence[Stretch], sample: Sample, node: Series | Statistic) -> range:
@@ -203,7 +224,7 @@ def evaluate(statistics: Statistics, sample: Sample, weights: Array | None = Non
 
     @functools.cache
     def value(statistic: Statistic) -> Array:
-        rows = _overlap([stretch(s, sample, done) for s in statistic.series], sample, statistic)
+        rows = rows_of(statistic, sample, done)
 
         def average(values: Array) -> Array:
             during = None if weights is None else weights[rows.start : rows.stop]

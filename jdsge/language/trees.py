@@ -2,7 +2,7 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -108,6 +108,26 @@ def filters_in(*nodes: Series | Expression) -> tuple[Filter, ...]:
 def statistics_in(*nodes: Expression) -> tuple[Statistic, ...]:
     found = (each for node in nodes for each in walk(node) if isinstance(each, Statistic))
     return tuple(dict.fromkeys(found))
+
+
+def substituted(node: Any, series: Mapping[str, Series]) -> Any:
+    """A series or an expression, with these series in place of the variables that they are for."""
+
+    def each_of(nodes: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(substituted(each, series) for each in nodes)
+
+    match node:
+        case Variable(name):
+            return series.get(name, node)
+        case Combination(terms, constant):
+            return Combination(tuple((f, substituted(term, series)) for f, term in terms), constant)
+        case Statistic(kind, arguments):
+            return Statistic(kind, each_of(arguments))
+        case Operation(kind, arguments):
+            return Operation(kind, each_of(arguments))
+        case float():
+            return node
+    return dataclasses.replace(node, series=substituted(node.series, series))
 
 
 def calculate(node: Expression, statistic: Callable[[Statistic], Array]) -> Any:

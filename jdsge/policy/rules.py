@@ -11,7 +11,7 @@ import numpy as np
 from jdsge.arrays.threads import few_threads
 from jdsge.errors import InputError, SolveError, Warning, count, listing, warn, whole_number
 from jdsge.estimate.moments.distance import Distance, Measure
-from jdsge.estimate.moments.targets import Population
+from jdsge.estimate.moments.measures import Population
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import describe
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics

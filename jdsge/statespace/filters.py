@@ -100,6 +100,15 @@ def gain_at_zero(filter: Filter) -> float:
     return filter._gain_at_zero
 
 
+def periods_lost(filter: Filter) -> tuple[int, int]:
+    return filter._lost
+
+
+def is_fitted(filter: Filter) -> bool:
+    """Whether its weights are estimated from the sample, so that it is not linear in it."""
+    return isinstance(filter, _Hamilton)
+
+
 @staged(static=(0,))
 def _apply(filter: Filter, values: Array) -> Array:
     def one(series: Array) -> Array:

@@ -11,7 +11,7 @@ from jdsge.dynare.state import State
 from jdsge.dynare.syntax.statement import Statement
 from jdsge.dynare.syntax.trees import Call, Chain, Name, Tree
 from jdsge.errors import InputError
-from jdsge.estimate.moments.targets import Population
+from jdsge.estimate.moments.measures import Population
 from jdsge.language.parser import parse_statistics
 from jdsge.model.solution import Solution
 from jdsge.results import paths

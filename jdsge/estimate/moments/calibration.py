@@ -12,10 +12,13 @@ from jdsge.estimate.fit import Fit
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
-from jdsge.estimate.moments.targets import Population, describe_filters
+from jdsge.estimate.moments.measures import Population
+from jdsge.estimate.moments.observed import Observed
+from jdsge.estimate.moments.targets import describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.language import trees
+from jdsge.language.observe import Observe
 from jdsge.language.parser import FilterLike, Statistics, parse_statistics, split_moments
 from jdsge.language.trees import Expression, Operation, Statistic
 from jdsge.model.family import Family
@@ -33,11 +36,12 @@ _REACHED = 1e-5  # of a target
 
 def calibrate(
     model: Model,
-    targets: Mapping[str, float] | Mapping[Any, ArrayLike],
+    targets: Mapping[Any, Any],
     free: FreeLike,
     filter: FilterLike = None,
     optimizer: Any = None,
     *,
+    observe: Observe = None,
     order: int = 1,
     priors: Mapping[str, Any] | None = None,
     penalty: Penalty | None = None,
@@ -50,14 +54,19 @@ def calibrate(
 
     In place of an expression, a key may be a JAX function of the solution, such as a feature of
     `solution.transition(...)`. It is captured now, and its target has the shape of its result.
+    With a short name, a target is written `{"volatility": ("std(y)", 0.018)}`.
 
     It minimises the sum of squared relative misses, and takes the other arguments as `gmm` does.
     A miss of a target of zero is relative to the standard deviations of its series at the start.
     Unless priors or a penalty ask for a compromise, a fit that misses a target is not `converged`.
     """
     wanted = labels.named("targets", targets, "the moments' values")
-    texts, functions = split_moments(list(wanted))
-    statistics = parse_statistics(texts, filter) if texts or not functions else None
+    short = {name: each for name, each in wanted.items() if _has_own_expression(each)}
+    texts, functions = split_moments([{k: short[k][0]} if k in short else k for k in wanted])
+    wanted |= {name: value for name, (_, value) in short.items()}
+    observed = Observed.of(model, observe)
+    written = parse_statistics(texts, filter) if texts or not functions else None
+    statistics = written and observed.in_model(written)
     chosen = Free.of(model, free, start, priors)
     captured = (
         Family.of(model, chosen.names, order=order).capture("the target", functions, 1)
@@ -70,7 +79,7 @@ def calibrate(
     values = np.concatenate(
         [_target(*each, value) for each, value in zip(shapes.items(), given, strict=True)]
     )
-    sizes, filters = abs(values), describe_filters(statistics) if statistics else []
+    sizes, filters = abs(values), describe_filters(written) if written else []
     if not values.all():
         natural = _natural_sizes(problem, statistics) if statistics else np.zeros(0)
         others = [np.full(np.size(v), np.abs(v).max(initial=0) or 1.0) for v in given[len(texts) :]]
@@ -78,7 +87,8 @@ def calibrate(
     problem = dataclasses.replace(
         problem, target=values, weights=np.diag(sizes**-2), penalty=penalty, least_scale=sizes
     )
-    info = SampleInfo("Calibration", filters=[("", each) for each in filters])
+    notes = observed.notes(written.names if written else (), texts)
+    info = SampleInfo("Calibration", filters=[("", each) for each in filters], notes=notes)
     fit = fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
     assert fit.moments is not None
@@ -117,14 +127,15 @@ class Identification(Tabular):
 
 def identify(
     model: Model,
-    moments: Iterable[str],
+    moments: Iterable[str] | Mapping[str, str],
     free: FreeLike,
     filter: FilterLike = None,
     *,
+    observe: Observe = None,
     order: int = 1,
 ) -> Identification:
     """Name the parameters that these moments cannot tell apart, near the model's values. No data."""
-    statistics = parse_statistics(moments, filter)
+    statistics = Observed.of(model, observe).in_model(parse_statistics(moments, filter))
     problem = _problem(model, statistics, Free.of(model, free), order)
     start = problem.free.start
     if not (values := problem.moments(start[None])[0][0]).all():
@@ -146,13 +157,16 @@ def _problem(
     functions: Mapping[str, "Captured"] | None = None,
 ) -> Distance:
     functions = functions or {}
-    labels.require(statistics.names if statistics else (), model.variables)
     shapes = Layout({name: each.shape for name, each in functions.items()})
     names = (*(statistics.texts if statistics else ()), *shapes.labels)
     measure = Population(statistics, tuple(functions.values()))
     return Distance(
         model, free, names, measure, None, np.zeros(len(names)), np.eye(len(names)), order=order
     )
+
+
+def _has_own_expression(target: Any) -> bool:
+    return isinstance(target, tuple | list) and len(target) == 2 and isinstance(target[0], str)
 
 
 def _target(name: str, shape: tuple[int, ...], given: ArrayLike) -> np.ndarray:

@@ -9,6 +9,8 @@ from jdsge.errors import listing, warn
 from jdsge.estimate.fit import Fit, Origin, labelled_covariance, order_notes
 from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance
+from jdsge.estimate.moments.iteration import iterate
+from jdsge.estimate.moments.weights import ByModel
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.minimise import TIGHT
 from jdsge.estimate.search.minimum import Found, SearchOptions, minimum
@@ -32,7 +34,18 @@ class SampleInfo:
     resample: Callable[..., Distance] | None = None  # see `Origin`
 
 
-def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOptions) -> Fit:
+def fit_distance(
+    problem: Distance,
+    info: SampleInfo,
+    search_options: SearchOptions,
+    by_model: ByModel | None = None,
+) -> Fit:
+    """With `by_model`, the problem's weights and the sample's covariance serve only for a start."""
+
+    def search(problem: Distance, options: SearchOptions) -> Found:
+        size = len(problem.model.variables)
+        return minimum(problem, options, info.estimator, size, problem.why_not)
+
     notes = [*info.notes, *order_notes(problem.family.order)]
     if info.covariance is not None:
         problem = dataclasses.replace(problem, least_scale=np.sqrt(np.diagonal(info.covariance)))
@@ -42,10 +55,18 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
         )
     problem = scales.off_zero(balanced)
     said = warn(*info.warnings) + problem.check_before_fitting()
-    found = minimum(
-        problem, search_options, info.estimator, len(problem.model.variables), problem.why_not
-    )
-    problem = scales.with_free(problem, size=found.scales.size)
+    found = search(problem, search_options)
+    if by_model:
+        problem, weights, found = iterate(problem, found, by_model, search, search_options)
+        info = dataclasses.replace(info, covariance=weights.covariance)
+        notes, said = [weights.note, *notes], said + warn(*weights.warnings)
+    return _fit(scales.with_free(problem, size=found.scales.size), found, info, notes, said)
+
+
+def _fit(
+    problem: Distance, found: Found, info: SampleInfo, notes: list[str], said: list[str]
+) -> Fit:
+    """`said` are the warnings that have been issued."""
     free, names, bound = problem.free, problem.names, found.on_bound
     (values,), (G,) = problem.moments(found.point[None])
     groups, unidentified = _unidentified(problem, found)
@@ -61,6 +82,7 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
     )
     covariance, statistic, freedom = np.full((len(bound),) * 2, np.nan), None, None
     errors = np.full(len(names), np.nan)
+    origin = Origin(problem.model, problem, resample=info.resample, on_bound=bound)
     if info.covariance is not None:
         S = info.inflation * info.covariance
         errors = np.sqrt(np.diagonal(info.covariance))
@@ -69,6 +91,9 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
             covariance[place], covariance[:, place] = np.nan, np.nan
             covariance[place, place] = np.nan if bound[place] else np.inf
         statistic, freedom = inference.j_test(problem.target - values, G[:, ~bound], S)
+        inverse, rank = inference.pseudo_inverse(S)
+        efficient = dataclasses.replace(problem, weights=inverse)
+        origin = origin._replace(efficient=efficient, degrees=rank)
 
     moment_axis = Axis("moment", names)
     sides = Axis("side", ("data", "model", "std error"))
@@ -94,7 +119,7 @@ def fit_distance(problem: Distance, info: SampleInfo, search_options: SearchOpti
         minima=found.minima,
         warnings=(*said, *warn(*found.warnings, *unidentified)),
         notes=tuple(notes),
-        _origin=Origin(problem.model, problem, resample=info.resample, on_bound=bound),
+        _origin=origin,
         j_statistic=statistic,
         j_df=freedom,
     )

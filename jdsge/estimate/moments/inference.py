@@ -48,7 +48,11 @@ def hac(influence: np.ndarray, lags: int) -> np.ndarray:
 
 
 def weight_matrix(
-    weighting: Weighting, S: np.ndarray | None, names: Sequence[str], values: Any = 0.0
+    weighting: Weighting,
+    S: np.ndarray | None,
+    names: Sequence[str],
+    values: Any = 0.0,
+    source: str = "these data",
 ) -> tuple[np.ndarray, list[str]]:
     """W, and any warning about it. `values` are the moments', which tell an error from rounding."""
     if not isinstance(weighting, str):
@@ -70,10 +74,10 @@ def weight_matrix(
     if sizes[0] < _NEAR_SINGULAR:
         involved = np.linalg.norm(directions[:, sizes < _NEAR_SINGULAR], axis=1) > _INVOLVED
         warnings.append(
-            f"The weight matrix is near singular: in these data, {listing(np.array(names)[involved])} "
+            f"The weight matrix is near singular: in {source}, {listing(np.array(names)[involved])} "
             'say almost the same thing. Drop one of them, or use weighting="diagonal".'
         )
-    return _pseudo_inverse(S)[0], warnings
+    return pseudo_inverse(S)[0], warnings
 
 
 def checked_matrix(what: str, given: Any, count: int) -> np.ndarray:
@@ -93,7 +97,7 @@ def checked_matrix(what: str, given: Any, count: int) -> np.ndarray:
     return (matrix + matrix.T) / 2
 
 
-def _pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
+def pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
     """Of a symmetric matrix whose rows may have any units. Also its rank."""
     unit = np.sqrt(np.where(np.diagonal(matrix) > 0, np.diagonal(matrix), 1.0))
     sizes, directions = np.linalg.eigh(matrix / np.outer(unit, unit))
@@ -103,7 +107,7 @@ def _pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
 
 def sensitivity(G: np.ndarray, W: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
     """d estimate / d data moment = (G'WG + stiffness)^-1 G'W, where priors add the stiffness."""
-    return _pseudo_inverse(G.T @ W @ G + stiffness)[0] @ G.T @ W
+    return pseudo_inverse(G.T @ W @ G + stiffness)[0] @ G.T @ W
 
 
 def j_test(g: np.ndarray, G: np.ndarray, S: np.ndarray) -> tuple[float, int]:

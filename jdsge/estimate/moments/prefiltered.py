@@ -1,13 +1,11 @@
 """Data that came already filtered. The model's series must pass through the same filter, first."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from jdsge.errors import InputError
 from jdsge.language import trees
 from jdsge.language.parser import Statistics
-from jdsge.language.trees import Combination, Filtered, Operation, Series, Statistic, Variable
+from jdsge.language.trees import Combination, Filtered, Series, Variable
 from jdsge.statespace.filters import Difference, Filter
 
 Chain = tuple[Filter, ...]  # innermost first
@@ -56,19 +54,4 @@ def through(chain: Chain, name: str) -> Series:
 
 def on_model(on_data: Statistics, applied: Mapping[str, Chain]) -> Statistics:
     """The data's expressions, with each filtered column written out."""
-
-    def rewritten(node: Any) -> Any:
-        match node:
-            case Variable(name):
-                return through(applied.get(name, ()), name)
-            case Combination(terms, constant):
-                return Combination(tuple((f, rewritten(term)) for f, term in terms), constant)
-            case Statistic(kind, series):
-                return Statistic(kind, tuple(map(rewritten, series)))
-            case Operation(kind, arguments):
-                return Operation(kind, tuple(map(rewritten, arguments)))
-            case float():
-                return node
-        return dataclasses.replace(node, series=rewritten(node.series))
-
-    return Statistics(on_data.texts, tuple(map(rewritten, on_data.expressions)))
+    return on_data.with_series({name: through(chain, name) for name, chain in applied.items()})

@@ -14,8 +14,10 @@ from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.inference import Weighting
+from jdsge.estimate.moments.observed import Observed
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions
+from jdsge.language.observe import Observe
 from jdsge.model.model import Model, baseline_of
 from jdsge.model.solution import Solution
 from jdsge.results import labels
@@ -43,6 +45,7 @@ def match_responses(
     responses: Paths,
     free: FreeLike,
     *,
+    observe: Observe = None,
     std_errors: Paths | None = None,
     covariance: Any = None,
     weighting: Weighting = "diagonal",
@@ -63,7 +66,8 @@ def match_responses(
     `responses`. The latter take the points to be independent, which a VAR's are not. With neither,
     the weights are equal. The other arguments are those of `gmm`.
     """
-    chosen, paths = Free.of(model, free, start, priors), _paths("responses", responses, model)
+    chosen, observed = Free.of(model, free, start, priors), Observed.of(model, observe)
+    paths = _paths("responses", responses, model, observed)
     points = tuple(
         (*pair, int(h)) for pair, path in paths.items() for h in np.flatnonzero(~np.isnan(path))
     )
@@ -75,7 +79,7 @@ def match_responses(
     if covariance is not None:
         covariance, notes = inference.checked_matrix("`covariance`", covariance, len(points)), []
     elif std_errors is not None:
-        errors = _paths("std_errors", std_errors, model)
+        errors = _paths("std_errors", std_errors, model, observed)
         for pair, path in paths.items():
             if (
                 pair not in errors
@@ -91,21 +95,24 @@ def match_responses(
         notes = ["Standard errors and the J test take the responses' errors to be independent."]
     weights, warnings = inference.weight_matrix(weighting, covariance, names)
     impulse = None if size is None else labels.numbers("size", size)
-    problem = Distance(
-        model, chosen, names, _Responses(points), impulse, target, weights, penalty, order
-    )
+    measure = _Responses(tuple((observed.texts.get(v, v), e, h) for v, e, h in points))
+    problem = Distance(model, chosen, names, measure, impulse, target, weights, penalty, order)
+    notes += observed.notes(dict.fromkeys(name for name, _ in paths), {})
     info = SampleInfo("Response matching", covariance, notes=notes, warnings=warnings)
     return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
 
-def _paths(argument: str, given: Paths, model: Model) -> dict[tuple[str, str], np.ndarray]:
+def _paths(
+    argument: str, given: Paths, model: Model, observed: Observed
+) -> dict[tuple[str, str], np.ndarray]:
     if not isinstance(given, Mapping) or not all(
         isinstance(key, tuple) and len(key) == 2 for key in given
     ):
         raise InputError(f'`{argument}` is a dict such as {{("y", "e"): path}}.')
     paths = {}
     for (series, shock), path in given.items():
-        chosen = labels.select(baseline_of(model).engine.labels, series, None).series
+        text = observed.texts.get(series, series)
+        chosen = labels.select(baseline_of(model).engine.labels, text, None).series
         try:
             paths[series, shock] = values = np.asarray(path, float)
         except (TypeError, ValueError):
