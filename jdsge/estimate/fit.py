@@ -3,13 +3,15 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jdsge.errors import InputError, count, listing, unknown_name, whole_number
 from jdsge.estimate import storage
+from jdsge.estimate.confidence.inversion import Estimate, Statistic, confidence_sets
+from jdsge.estimate.confidence.sets import ConfidenceSets
 from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.priors import Prior
@@ -119,6 +121,38 @@ class Fit(Tabular):
             raise InputError("The bootstrap is for a fit that gmm or smm has just made.")
         return bootstrap(problem, resample, self.solution, self.params, key, samples, coverage)
 
+    def confidence_sets(
+        self,
+        coverage: float = 0.95,
+        parameters: str | Iterable[str] | None = None,
+        strict: bool = False,
+        *,
+        progress: bool | None = None,
+    ) -> ConfidenceSets:
+        """The values of each parameter that the data do not reject, whatever the others are.
+
+        With Q the objective under efficient weights, or minus twice the log likelihood, the set is
+        {value: Q minimised over the other parameters <= min Q + the chi-square(1) quantile}. It
+        need not be symmetric, bounded or in one piece. Priors and a penalty are left out of Q.
+
+        Args:
+            parameters: Some of the free parameters. By default, all.
+            strict: For moments, cut Q itself at the chi-square quantile with a degree of freedom
+                for each moment (Stock and Wright 2000). That is valid however weak the
+                identification, and conservative. It is empty if the data reject the model.
+        """
+        model, statistic = self._origin.model, self._statistic()
+        estimate = Estimate(
+            point=np.array(list(estimates_of(self).values())),
+            std_errors=np.array(list(self.std_errors.values())),
+            converged=self.converged,
+            minima=None if self.minima is None else np.asarray(self.minima.values)[:, 2:],
+            variables=len(model.variables) if model else 0,
+        )
+        return confidence_sets(
+            statistic, estimate, coverage, parameters, strict=strict, progress=progress
+        )
+
     def profile(self, points: int = 21) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """The objective along each parameter, with the others at their estimates: (values, objective)."""
         if (problem := self._origin.problem) is None:
@@ -199,6 +233,27 @@ class Fit(Tabular):
     def load(path: PathLike, model: Model | None = None) -> "Fit":
         """Read a saved fit. Given its model too, it has its `solution` again."""
         return Fit(**storage.load(path), _origin=Origin(model))
+
+    def _statistic(self) -> Statistic:
+        origin = self._origin
+        if origin.problem is None:
+            raise InputError(
+                "A saved fit has no data, so it has no confidence sets. Estimate it again, with "
+                "start=fit.params."
+            )
+        if origin.efficient is not None:
+            return Statistic.of_distance(origin.efficient, origin.degrees)
+        if self.log_likelihood is None:
+            raise InputError(
+                "Confidence sets need the targets' sampling error, which a calibration does not "
+                "have. For responses, give their `covariance` or `std_errors`."
+            )
+        if self.log_prior is not None:
+            raise InputError(
+                "Confidence sets are for maximum_likelihood and the moments' estimators. With "
+                "priors, take credible intervals from the posterior's draws."
+            )
+        return Statistic.of_likelihood(origin.problem)
 
     def _rows(self) -> list[list[Any]]:
         errors = self.std_errors

@@ -47,10 +47,21 @@ class _Local:
     """The search from given starts."""
 
     problem: Problem
-    at_start: Scales
+    free: Free  # with the start that is used, and the sizes there
     optimizer: Any
     max_steps: int
     _measured: dict[bytes, Scales] = dataclasses.field(default_factory=dict)
+
+    @staticmethod
+    def of(problem: Problem, options: SearchOptions) -> "_Local":
+        usual, given = 1000 if options.optimizer is None else 10_000, options.max_steps
+        max_steps = usual if given is None else whole_number("max_steps", given, 0, 10**9)
+        start = problem.free.start
+        start, measured = (
+            scales.first_point(problem) if max_steps else (start, scales.measure(problem, start))
+        )
+        free = dataclasses.replace(problem.free, start=start, size=measured.size)
+        return _Local(problem, free, options.optimizer, max_steps)
 
     def scales_at(self, point: np.ndarray) -> Scales:
         if (key := point.tobytes()) not in self._measured:
@@ -59,7 +70,7 @@ class _Local:
 
     def run(self, starts: np.ndarray, progress: Reporter) -> Search:
         """The best goes on, if it has stopped at a bound only for want of a slope."""
-        search = self._descend(starts, self.max_steps, self.at_start, progress)
+        search = self._descend(starts, self.max_steps, self.free.size, progress)
         best = search.best
         for _ in range(_MOST_RESUMPTIONS):
             point, value = search.points[best], search.values[best]
@@ -69,13 +80,13 @@ class _Local:
             if (lower := scales.way_down(self.problem, point, value, measured)) is None:
                 break
             steps = self.max_steps - search.steps
-            search.continue_with(best, self._descend(lower[None], steps, measured, progress))
+            search.continue_with(best, self._descend(lower[None], steps, measured.size, progress))
         return search
 
     def _descend(
-        self, starts: np.ndarray, steps: int, measured: Scales, progress: Reporter
+        self, starts: np.ndarray, steps: int, size: np.ndarray, progress: Reporter
     ) -> Search:
-        sized = scales.with_free(self.problem, size=measured.size)
+        sized = scales.with_free(self.problem, size=size)
         if self.optimizer is None:
             return descend(sized, starts, steps, progress)
         from jdsge.estimate.search.optax_search import follow  # it imports JAX
@@ -91,31 +102,16 @@ def minimum(
     why_not: Callable[[np.ndarray], str],
 ) -> Found:
     """The best point from all the starts. `why_not` explains a point that has no value."""
-    usual = 1000 if options.optimizer is None else 10_000
-    max_steps = (
-        usual
-        if options.max_steps is None
-        else whole_number("max_steps", options.max_steps, 0, 10**9)
-    )
-    is_global = not hasattr(options.starts, "items") and how_many(options.starts) > 1
     with few_threads(size), Progress(what, show=options.progress) as progress:
-        start = problem.free.start
-        start, measured = (
-            scales.first_point(problem) if max_steps else (start, scales.measure(problem, start))
-        )
-        free = dataclasses.replace(problem.free, start=start, size=measured.size)
-        local = _Local(problem, measured, options.optimizer, max_steps)
-        starts, effort = free.starts(1 if is_global else options.starts), ""
-        if is_global:
-            search, effort = _from_everywhere(local, free, how_many(options.starts), progress)
-        else:
-            search = local.run(starts, progress)
+        local = _Local.of(problem, options)
+        search, effort = _search(local, options.starts, progress)
+        free, max_steps, best = local.free, local.max_steps, search.best
         if not np.isfinite(search.values).any():
-            others = " No other point that it tried has a value either." * is_global
+            first = search.points[0]
+            others = " No other point that it tried has a value either." if effort else ""
             raise SolveError(
-                f"The search cannot start at {describe(free, starts[0])}.{others} {why_not(starts[0])}"
+                f"The search cannot start at {describe(free, first)}.{others} {why_not(first)}"
             )
-        best = search.best
         measured = local.scales_at(search.points[best])
         bound = scales.on_bound(problem, search.points[best], measured)
 
@@ -143,22 +139,26 @@ def minimum(
         value=float(search.values[best]),
         converged=converged,
         steps=search.steps,
-        minima=_minima(free, search, measured.size, effort)
-        if is_global or len(starts) > 1
-        else None,
+        minima=_minima(free, search, measured.size, effort) if len(search.values) > 1 else None,
         warnings=warnings,
         scales=measured,
         on_bound=bound,
     )
 
 
-def _from_everywhere(
-    local: _Local, free: Free, count: int, progress: Reporter
-) -> tuple[Search, str]:
-    """From the user's start, just as if it were alone, and the best others that can be found.
+def minima_from(problem: Problem, options: SearchOptions, progress: Reporter) -> Search:
+    """Where each start of `minimum` ends, the given one first."""
+    return _search(_Local.of(problem, options), options.starts, progress)[0]
 
-    Also the words for how they were found.
+
+def _search(local: _Local, starts: Starts, progress: Reporter) -> tuple[Search, str]:
+    """A number of starts are the user's, run just as if it were alone, and the best of a survey.
+
+    Also returns the words for how they were found.
     """
+    free = local.free
+    if hasattr(starts, "items") or (count := how_many(starts)) == 1:
+        return local.run(free.starts(starts), progress), ""
     stages = Stages(progress)
     searches = [local.run(free.start[None], stages.named("the given start"))]
     sized = scales.with_free(local.problem, start=free.start, size=free.size)
@@ -181,6 +181,10 @@ def describe(free: Free, point: np.ndarray) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(free.names, point, strict=True))
 
 
+def is_same_point(point: np.ndarray, other: Any, size: np.ndarray) -> bool:
+    return bool((abs(other - point) < _SAME_POINT * np.maximum(size, abs(point) / 10)).all())
+
+
 def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labelled:
     """The distinct points at which starts converged, lowest first, and how many reached each."""
     rows: list[list[float]] = []
@@ -188,8 +192,7 @@ def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labell
         if not search.converged[row]:
             continue
         point = search.points[row]
-        near = _SAME_POINT * np.maximum(size, abs(point) / 10)
-        if same := next((each for each in rows if (abs(each[2:] - point) < near).all()), None):
+        if same := next((each for each in rows if is_same_point(point, each[2:], size)), None):
             same[1] += 1
         else:
             rows.append([search.values[row], 1, *point])

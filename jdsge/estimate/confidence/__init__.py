@@ -1,0 +1,1 @@
+"""Confidence sets, from the profile of an objective that is a chi-square statistic."""

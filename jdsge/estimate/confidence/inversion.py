@@ -1,0 +1,226 @@
+"""From an estimator's problem to its confidence sets, by inverting a chi-square test."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jdsge.arrays.threads import few_threads
+from jdsge.errors import InputError, count, listing, probability, unknown_name, warn
+from jdsge.estimate.confidence.curve import Curve
+from jdsge.estimate.confidence.scan import Scan
+from jdsge.estimate.confidence.sets import ConfidenceSet, ConfidenceSets
+from jdsge.estimate.moments.distance import Distance
+from jdsge.estimate.search import scales
+from jdsge.estimate.search.minimise import Problem
+from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point, minima_from
+from jdsge.report.progress import Progress
+
+_STARTS = 4  # of the search for other minima, where the fit had just one
+_LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
+_MOST_ROUNDS = 4  # of starting again from a lower minimum, or of passing points between profiles
+_STEP_IN_SIZES = 0.1, 0.5  # the first step where there is no standard error, and the longest
+_MOST_VALUES_SHOWN = 3
+
+
+class Statistic(NamedTuple):
+    """`factor` times the rise of the problem's objective is chi-square."""
+
+    problem: Problem
+    factor: float
+    degrees: int | None  # of the objective itself, if that too is chi-square
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def of_likelihood(problem: Problem) -> "Statistic":
+        return Statistic(problem, 2.0, None)
+
+    @staticmethod
+    def of_distance(problem: Problem, degrees: int) -> "Statistic":
+        """Without priors or a penalty, with which the objective would not be chi-square."""
+        if not (isinstance(problem, Distance) and problem.penalty_term):
+            return Statistic(problem, 1.0, degrees)
+        bare = scales.with_free(problem, priors=(None,) * len(problem.free.names))
+        note = "The fit's priors and penalty are left out: the sets are what the data alone say."
+        return Statistic(dataclasses.replace(bare, penalty=None), 1.0, degrees, (note,))
+
+
+class Estimate(NamedTuple):
+    """What the sets take from a fit."""
+
+    point: np.ndarray
+    std_errors: np.ndarray
+    converged: bool
+    minima: np.ndarray | None  # (minima, parameters), if it had several starts
+    variables: int  # of the model
+
+
+def confidence_sets(
+    statistic: Statistic,
+    estimate: Estimate,
+    coverage: float,
+    parameters: str | Iterable[str] | None,
+    *,
+    strict: bool,
+    progress: bool | None = None,
+) -> ConfidenceSets:
+    """{value: the least statistic with the parameter at that value is at most its quantile}."""
+    from scipy.special import chdtri, ndtri
+
+    coverage, names = probability("coverage", coverage), statistic.problem.free.names
+    places = _places(parameters, names)
+    degrees = statistic.degrees if strict else 1
+    if degrees is None:
+        raise InputError(
+            "strict=True is for moments. A likelihood has no test that is valid however weak the "
+            "identification."
+        )
+    critical = float(chdtri(degrees, 1 - coverage))
+    with few_threads(estimate.variables), Progress("Confidence sets", show=progress) as shown:
+        inversion = _Inversion(statistic, estimate, critical, strict, shown)
+        scans = inversion.scans(places)
+    reach = ndtri((1 + coverage) / 2) * estimate.std_errors
+    walds = np.column_stack([estimate.point - reach, estimate.point + reach]).tolist()
+    sets = {
+        names[place]: ConfidenceSet(
+            float(estimate.point[place]), scan.pieces(), tuple(walds[place])
+        )
+        for place, scan in zip(places, scans, strict=True)
+    }
+    what = "objective under efficient weights" if statistic.degrees else "likelihood ratio"
+    above = " above its minimum" if statistic.degrees and not strict else ""
+    note = (
+        f"Where the {what}, at its best over the other parameters, is at most {critical:.5g}"
+        f"{above}: chi-square with {count(degrees, 'degree')} of freedom."
+    )
+    return ConfidenceSets(
+        coverage=coverage,
+        strict=strict,
+        critical_value=critical,
+        warnings=tuple(warn(*inversion.doubts(scans))),
+        notes=(note, *statistic.notes),
+        _sets=sets,
+    )
+
+
+def _places(parameters: str | Iterable[str] | None, names: Sequence[str]) -> list[int]:
+    if parameters is None:
+        return list(range(len(names)))
+    chosen = [parameters] if isinstance(parameters, str) else parameters
+    if not isinstance(chosen, Iterable) or not (chosen := list(chosen)):
+        raise InputError(f"`parameters` names some of {listing(names)}, unlike {parameters!r}.")
+    for name in chosen:
+        if name not in names:
+            raise unknown_name("free parameter", name, names)
+    return [names.index(name) for name in dict.fromkeys(chosen)]
+
+
+class _Inversion:
+    """The minima that are known, and the profiles that are cut above the lowest."""
+
+    def __init__(
+        self,
+        statistic: Statistic,
+        estimate: Estimate,
+        critical: float,
+        strict: bool,
+        progress: Progress,
+    ) -> None:
+        self._estimate, self._critical, self._strict = estimate, critical, strict
+        self._factor, self._progress = statistic.factor, progress
+        self._problem = scales.with_free(statistic.problem, start=estimate.point)
+        own = float(self._problem.evaluate(estimate.point[None]).value[0])
+        self._minima = [(own, estimate.point)]
+        self._still_falling = False
+        # Other weights than the fit's move each of its minima a little.
+        self._descend(estimate.point, _STARTS if estimate.minima is None else 1)
+        self._nearest = min(own, self._minima[1][0])
+        for point in () if estimate.minima is None else estimate.minima:
+            self._descend(point)
+
+    def scans(self, places: Sequence[int]) -> list[Scan]:
+        for _ in range(_MOST_ROUNDS):
+            scans = self._at_one_cut(places)
+            if (lower := self._lower(scans)) is None:
+                return scans
+            self._descend(lower)
+        self._still_falling = True
+        return scans
+
+    def doubts(self, scans: Sequence[Scan]) -> list[str]:
+        (value, point), free, found = self._lowest, self._problem.free, []
+        if not self._estimate.converged:
+            found.append("The fit did not converge, so the sets may be cut at the wrong level.")
+        if (fall := self._factor * (self._nearest - value)) > _LOWER:
+            found.append(
+                f"The statistic is lower by {fall:.3g} at {describe(free, point)} than at the fit's "
+                "minimum. The sets allow for that. Fit again from there, or with more starts."
+            )
+        if self._still_falling:
+            found.append("Ever lower minima kept turning up, so the sets are not to be trusted.")
+        if self._strict and not any(scan.pieces() for scan in scans):
+            found.append(
+                f"The sets are empty: the objective is at least {value:.5g} everywhere, against a "
+                f"critical value of {self._critical:.5g}. The data reject the model."
+            )
+        for scan in scans:
+            name = free.names[scan.curve.place]
+            if fall <= _LOWER and scan.pieces() and not scan.covers(self._estimate.point):
+                found.append(
+                    f"The estimate of {name} lies outside its set, which rests on efficient weights "
+                    "and no priors or penalty."
+                )
+            if values := scan.unsure():
+                shown = listing((f"{value:.5g}" for value in values), _MOST_VALUES_SHOWN)
+                found.append(
+                    f"The search over the other parameters did not converge at {name} = {shown}, "
+                    f"so the set of {name} may be too small."
+                )
+        return found
+
+    @property
+    def _lowest(self) -> tuple[float, np.ndarray]:
+        return min(self._minima, key=lambda each: each[0])
+
+    def _descend(self, start: np.ndarray, starts: int = 1) -> None:
+        problem = scales.with_free(self._problem, start=start)
+        search = minima_from(problem, SearchOptions(starts=starts), self._progress)
+        if search.interrupted:
+            raise KeyboardInterrupt
+        self._minima += zip(search.values.tolist(), search.points, strict=True)
+
+    def _at_one_cut(self, places: Sequence[int]) -> list[Scan]:
+        value, centre = self._lowest
+        cut = (0.0 if self._strict else value) + self._critical / self._factor
+        size = scales.measure(self._problem, centre).size
+        problem = scales.with_free(self._problem, start=centre, size=size)
+        minima = [centre]
+        for height, point in sorted(self._minima, key=lambda each: each[0]):
+            if height <= cut and not any(is_same_point(point, each, size) for each in minima):
+                minima.append(point)
+        errors, (usual, longest) = self._estimate.std_errors, _STEP_IN_SIZES
+        steps = np.where(errors > 0, np.minimum(errors, longest * size), usual * size)
+        scans = []
+        for place in places:
+            scans.append(
+                Scan(Curve(problem, place, cut, self._progress), minima, float(steps[place]))
+            )
+            scans[-1].run()
+        _share(scans)
+        return scans
+
+    def _lower(self, scans: Sequence[Scan]) -> np.ndarray | None:
+        """The lowest point on any profile, if it is below every minimum that is known."""
+        spots = (spot for scan in scans for spot in scan.curve.spots.values())
+        best = min(spots, key=lambda spot: spot.excess)
+        fall = self._lowest[0] - (best.excess + scans[0].curve.cut)
+        return best.point if self._factor * fall > _LOWER else None
+
+
+def _share(scans: Sequence[Scan]) -> None:
+    """A point below the cut on one profile belongs to every parameter's set."""
+    for _ in range(_MOST_ROUNDS):
+        points = [spot.point for scan in scans for spot in scan.curve.spots.values() if spot.inside]
+        if not sum(scan.include(point) for scan in scans for point in points):
+            return

@@ -1,0 +1,196 @@
+"""Where along a parameter's range its profile is below the cut."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jdsge.estimate.confidence.curve import Curve, Spot
+from jdsge.estimate.confidence.sets import End, Piece
+
+_ACROSS, _TO_A_BOUND = 12, 4  # the fewest steps between two bounds, and from the centre to one
+# In units of the parameter's size. Past the first, only a profile that is low or falling is followed.
+_FAR, _INFINITE = 30.0, 1e6
+_FAR_GROWTH = 4.0
+# In units of the first step:
+_BESIDE_BOUND, _FINEST, _LEAST_TOLERANCE = 1e-4, 1e-3, 1e-9
+_DIGITS = 1e-6  # of an end's distance from the centre
+_WITHIN_REACH = 0.5  # of the way to the cut: how far a tangent must go for a closer look
+_MOST_CLOSER_LOOKS = 60
+_CEILING = 10.0  # of the objective above the cut, so that no solution is a number to a root finder
+
+
+@dataclasses.dataclass
+class Scan:
+    """Walk outward from the lowest minimum, look closer where the profile turns, and find the ends."""
+
+    curve: Curve
+    minima: Sequence[np.ndarray]  # the lowest, then the others that are below the cut
+    step: float  # the first, about a standard error
+
+    def __post_init__(self) -> None:
+        free, place = self.curve.problem.free, self.curve.place
+        self._centre, self._size = float(self.minima[0][place]), float(free.size[place])
+        self._bounds = float(free.low[place]), float(free.high[place])
+
+    def run(self) -> None:
+        for point in self.minima:
+            self.curve.visit(float(point[self.curve.place]), [point])
+        for bound in self._bounds:
+            self._walk(bound)
+        self._settle()
+
+    def include(self, point: np.ndarray) -> bool:
+        """Take in a point that is known to be below the cut. Returns whether it is news."""
+        if self.covers(point):
+            return False
+        self.curve.visit(float(point[self.curve.place]), [point])
+        self._settle()
+        return True
+
+    def covers(self, point: np.ndarray) -> bool:
+        value = float(point[self.curve.place])
+        margin = 2 * self._tolerance(value)
+        return any(piece.low - margin <= value <= piece.high + margin for piece in self.pieces())
+
+    def pieces(self) -> tuple[Piece, ...]:
+        spots, found = self.curve.spots, []
+        values = sorted(spots)
+        for inside, run in itertools.groupby(enumerate(values), lambda each: spots[each[1]].inside):
+            if inside:
+                places = [place for place, _ in run]
+                low, low_end = self._end(values[places[0] :: -1], self._bounds[0])
+                high, high_end = self._end(values[places[-1] :], self._bounds[1])
+                found.append(Piece(low, high, low_end, high_end))
+        return tuple(found)
+
+    def unsure(self) -> list[float]:
+        """The values left out of the set although their search did not reach a minimum."""
+        return sorted(
+            value for value, spot in self.curve.spots.items() if not (spot.inside or spot.converged)
+        )
+
+    def _end(self, outward: list[float], bound: float) -> tuple[float, End]:
+        """`outward` is a piece's last value, and all those visited beyond it."""
+        last, *beyond = outward
+        if not beyond:
+            return bound, "bound" if math.isfinite(bound) else "infinite"
+        if math.isfinite(self.curve.spots[beyond[0]].excess):
+            return last, "cut"
+        if self._is_beside(last, bound):
+            return bound, "bound"
+        return last, "no solution"
+
+    def _is_beside(self, value: float, bound: float) -> bool:
+        """A model often has no solution on a bound itself, as with a persistence of one."""
+        return abs(bound - value) <= 2 * _BESIDE_BOUND * self.step
+
+    def _walk(self, bound: float) -> None:
+        last = self.curve.spots[self._centre]
+        start = last.point
+        for value in self._grid(bound):
+            if np.isinf(self.curve.visit(value, [start]).excess):
+                self.curve.visit(value, self.minima)
+            spot = self.curve.rescue(value)
+            is_far = math.isinf(bound) and abs(value - self._centre) > _FAR * self._size
+            if is_far and not (spot.inside or spot.excess < last.excess):
+                return
+            start, last = spot.point if math.isfinite(spot.excess) else start, spot
+
+    def _grid(self, bound: float) -> Iterator[float]:
+        """Steps that double from a standard error, yet leave no wide gap in the likely range."""
+        room, side = abs(bound - self._centre), math.copysign(1, bound - self._centre)
+        width = self._bounds[1] - self._bounds[0]
+        longest = width / _ACROSS if math.isfinite(width) else room / _TO_A_BOUND
+        beside = _BESIDE_BOUND * self.step
+        end = room - 2 * beside if math.isfinite(bound) else _INFINITE * self._size
+        distance = min(self.step, longest)
+        while distance < end:
+            yield self._centre + side * distance
+            is_far = distance > _FAR * self._size
+            usual = min(distance, max(self._size / 2, distance - self._size))
+            distance += min((_FAR_GROWTH - 1) * distance if is_far else usual, longest)
+        if math.isfinite(bound):
+            yield from [bound - side * beside, bound] if room > beside else [bound]
+
+    def _settle(self) -> None:
+        for _ in range(_MOST_CLOSER_LOOKS):
+            while any(self._narrow(*pair) for pair in self.curve.neighbours()):
+                pass
+            turn = next((pair for pair in self.curve.neighbours() if self._may_cross(*pair)), None)
+            if turn is None:
+                return
+            self.curve.visit(sum(turn) / 2, [self.curve.spots[each].point for each in turn])
+        while any(self._narrow(*pair) for pair in self.curve.neighbours()):
+            pass
+
+    def _may_cross(self, left: float, right: float) -> bool:
+        """Whether the profile turns between neighbours on one side of the cut, and might cross it."""
+        spots = self.curve.spots
+        if spots[left].inside != spots[right].inside or right - left < _FINEST * self.step:
+            return False
+
+        def advance(here: float, there: float) -> float:
+            """The share of its way to the cut that the tangent goes."""
+            spot = spots[here]
+            return -spot.slope * (there - here) / spot.excess if spot.excess else 0.0
+
+        return any(
+            advance(here, there) > _WITHIN_REACH
+            and (advance(there, here) > 0 or abs(spots[there].excess) > abs(spots[here].excess))
+            for here, there in ((left, right), (right, left))
+        )
+
+    def _tolerance(self, value: float) -> float:
+        return max(
+            _DIGITS * abs(value - self._centre), _LEAST_TOLERANCE * self.step, 32 * math.ulp(value)
+        )
+
+    def _narrow(self, left: float, right: float) -> bool:
+        """Close in on an end between these neighbours. Returns whether anything changed."""
+        curve = self.curve
+        if curve.spots[left].inside == curve.spots[right].inside:
+            return False
+        inner, outer = (left, right) if curve.spots[left].inside else (right, left)
+        # The outer value may have been reached along a higher valley than the inner one.
+        if curve.visit(outer, [curve.spots[inner].point]).inside:
+            return True
+        fails = math.isinf(curve.spots[outer].excess)
+        if fails and outer in self._bounds and self._is_beside(inner, outer):
+            return False
+        if right - left > (tolerance := self._tolerance(outer)):
+            self._find_end(inner, outer, tolerance / 2)
+            return True
+        curve.visit(outer, [*self.minima[1:], *self._next_valley(inner, outer)])
+        return curve.rescue(outer).inside
+
+    def _next_valley(self, inner: float, outer: float) -> list[np.ndarray]:
+        """The best point a good way beyond an end, which may lie in another valley than the end."""
+        side, spots = math.copysign(1, outer - inner), self.curve.spots
+        beyond = [
+            value
+            for value, spot in spots.items()
+            if side * (value - outer) > self.step and math.isfinite(spot.excess)
+        ]
+        return [spots[min(beyond, key=lambda value: side * value)].point] if beyond else []
+
+    def _find_end(self, inner: float, outer: float, tolerance: float) -> None:
+        """The root finder's visits leave two neighbours within `tolerance` of each other."""
+        from scipy.optimize import brentq
+
+        latest = self.curve.spots[inner]
+
+        def signed(value: float) -> float:
+            nonlocal latest
+            spot = self.curve.spots.get(value) or self.curve.visit(value, [latest.point])
+            latest = spot if spot.inside else latest
+            return _bounded(spot)
+
+        brentq(signed, inner, outer, xtol=tolerance, disp=False)
+
+
+def _bounded(spot: Spot) -> float:
+    """Never zero, at which the root finder would stop with its bracket still wide."""
+    return math.tanh(spot.excess / _CEILING) or -math.ulp(0.0)
