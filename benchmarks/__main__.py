@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import (
+    coverage,
     estimation,
     first,
     higher,
@@ -125,7 +126,7 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
         "growth": scaling.growth,
         "busy": scaling.busy_core,
         "optimisers": estimation.optimisers,
-        "monte-carlo": estimation.monte_carlo,
+        "monte-carlo": coverage.monte_carlo,
     }
     if arguments.smets_wouters:
         original = copied(arguments.smets_wouters)

@@ -1,9 +1,8 @@
-"""The choice of optimiser, and a Monte Carlo of the estimators' inference."""
+"""The choice of optimiser."""
 
 import contextlib
 import time
 import warnings
-from typing import Any
 
 import numpy as np
 import optax
@@ -54,47 +53,4 @@ def optimisers() -> str:
         )
     return table(
         ["", "Found the answer", "Median steps", "Median time, once compiled", "First fit"], rows
-    )
-
-
-def monte_carlo(samples: int = 1000, periods: int = 400) -> str:
-    model = jdsge.load("brock_mirman").with_parameters(TRUTH)
-    moments, free = (
-        ["std(y)", "corr(y, y[-1])", "corr(y, y[-2])"],
-        {"sd_e": (0, None), "rho": (-1, 1)},
-    )
-    solution, rows = model.solve(), []
-    for name in ("GMM", "SMM"):
-        start, fits = time.perf_counter(), []
-        for number in range(samples):
-            data = {"y": solution.simulate(number, periods, burn_in=200)["y"]}
-            own: Any = {"key": 10**6 + number} if name == "SMM" else {}
-            fits.append(getattr(jdsge, name.lower())(model, data, moments, free, HP, **own))
-        covered = [
-            np.mean([abs(f.params[p] - TRUTH[p]) < 1.96 * f.std_errors[p] for f in fits])
-            for p in free
-        ]
-        rejected = np.mean([fit.j_pvalue < 0.05 for fit in fits])
-        converged = sum(fit.converged for fit in fits)
-        rows.append(
-            [
-                name,
-                converged,
-                *(f"{each:.1%}" for each in (*covered, rejected)),
-                duration(time.perf_counter() - start),
-            ]
-        )
-    header = [
-        "",
-        "Converged",
-        "`sd_e` covered",
-        "`rho` covered",
-        "J rejects at 5%",
-        "All fits",
-    ]
-    return (
-        f"{samples} samples of {periods} periods from `brock_mirman`, each fitted to the standard "
-        "deviation and two "
-        "autocorrelations of HP-filtered output, with the default options. Intervals are "
-        f"95%.\n\n{table(header, rows)}"
     )

@@ -16,7 +16,7 @@ Search = Callable[[Distance, SearchOptions], Found]
 
 _MOST_ROUNDS = 100
 _SETTLED = 1e-7  # the square of a move of the fitted moments, in standard errors
-_SWINGING = -0.5  # the part of a move that the next one undoes
+_FEW_STEPS = 4
 _LEAST_SHARE = 1 / 16  # of the way to a new covariance
 _LOWER = 1e-6  # of the objective's scale
 _UNSETTLED = (
@@ -49,27 +49,41 @@ def iterate(
 def _settle(
     problem: Distance, found: Found, by_model: ByModel, search: Search, options: SearchOptions
 ) -> Iterated:
+    """While the weights still move, a few of Newton's steps under each are enough."""
+    is_hurried = options.optimizer is None and options.max_steps is None
     covariance, share, earlier = np.zeros(()), 1.0, np.zeros(len(problem.names))
     for _ in range(_MOST_ROUNDS):
         covariance = (1 - share) * covariance + share * by_model.covariance_at(found.point)
-        weights = by_model.weights(covariance)
-        weighed = scales.with_free(with_weights(problem, weights), start=found.point)
-        if INTERRUPTED in found.warnings:
+        weights, before = by_model.weights(covariance), found
+        weighed = _with_weights(problem, weights)
+        metric = inference.pseudo_inverse(covariance)[0]
+        for own in [options._replace(max_steps=_FEW_STEPS)] * is_hurried + [options]:
+            if INTERRUPTED in found.warnings:
+                return Iterated(weighed, weights, found)
+            further = search(scales.with_free(weighed, start=found.point), own)
+            found = further._replace(steps=found.steps + further.steps)
+            old, new = (problem.moments(each.point[None])[0][0] for each in (before, found))
+            move = (new - old) / share
+            if move @ metric @ move >= _SETTLED:
+                break
+        else:
             return Iterated(weighed, weights, found)
-        before, found = found, search(weighed, options)
-        found = found._replace(steps=found.steps + before.steps)
-
-        old, new = (problem.moments(each.point[None])[0][0] for each in (before, found))
-        move, metric = (new - old) / share, inference.pseudo_inverse(covariance)[0]
-        if move @ metric @ move < _SETTLED:
-            return Iterated(weighed, weights, found)
-        if move @ metric @ earlier < _SWINGING * earlier @ metric @ earlier:
-            share = max(share / 2, _LEAST_SHARE)
-        earlier = move
-    found = found._replace(converged=False, warnings=[_UNSETTLED, *found.warnings])
-    return Iterated(weighed, weights, found)
+        share, earlier = _relaxed(share, earlier, move, metric), move
+    further = search(scales.with_free(weighed, start=found.point), options)
+    unsettled = further._replace(
+        converged=False, steps=found.steps + further.steps, warnings=[_UNSETTLED, *further.warnings]
+    )
+    return Iterated(weighed, weights, unsettled)
 
 
-def with_weights(problem: Distance, weights: Weights) -> Distance:
+def _relaxed(share: float, earlier: np.ndarray, move: np.ndarray, metric: np.ndarray) -> float:
+    """Aitken's: the share of the way to each new covariance that would end a steady swing."""
+    change = move - earlier
+    if not (undone := -earlier @ metric @ change) > 0:  # the moves grow, and do not swing
+        return 1.0
+    return float(np.clip(share * undone / (change @ metric @ change), _LEAST_SHARE, 1))
+
+
+def _with_weights(problem: Distance, weights: Weights) -> Distance:
     errors = np.sqrt(np.maximum(np.diagonal(weights.covariance), 0))
     return dataclasses.replace(problem, weights=weights.matrix, least_scale=errors).balanced()
