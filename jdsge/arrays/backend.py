@@ -117,9 +117,10 @@ def lapack_would_not_pay() -> bool:
 def is_traced(values: Any) -> bool:
     """Whether code must treat these as unknown numbers, and so neither raise nor warn on them.
 
-    That also holds in a staged function on NumPy, which must do what it would do if compiled.
+    That also holds in a staged function on NumPy, which must do what it would do if compiled, and
+    in a lean trace, where an inner staged function may hand back a constant.
     """
-    return current_run() is not None or tree.has_tracer(values)
+    return current_run() is not None or is_lean() or tree.has_tracer(values)
 
 
 def either(on_numpy_arrays: Function, name: str = "") -> Callable[..., Any]:
