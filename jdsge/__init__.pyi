@@ -16,11 +16,13 @@ from .estimate.likelihood.density import (
     posterior_mode as posterior_mode,
 )
 from .estimate.likelihood.identification import identification as identification
-from .estimate.likelihood.sampling import sample_posterior as sample_posterior
 from .estimate.moments.calibration import calibrate as calibrate, identify as identify
 from .estimate.moments.cycle_table import business_cycle_table as business_cycle_table
 from .estimate.moments.gmm import gmm as gmm, gmm_objective as gmm_objective, smm as smm
 from .estimate.moments.responses import match_responses as match_responses
+from .estimate.posterior.predictive import prior_predictive as prior_predictive
+from .estimate.posterior.result import Posterior as Posterior
+from .estimate.posterior.sampling import sample_posterior as sample_posterior
 from .estimate.search.priors import prior as prior
 from .loading import load as load
 from .model.model import Model as Model

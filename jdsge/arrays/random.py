@@ -54,6 +54,13 @@ def another_key(key: Any, number: int) -> Array:
     return jax.random.fold_in(as_key(key), number)
 
 
+def seed_of(key: Any) -> list[int]:
+    """A key as NumPy's generators take it."""
+    import jax
+
+    return np.asarray(jax.random.key_data(as_key(key))).tolist()
+
+
 def _has_default_cipher() -> bool:
     if "jax" not in sys.modules:
         return _JAX_SETTINGS.isdisjoint(os.environ)

@@ -1,4 +1,4 @@
-"""Hold BLAS to one thread while jdsge works on small matrices."""
+"""Count the cores, and hold BLAS to one thread while jdsge works on small matrices."""
 
 import contextlib
 import functools
@@ -54,3 +54,10 @@ def one_thread_from_the_start() -> None:
     """For a process of jdsge's own that has not loaded BLAS yet, which then also loads sooner."""
     if "numpy" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def cores() -> int:
+    """How many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -14,6 +14,8 @@ from jdsge.report.labelled import Labelled
 _NORMAL_95 = 1.96  # standard errors on either side of a 95% interval
 _SMALL_MOMENT = 0.15  # of the largest, or of 1: moments below it get a panel of their own
 _BINS = 30
+_TRACE_PANEL = 3.6, 1.8  # inches
+_QUARTILES, _FENCE = (0.25, 0.75), 5  # a histogram ends so many of their distances beyond them
 _PRIOR_POINTS = 200
 _PRIOR_BULK = 2  # prior standard deviations that a panel shows on either side of the prior's mean
 _WIDEST = 12  # posterior standard deviations: any further, and the posterior shrinks to a line
@@ -112,6 +114,47 @@ def posterior(marginals: Mapping[str, Marginal], title: str, path: PathLike | No
             name_panel(panel, name, "", "density")
             panel.locator_params(axis="x", nbins=4)
         figures.legend(figure, [line, bars, peak], ["prior", "posterior", "mode"])
+    return figure
+
+
+def traces(
+    draws: Mapping[str, np.ndarray], diverging: np.ndarray, title: str, path: PathLike | None
+) -> Figure:
+    """Each parameter's draws in their order. All arrays are (chains, draws)."""
+    with drawing(title, len(draws), path, size=_TRACE_PANEL) as (figure, panels):
+        for panel, (name, chains) in zip(panels, draws.items(), strict=True):
+            handles: list[Handle] = panel.plot(chains.T, linestyle="-", linewidth=0.5, alpha=0.7)
+            if diverging.any():
+                steps = np.nonzero(diverging)[1]
+                handles += panel.plot(steps, chains[diverging], "x", color="black", markersize=3)
+            name_panel(panel, name, "draw")
+        names = [f"chain {number + 1}" for number in range(len(diverging))]
+        shown = list(zip(handles, [*names, "divergence"], strict=False))
+        if len(names) > len(COLOURS):  # which then repeat
+            shown = shown[len(names) :]
+        if shown:
+            figures.legend(figure, *zip(*shown, strict=True))
+    return figure
+
+
+def predictive(
+    moments: Mapping[str, np.ndarray], data: Mapping[str, float], title: str, path: PathLike | None
+) -> Figure:
+    """Each moment's draws, of which NaN is none, beside the data's."""
+    with drawing(title, len(moments), path) as (figure, panels):
+        for panel, (name, values) in zip(panels, moments.items(), strict=True):
+            finite, bulk = values[np.isfinite(values)], None
+            if len(finite):  # a prior's tails would squeeze all the rest into one bar
+                low, high = np.quantile(finite, _QUARTILES)
+                reach = _FENCE * (high - low)
+                bulk = max(low - reach, finite.min()), min(high + reach, finite.max())
+            shares = np.full(len(finite), 1 / max(len(finite), 1))
+            *_, bars = panel.hist(
+                finite, _BINS, range=bulk, weights=shares, color=COLOURS[0], alpha=0.6
+            )
+            line = panel.axvline(data[name], color=COLOURS[1])
+            name_panel(panel, name, "", "share of draws")
+        figures.legend(figure, [bars, line], ["under the priors", "data"])
     return figure
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import os
 import pickle
 from collections.abc import Generator, Iterable
 from concurrent import futures
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
-from jdsge.arrays.threads import few_threads
+from jdsge.arrays.threads import cores, few_threads
 from jdsge.errors import InputError, missing_extra
 from jdsge.sweeps.job import Job
 
@@ -33,7 +32,7 @@ def run(job: Job, chunks: Chunks, client: "Client | str | None") -> Results:
 def _here(job: Job, chunks: Chunks) -> Results:
     """A thread for each core, since XLA runs one small problem on one core."""
     alone = jax.default_backend() == "cpu" and jax.local_device_count() == 1
-    threads = _cores() if alone else 1
+    threads = cores() if alone else 1
     waiting = iter(chunks)
     with few_threads(), futures.ThreadPoolExecutor(threads) as pool:
         for number, points in itertools.islice(waiting, 1):  # it compiles, and the rest would too
@@ -48,12 +47,6 @@ def _here(job: Job, chunks: Chunks) -> Results:
                     pool.submit(job, points): n for n, points in itertools.islice(waiting, 1)
                 }
                 yield running.pop(done), done.result()
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _on_cluster(job: Job, chunks: Chunks, client: "Client | str") -> Results:

@@ -1,5 +1,7 @@
 """The command estimation."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -10,17 +12,21 @@ from jdsge.dynare.commands.smoothing import smooth
 from jdsge.dynare.commands.step import LAPLACE, Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
-from jdsge.errors import Error, InputError, SolveError
+from jdsge.errors import Error, InputError
 from jdsge.estimate.fit import Fit, estimates_of
 from jdsge.estimate.likelihood.density import Likelihood
 from jdsge.estimate.search.differences import by_differences
-from jdsge.estimate.search.minimum import INTERRUPTED, SearchOptions
+from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results.observations import KalmanOptions
+
+if TYPE_CHECKING:
+    from jdsge.estimate.posterior.result import Posterior
 
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
 _WARMUP, _SEED = 200, 0
 _REPLICATIONS = 20_000
+_MARGINALS = {"modified harmonic mean": "harmonic", "bridge sampling": "bridge"}
 
 
 def estimation(
@@ -169,24 +175,37 @@ def _sample(
     otherwise: np.ndarray,
 ) -> np.ndarray:
     """Run the sampler if it is installed, and return the posterior mean."""
-    from jdsge.estimate.likelihood import sampling  # it imports JAX
+    from jdsge.estimate.posterior import diagnostics, sampling  # they import JAX
 
     replications = count_option(options, "mh_replic", _REPLICATIONS)
     chains = count_option(options, "mh_nblocks", 2, 1)
     try:
-        sampling.require_numpyro()
+        diagnostics.require_numpyro()
     except Error as error:
         step.warnings.append(f"The posterior was not sampled (mh_replic={replications}). {error}")
         return otherwise
-    mode = mode or problem.maximise(SearchOptions(progress=progress))
-    if INTERRUPTED in mode.warnings:
-        raise SolveError(INTERRUPTED)
     draws = int(np.clip(replications // _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS))
-    posterior = step.results["posterior"] = sampling.sample(
-        problem, mode, draws, _WARMUP, chains, _SEED, progress
-    )
+    request = sampling.Request(draws, _WARMUP, chains, _SEED, progress)
+    posterior = step.results["posterior"] = sampling.sample(problem, mode, request)
+    if posterior.interrupted:  # later commands must not go on from it
+        raise KeyboardInterrupt
     step.messages.append(
-        f"NUTS (NumPyro) stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in "
-        f"each chain, in place of {replications}, since each is nearly independent."
+        f"NUTS stands in for Dynare's random-walk Metropolis-Hastings: {draws} draws in each "
+        f"chain, in place of {replications}, since each is nearly independent."
     )
+    _add_marginal_likelihood(step, posterior)
     return np.asarray(posterior.summary.values)[:, 0]
+
+
+def _add_marginal_likelihood(step: Step, posterior: "Posterior") -> None:
+    try:
+        rows = [posterior.marginal_likelihood(method) for method in _MARGINALS.values()]
+    except InputError as error:
+        step.warnings.append(str(error))
+        return
+    step.results["marginal_likelihood"] = Labelled(
+        np.array([row.values for row in rows]),
+        (Axis("method", tuple(_MARGINALS)), *rows[0].axes),
+        "Marginal likelihood from the draws (Dynare's log data density is the first)",
+        "precise",
+    )
