@@ -21,7 +21,7 @@ def load(source: str | os.PathLike[str], **options: Any) -> Model:
     path = Path(source).expanduser()
     suffix = path.suffix.lower()
     if is_dynare(path):
-        from jdsge.dynare.building.loading import load_file
+        from jdsge.dynare.commands.load import load_file
 
         return load_file(path, **options)
     if options:

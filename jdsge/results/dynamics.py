@@ -386,6 +386,8 @@ class Dynamics:
             demean: Take both the data's means and the model's to be zero.
             trends: For a column, the slope of a linear trend in it: a number, or a parameter's
                 name. It is that times `first_period` (by default 1) in the data's first row.
+            observe: For a column, the series of the model that it is, such as "y + cumsum(g)" or
+                "100*diff(y)". A running sum's level is unknown.
         """
         self._require_first_order("The likelihood", _KALMAN)
         return likelihood.loglik(self._stationary, self._parameters, data, options)

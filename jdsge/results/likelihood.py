@@ -43,6 +43,7 @@ class Filtering(NamedTuple):
 
 
 def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
+    space, mean, given = given.measured(space, mean)
     plan, rows = given.plan, np.array(given.plan.rows)
 
     def observed(space: StateSpace, noise: Array) -> Observed:
@@ -53,7 +54,13 @@ def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
     independent = starts.independent_rows(observed(space, given.noise))
     space, mean, given = gate(independent.all(), (space, mean, given))
     model = observed(space, given.noise)
-    projector = (unit_projector if plan.initial == "diffuse" else starts.nonstationary)(space.T)
+    own = len(space.T) - plan.sums
+    roots = unit_projector if plan.initial == "diffuse" else starts.nonstationary
+    projector = roots(space.T[:own, :own])
+    if plan.sums:
+        projector, drifting = _with_sums(model, projector)
+    else:
+        drifting = starts.follows_unit_root(model, projector)
     return Filtering(
         space=space,
         model=model,
@@ -61,12 +68,26 @@ def prepare(space: StateSpace, mean: Array, given: Observations) -> Filtering:
         stationary=starts.stationary(model, projector),
         projector=projector,
         independent=independent,
-        drifting=starts.follows_unit_root(model, projector) & (plan.initial == "stationary"),
+        drifting=drifting & (plan.initial == "stationary"),
     )
 
 
+def _with_sums(model: Observed, projector: Array) -> tuple[Array, Array]:
+    """From that of the other states, a projector on the running sums too, and `drifting`.
+
+    It is not the one that commutes with T. But its range is the same, and the start is flat there.
+    """
+    own, size = len(projector), len(model.T)
+    direct, summed = (
+        starts.follows_unit_root(model._replace(P=rows[:, :own]), projector)
+        for rows in (model.P, model.T[own:])
+    )
+    drifting = direct | xp.any((model.P[:, own:] != 0) & summed[None, :], axis=1)
+    return xp.pad(projector, (0, size - own)) + np.diag(np.arange(size) >= own) * 1.0, drifting
+
+
 def is_diffuse(run: Filtering, given: Observations) -> bool:
-    return given.plan.initial == "diffuse" and len(run.projector) > 0
+    return (given.plan.initial == "diffuse" or given.plan.sums > 0) and len(run.projector) > 0
 
 
 def before_the_data(run: Filtering, given: Observations) -> Belief:
@@ -99,7 +120,7 @@ def first_period(run: Filtering, given: Observations) -> tuple[Belief, Array, Ar
 def evaluate(space: StateSpace, mean: Array, given: Observations) -> Array:
     """The log likelihood. It is NaN under stochastic singularity, or an unsuitable start."""
     plan, run = given.plan, prepare(space, mean, given)
-    model, data, states = run.model, run.data, len(space.T)
+    model, data, states = run.model, run.data, len(run.space.T)
     belief, total, skipped = before_the_data(run, given), xp.zeros(()), 0
     if plan.initial == "first period":
         belief, _, log_density = first_period(run, given)

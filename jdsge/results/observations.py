@@ -13,9 +13,12 @@ from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
+from jdsge.language.observe import Observe, parse_observe
 from jdsge.results import trends
 from jdsge.results.labels import Labels, named, numbers
+from jdsge.results.measurement import Measurement, observed_series
 from jdsge.results.trends import Follower
+from jdsge.statespace.space import StateSpace
 
 _STARTS = ("stationary", "diffuse")
 _ASYMMETRY = 1e-9  # in a correlation matrix, and its most negative eigenvalue
@@ -28,6 +31,7 @@ class KalmanOptions(TypedDict, total=False):
     demean: bool
     trends: Mapping[str, Any] | None
     first_period: int
+    observe: Observe
 
 
 class Plan(NamedTuple):
@@ -42,6 +46,8 @@ class Plan(NamedTuple):
     demean: bool
     also_states: tuple[int, ...]  # for each variable, its place among the states, or -1
     trends: tuple[Follower, ...] = ()  # one for each observable, if any has a trend
+    measurement: Measurement | None = None  # for `observe`, until `measured` has applied it
+    sums: int = 0  # how many of the states, the last ones, are running sums
 
 
 @tree.node(static=["plan"])
@@ -65,7 +71,7 @@ class Observations:
             )
         for name in options.keys() - KalmanOptions.__annotations__.keys():
             raise unknown_name("option", name, KalmanOptions.__annotations__)
-        names = observables(labels, data)
+        names = observables(labels, data, options.get("observe"), parameters)
         columns = list(sample.data_columns(data, names).values())
         values = xp.stack(columns, axis=1)
         gaps = np.zeros(values.shape, bool)
@@ -85,11 +91,21 @@ class Observations:
         noise = _noise(names, errors)
         _check_count(labels, names, errors)
         initial, covariance = _initial(labels, options.get("initial", "stationary"))
-        states = [f"{name}[-1]" for name in labels.variables]
+        series = observed_series(labels, options.get("observe"), parameters)
+        series = {name: series[name] for name in names if name in series}
+        # Demeaning moves each column by its own amount, so they can no longer share a level.
+        texts = options.get("observe")
+        measurement = Measurement.of(labels, series, texts, apart=demean) if series else None
+        if measurement:
+            _check_start(labels, measurement, initial)
+            labels = measurement.labels
+        states = [None if name in series else f"{name}[-1]" for name in labels.variables]
         slopes, followers = trends.checked(options.get("trends"), names, parameters)
         first = whole_number("first_period", options.get("first_period", 1), -(10**9), 10**9)
         plan = Plan(
             trends=followers,
+            measurement=measurement,
+            sums=measurement.sums if measurement else 0,
             names=names,
             rows=tuple(map(labels.variables.index, names)),
             presample=presample,
@@ -119,7 +135,28 @@ class Observations:
     def detrended(self, parameters: Array) -> "Observations":
         if not self.plan.trends:
             return self
-        first, slopes = self.trend(parameters)
+        return self._less_line(*self.trend(parameters))
+
+    def measured(self, space: StateSpace, mean: Array) -> tuple[StateSpace, Array, "Observations"]:
+        """A space and means that have the rows `plan.rows`, and the data less any drift.
+
+        It changes nothing the second time.
+        """
+        if (measurement := self.plan.measurement) is None:
+            return space, mean, self
+        given = dataclasses.replace(self, plan=self.plan._replace(measurement=None))
+        if measurement.sums:
+            first, slopes = (each[np.array(self.plan.rows)] for each in self.drift(mean))
+            given = given._less_line(first, slopes)
+        return *measurement.extended(space, mean), given
+
+    def drift(self, mean: Array) -> tuple[Array, Array]:
+        """As `trend`, but that of the running sums, in every variable of the `measured` space."""
+        measurement = self.plan.measurement
+        slopes = measurement.slopes(mean) if measurement else xp.zeros(len(mean))
+        return slopes * (-(len(self.values) - 1) / 2 if self.plan.demean else 1.0), slopes
+
+    def _less_line(self, first: Array, slopes: Array) -> "Observations":
         line = first[None, :] + np.arange(len(self.values))[:, None] * slopes[None, :]
         # A NaN that the trend touched would spoil the slopes' derivatives.
         seen = ~xp.isnan(self.values)
@@ -127,18 +164,25 @@ class Observations:
         return dataclasses.replace(self, values=values)
 
 
-def observables(labels: Labels, data: Any) -> tuple[str, ...]:
-    """Every column but the dates must be a variable: a misspelt one is never just ignored."""
-    names = [
-        n
-        for n in sample.column_names(data)
-        if n in labels.variables or not DATE_COLUMNS.fullmatch(str(n))
-    ]
+def observables(
+    labels: Labels, data: Any, observe: Observe = None, parameters: tuple[str, ...] = ()
+) -> tuple[str, ...]:
+    """Every column but the dates is a variable or in `observe`: a misspelt one is never ignored."""
+    stated, columns = (
+        parse_observe(observe, labels.variables, parameters),
+        sample.column_names(data),
+    )
+    known = (*labels.variables, *stated)
+    names = [n for n in columns if n in known or not DATE_COLUMNS.fullmatch(str(n))]
+    for name in stated:
+        if name not in names:
+            raise InputError(f"In `observe`: {unknown_name('data column', name, columns)}")
     for name in names:
-        if name not in labels.variables:
+        if name not in known:
             hint = unknown_name("variable", name, labels.variables)
             raise InputError(
-                f"Each data column is observed, so it must be named after a variable. {hint}"
+                f"Each data column is observed, so it must be named after a variable. {hint} "
+                "Or say with `observe` which series it is."
             )
     if not names:
         raise InputError("The data have no columns to observe.")
@@ -187,6 +231,15 @@ def _initial(labels: Labels, given: Any) -> tuple[str, Any]:
     if not is_traced(matrix) and not _is_covariance(matrix):
         raise InputError("The initial covariance must be symmetric and positive semidefinite.")
     return "matrix", matrix
+
+
+def _check_start(labels: Labels, measurement: Measurement, initial: str) -> None:
+    added = measurement.labels.states[len(labels.states) :]
+    if (initial == "matrix" and added) or (initial == "first period" and measurement.sums):
+        raise InputError(
+            f"`observe` adds states that this `initial` cannot describe: {listing(added)}. Give "
+            'initial="stationary" or "diffuse".'
+        )
 
 
 def _is_covariance(matrix: np.ndarray) -> bool:

@@ -20,6 +20,7 @@ from jdsge.results.conditional import ConditionalForecast, conditional_forecast
 from jdsge.results.labels import Labels
 from jdsge.results.law import LawOfMotion
 from jdsge.results.likelihood import Filtering
+from jdsge.results.measurement import Measurement
 from jdsge.results.observations import KalmanOptions, Observations
 from jdsge.results.running import per_solution
 from jdsge.results.trends import Parameters
@@ -154,7 +155,14 @@ def smoothed_on(
     arrays = likelihood.on_data(_smooth, law, parameters, given)
     if law.is_single and not is_traced(arrays) and np.isnan(np.asarray(arrays["variables"])).any():
         raise likelihood.why_undefined(law, given)
+    if measurement := given.plan.measurement:
+        space, mean = law.run(_extended, measurement, means=True)
+        law = LawOfMotion(law.status, space, mean, measurement.labels)
     return Smoothed(arrays, law, periods)
+
+
+def _extended(space: StateSpace, mean: Array, measurement: Measurement) -> tuple[StateSpace, Array]:
+    return measurement.extended(space, mean)
 
 
 def with_mean(smoothed: Smoothed, mean: np.ndarray) -> Smoothed:
@@ -167,11 +175,12 @@ def with_mean(smoothed: Smoothed, mean: np.ndarray) -> Smoothed:
 def _smooth(
     space: StateSpace, mean: Array, parameters: Array, given: Observations
 ) -> dict[str, Array]:
-    first_value, slopes = xp.zeros((2, len(mean)))
+    first_value, slopes = given.drift(mean)
     if given.plan.trends:
-        rows = np.array(given.plan.rows)
-        first_value, slopes = (xp.updated(slopes, rows, each) for each in given.trend(parameters))
-    given = given.detrended(parameters)
+        rows, zeros = np.array(given.plan.rows), xp.zeros(len(slopes))
+        more, steeper = (xp.updated(zeros, rows, each) for each in given.trend(parameters))
+        first_value, slopes = first_value + more, slopes + steeper
+    space, mean, given = given.detrended(parameters).measured(space, mean)
     run = likelihood.prepare(space, mean, given)
     if given.plan.initial == "first period":
         start, expected, _ = likelihood.first_period(run, given)

@@ -1,5 +1,6 @@
 """The state-space form of a solution, and its paths through time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -88,17 +89,34 @@ def standardise(space: StateSpace) -> StateSpace:
     return scaled.driven_by(xp.eye(factor.shape[1]))
 
 
-def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
-    """Append the running sums of some variables, both as states and as variables.
-
-    Each new state gets the unit in which its entries of T and R compare with the others.
-    """
-    T, R, P, Q = space.matrices
+def _units_as_states(space: StateSpace, rows: np.ndarray) -> Array:
+    """For some variables, the units in which their entries of T and R would compare with the others."""
+    _, R, P, Q = space.matrices
     columns = peak(R, axis=0)[None, :]
     impact = xp.where(columns > 0, magnitude(Q[rows]) / columns, 0.0)
     size = xp.maximum(peak(P[rows], axis=1), peak(impact, axis=1))
     size = xp.where(size > 0, size, peak(Q[rows], axis=1))
-    units = xp.ldexp(1.0, xp.frexp(size)[1])
+    return xp.ldexp(1.0, xp.frexp(size)[1])
+
+
+def with_lags(space: StateSpace, lags: Sequence[tuple[int, int]]) -> StateSpace:
+    """Append a state for each pair of a variable and the state that is its next shorter lag.
+
+    That one is -1 for a first lag, and may be new itself.
+    """
+    rows, sources = np.array(lags).T
+    units, first = xp.append(space.units, _units_as_states(space, rows)), (sources < 0)[:, None]
+    T, P = (xp.pad(matrix, ((0, 0), (0, len(rows)))) for matrix in (space.T, space.P))
+    new = xp.where(first, P[rows], xp.diag(units)[sources]), xp.where(first, space.Q[rows], 0.0)
+    on_states, on_shocks = (each / units[-len(rows) :, None] for each in new)
+    return space._replace(
+        T=xp.concatenate([T, on_states]), R=xp.concatenate([space.R, on_shocks]), P=P, units=units
+    )
+
+
+def cumulate(space: StateSpace, rows: np.ndarray) -> StateSpace:
+    """Append the running sums of some variables, both as states and as variables."""
+    (T, R, P, Q), units = space.matrices, _units_as_states(space, rows)
     sums = xp.concatenate([P[rows], xp.diag(units)], axis=1)
     T, P = (xp.pad(matrix, ((0, 0), (0, len(rows)))) for matrix in (T, P))
     return space._replace(

@@ -1,14 +1,14 @@
 """`FileModel`: what `load` makes of a .mod file."""
 
-import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from jdsge.dynare.state import State
 from jdsge.errors import InputError, unknown_name
+from jdsge.estimate.setup import ModelWithSetup, given_values
 from jdsge.files import PathLike, write_text
-from jdsge.model.model import Model, baseline_of
+from jdsge.model.model import baseline_of
 from jdsge.model.structure import Structure
 from jdsge.results.labels import named
 
@@ -21,7 +21,7 @@ class Origin(NamedTuple):
     reload: Callable[[str], "FileModel"]  # with further statements after the model
 
 
-class FileModel(Model):
+class FileModel(ModelWithSetup):
     """A model from a .mod file.
 
     Attributes:
@@ -71,17 +71,9 @@ class FileModel(Model):
             if kind not in _KINDS:
                 raise unknown_name("type", kind, _KINDS)
             lines.append(f"change_type({_KINDS[kind]}) {name};")
-            if kind != "parameter" and name in self._given():
-                lines.append(f"initval; {name} = {self._given()[name]!r}; end;")
+            if kind != "parameter" and name in (given := given_values(self)):
+                lines.append(f"initval; {name} = {given[name]!r}; end;")
         return self._edited("\n".join(lines))
-
-    def _given(self) -> dict[str, float]:
-        """The values that `with_parameters` gave."""
-        baseline = baseline_of(self)
-        pairs = zip(
-            baseline.structure.parameters.labels, baseline.setting.values.tolist(), strict=True
-        )
-        return dict(itertools.compress(pairs, baseline.setting.pinned))
 
     def _edited(self, statements: str) -> "FileModel":
         """The file is read again. Values that `with_parameters` gave are kept."""
@@ -90,7 +82,7 @@ class FileModel(Model):
             raise InputError("Edit a model's equations and types first, straight after `load`.")
         edited = reload(statements)
         kept = baseline_of(edited).structure.parameters.positions
-        given = {name: value for name, value in self._given().items() if name in kept}
+        given = {name: value for name, value in given_values(self).items() if name in kept}
         return edited.with_parameters(given) if given else edited
 
 

@@ -1,19 +1,12 @@
 """Open a .mod file with the user's options."""
 
-import contextlib
-import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import TypedDict
 
-from jdsge.dynare.building import steady
-from jdsge.dynare.building.file_model import FileModel, set_origin
 from jdsge.dynare.building.model import Builder
-from jdsge.dynare.building.reader import ESTIMATORS, Reader
-from jdsge.dynare.building.requests import Request, placed_at
-from jdsge.dynare.options import STOCHASTIC
-from jdsge.dynare.syntax.statement import Statement
-from jdsge.errors import InputError, unknown_name, warn
+from jdsge.dynare.building.reader import Reader
+from jdsge.errors import InputError, unknown_name
 from jdsge.results.labels import named, numbers
 
 
@@ -23,10 +16,6 @@ class FileOptions(TypedDict, total=False):
     steady_state: Mapping[str, float]  # guesses, in place of the file's steady state
     skip_lines: Iterable[int]  # MATLAB lines that the user knows not to matter
     follow: bool  # recompute `a = 2*b;` whenever b changes
-
-
-class _ReachedError(Exception):
-    """The first command that solves the model."""
 
 
 def open_file(
@@ -47,35 +36,6 @@ def open_file(
         further=further,
     )
     return reader, Builder(reader.state, bool(options.get("follow")), guesses)
-
-
-def load_file(path: Path, **options: Unpack[FileOptions]) -> FileModel:
-    """The model as of the first stoch_simul, estimation or the like, or else of the file's end."""
-    return _loaded(path, options, "")
-
-
-def _loaded(path: Path, options: FileOptions, *further: str) -> FileModel:
-    reader, builder = open_file(path, options, further="\n".join(further))
-
-    def perform(statement: Statement, _: Request) -> int:
-        if statement.word == "osr":
-            from jdsge.dynare.building.simple_rule import optimise
-
-            with placed_at(statement, path):
-                optimise(reader.state, builder, None)
-        if statement.word in (*STOCHASTIC, *ESTIMATORS):
-            raise _ReachedError
-        if statement.word == "steady":
-            steady.settle(reader.state, builder)
-        return 0
-
-    with contextlib.suppress(_ReachedError):
-        reader.read(perform)
-    model = builder.model()
-    set_origin(model, reader.state, functools.partial(_loaded, path.absolute(), options, *further))
-    for text in reader.state.warnings:
-        warn(text)
-    return model
 
 
 def _scalars(option: str, given: Mapping[str, object]) -> dict[str, float]:

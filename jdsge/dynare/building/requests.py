@@ -48,8 +48,11 @@ def option_value(state: State, statement: Statement, value: WrittenOption) -> op
 
 
 @contextlib.contextmanager
-def placed_at(command: Statement, path: Path) -> Iterator[None]:
+def placed_at(command: Statement | None, path: Path) -> Iterator[None]:
     """An error within it names the command's place, unless it has one of its own."""
+    if command is None:
+        yield
+        return
     try:
         yield
     except SolveError as error:

@@ -40,11 +40,11 @@ def perform(
     progress: bool | None,
 ) -> None:
     with placed_at(statement, state.path):
-        _review(step, state, command.options)
+        review(step, state, command.options)
         _hand_over(step, state, builder, command, progress)
 
 
-def _review(step: Step, state: State, own: Options) -> None:
+def review(step: Step, state: State, own: Options) -> None:
     """Refuse, or warn, if anything that is passed over bears on this command's numbers."""
     if step.command in options.LATEX:
         return

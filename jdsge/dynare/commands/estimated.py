@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,31 +41,52 @@ def begin(step: Step, state: State, builder: Builder, *, searching: bool) -> tup
         raise InputError(
             f"{path} restricts the parameters, and jdsge does not perform such restrictions."
         )
-    rows = {_name(state, row): row for row in state.estimated.values()}
-    if state.options.get("use_calibration"):
-        rows = {name: _calibrated(state, row) for name, row in rows.items()}
     if step.command == "estimation":  # Dynare keeps them as the initial values from now on
-        state.estimated = {row.names: row for row in rows.values()}
+        state.estimated = {row.names: row for row in _with_starts(state).values()}
+    unknowns = unknowns_of(step, state, searching=searching)
+    _restore_correlations(state)
+    keep(state, unknowns.start)
+    state.estimated_used = True
+    builder.settle()
+    model = builder.model(estimating=True)
+    _warn_if_overwritten(step, state, model)
+    return model, unknowns
+
+
+def unknowns_of(step: Step, state: State, *, searching: bool) -> Unknowns:
+    """It leaves the state as it is."""
+    rows = _with_starts(state)
     starts = {name: starting_value(row) for name, row in rows.items()}
     starts = {name: value for name, value in starts.items() if not math.isnan(value)}
     ordered = sorted(rows.items(), key=lambda each: _MODE_ORDER.index(_kind(state, each[1])))
     labels = {name: _label(row) for name, row in ordered}
     mode = _mode(step, state, labels, searching) if rows else Mode({})
-    starts |= mode.values
-
-    _restore_correlations(state)
-    keep(state, starts)
-    state.estimated_used = True
-    builder.settle()
     bounds = {name: (row.low, row.high) for name, row in rows.items()}
     priors = {name: prior_of(row) for name, row in rows.items() if row.prior}
-    model = builder.model(estimating=True)
-    _warn_if_overwritten(step, state, model)
-    return model, Unknowns(bounds=bounds, start=starts, priors=priors, labels=labels, mode=mode)
+    starts |= mode.values
+    return Unknowns(bounds=bounds, start=starts, priors=priors, labels=labels, mode=mode)
+
+
+def rows_of(state: State) -> dict[str, Estimated]:
+    """By the names that the parameters have in Python."""
+    return {_name(state, row): row for row in state.estimated.values()}
+
+
+def _with_starts(state: State) -> dict[str, Estimated]:
+    rows = rows_of(state)
+    if state.options.get("use_calibration"):
+        return {name: _calibrated(state, row) for name, row in rows.items()}
+    return rows
 
 
 def names(state: State) -> list[str]:
-    return [_name(state, row) for row in state.estimated.values()]
+    return list(rows_of(state))
+
+
+def every(state: State, values: Mapping[str, float]) -> list[str]:
+    """The shocks' sizes, and the parameters that have a value."""
+    valued = (name for name in state.names("parameters") if math.isfinite(values.get(name, np.nan)))
+    return [*map(state.size_name, state.names("varexo")), *valued]
 
 
 def best_set(state: State, *, means: bool) -> str:
@@ -92,7 +113,7 @@ def unmoved(state: State) -> Iterator[None]:
 
 def move_to(step: Step, state: State, parameter_set: str) -> None:
     """Put the estimated parameters at one of Dynare's sets, or at their "initial" values."""
-    rows = dict(zip(names(state), state.estimated.values(), strict=True))
+    rows = rows_of(state)
     if parameter_set == "calibration":
         return
     if parameter_set == "initial":

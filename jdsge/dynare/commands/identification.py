@@ -1,7 +1,5 @@
 """The command identification."""
 
-import math
-
 from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated, sample
 from jdsge.dynare.commands.step import Step
@@ -22,13 +20,10 @@ def identification(step: Step, state: State, builder: Builder, own: Options) -> 
         )
     builder.settle()
     model = builder.model(estimating=True)
-    sizes = (state.size_name(shock) for shock in state.names("varexo"))
-    valued = {name for name, value in model.parameters.items() if math.isfinite(value)}
-    every = [*sizes, *(name for name in state.names("parameters") if name in valued)]
     step.results["identification"] = local.identification(
         model,
         state.observed,
-        estimated.names(state) or every,
+        estimated.names(state) or estimated.every(state, model.parameters),
         lags=count_option(own, "ar", 1),
         periods=count_option(own, "periods", 300, 1),
         measurement_error=sample.measurement_errors(state),

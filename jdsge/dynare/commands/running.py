@@ -7,6 +7,8 @@ from typing import Unpack
 
 from jdsge.dynare import options
 from jdsge.dynare.building.loading import FileOptions, open_file
+from jdsge.dynare.building.model import Builder
+from jdsge.dynare.building.reader import Reader
 from jdsge.dynare.building.requests import Request
 from jdsge.dynare.commands import dispatch
 from jdsge.dynare.commands.reporting import report, save_results
@@ -61,14 +63,25 @@ def carry_out(
     path: Path, chosen: FileOptions, emit: Callable[[Step], None], progress: bool | None
 ) -> State:
     """Give each step to `emit` as soon as it is done."""
-    return _Run(path, chosen, emit, progress).whole()
+    return _Run(*open_file(path, chosen, running=True), emit, progress).whole()
+
+
+def carry_out_until(
+    words: tuple[str, ...], reader: Reader, builder: Builder
+) -> tuple[Statement, Request] | None:
+    """In silence, up to the first of these commands, which it gives. None if there is none."""
+    return _Run(reader, builder, lambda _: None, False).until(words)
+
+
+class _ReachedError(Exception):
+    """With the command, and its request."""
 
 
 class _Run:
     def __init__(
-        self, path: Path, chosen: FileOptions, emit: Callable[[Step], None], progress: bool | None
+        self, reader: Reader, builder: Builder, emit: Callable[[Step], None], progress: bool | None
     ) -> None:
-        self._reader, self._builder = open_file(path, chosen, running=True)
+        self._reader, self._builder = reader, builder
         self._state, self._emit, self._progress = self._reader.state, emit, progress
         self._listed, self._has_performed = 0, False  # how many skipped lines have been listed
 
@@ -85,6 +98,20 @@ class _Run:
         if state.stopped:
             self._emit(Step("error", "", messages=[str(state.stopped)], ok=False))
         return state
+
+    def until(self, words: tuple[str, ...]) -> tuple[Statement, Request] | None:
+        def perform(statement: Statement, command: Request) -> int:
+            if statement.word in words:
+                raise _ReachedError(statement, command)
+            return self._command(statement, command)
+
+        try:
+            self._reader.read(perform)
+        except _ReachedError as reached:
+            return reached.args[0], reached.args[1]
+        if self._state.stopped:
+            raise self._state.stopped
+        return None
 
     def _between_commands(self) -> None:
         state = self._state

@@ -18,6 +18,8 @@ _LAGS = 2  # of Newey and West's estimate of the variances' covariance
 def check_endogenous(plan: Plan, periods: int) -> None:
     if plan.initial != "stationary":
         raise InputError("The endogenous prior needs the stationary start: it compares variances.")
+    if plan.sums:
+        raise InputError("The endogenous prior compares variances, and a running sum has none.")
     if periods - plan.complete_from <= max(_LAGS, len(plan.names)) + 1:
         raise InputError("The endogenous prior has too few periods after the last missing value.")
 

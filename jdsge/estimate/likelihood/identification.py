@@ -2,27 +2,27 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jdsge.arrays import derivatives, xp
 from jdsge.arrays.staging import staged
-from jdsge.arrays.types import Array
-from jdsge.errors import InputError, listing, unknown_name, whole_number
+from jdsge.errors import InputError, listing, unknown_name, warn, whole_number
+from jdsge.estimate.likelihood.observables import Observables, View, observables_at
 from jdsge.estimate.moments.inference import confounded
 from jdsge.estimate.search.free import Free, FreeLike
+from jdsge.estimate.setup import ERROR, Taking, given_values, setup_of
 from jdsge.expressions import MOST_LAGS
-from jdsge.model.family import Family
-from jdsge.model.model import Model
+from jdsge.language.observe import Observe, parse_observe
+from jdsge.language.parser import as_texts
+from jdsge.model.model import Model, baseline_of
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.report.table import Table, Tabular, tables_of
 from jdsge.results import labels
-from jdsge.results.dynamics import law_of, solved
+from jdsge.results.dynamics import solved
 from jdsge.solvers.stein import stein
 from jdsge.statespace.unit_roots import UNIT_RADIUS
 
-_ERROR = "sd_error_"
 _PANELS, _NODES = 16, 10  # of the frequencies, before any are split; and in each
 _END_GAP = 1e-3  # the narrowest panel at 0 and at pi, where a spectrum may vanish
 _SINGULAR = 1e-10  # an eigenvalue of the observables' coherence
@@ -39,10 +39,12 @@ class LocalIdentification(Tabular):
             alone has no effect. With a unit root, there is only the first.
         strength: For each parameter: its "value"; the least "std error" that so many periods allow;
             their ratio, "strength"; and its "collinearity", which is 1 if others can mimic it.
+        notes: What was taken from the model's file, and assumed of a running sum.
     """
 
     groups: dict[str, list[list[str]]]
     strength: Labelled
+    notes: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -65,39 +67,42 @@ class LocalIdentification(Tabular):
             notes.append(f"By the {criterion}: {'; '.join(faults) or 'all are identified'}.")
         if np.isnan(self.strength.values[:, 1]).all():
             notes.append("There are no standard errors: the observables outnumber what moves them.")
+        notes += self.notes
         return [dataclasses.replace(table, notes=notes) for table in tables_of(self.strength)]
-
-
-class _Process(NamedTuple):
-    """s = T s[-1] + R e, and the observables mean + P s[-1] + Q e + noise. Or their derivatives."""
-
-    mean: np.ndarray
-    T: np.ndarray
-    R: np.ndarray
-    P: np.ndarray
-    Q: np.ndarray
-    shocks: np.ndarray  # their covariance
-    noise: np.ndarray  # likewise
 
 
 def identification(
     model: Model,
-    observed: str | Iterable[str],
-    free: FreeLike,
+    observed: str | Iterable[str] | None = None,
+    free: FreeLike | None = None,
     params: Mapping[str, float] | None = None,
     *,
     lags: int = 1,
     periods: int = 300,
     measurement_error: Mapping[str, float] | None = None,
+    observe: Observe = None,
 ) -> LocalIdentification:
     """Check the `free` parameters at the model's values, updated by `params`, as Dynare does.
 
     The criteria are the rank of the derivative of the observables' means and spectrum (Qu and
     Tkachenko, 2012), and of their means and autocovariances up to `lags` (Iskrev, 2010). Standard
     errors are from Whittle's information in `periods` periods. `sd_error_y` may be free.
+
+    `observed` is by default the columns of `observe`, or else the varobs of the model's .mod file.
+    Without `free`, that file's estimated parameters are checked where its command would check them.
     """
-    rows = tuple(labels.positions("variable", observed, model.variables))
-    names = [model.variables[row] for row in rows]
+    structure = baseline_of(model).structure
+    stated = tuple(parse_observe(observe, model.variables, structure.parameters.labels))
+    observed, notes = stated if observed is None and stated else observed, tuple[str, ...]()
+    if free is None or (observed is None and setup_of(model)):
+        model, observed, free, measurement_error, notes = _from_file(
+            model, observed, free, measurement_error
+        )
+    known = tuple(dict.fromkeys([*model.variables, *stated]))
+    names = [known[row] for row in labels.positions("variable", observed, known)]
+    for name in stated:
+        if name not in names:
+            raise InputError(f"In `observe`: {unknown_name('observable', name, names)}")
     lags, periods = (
         whole_number("lags", lags, 0, MOST_LAGS),
         whole_number("periods", periods, 1, 10**9),
@@ -105,18 +110,23 @@ def identification(
     errors = labels.named("measurement_error", measurement_error)
     for name in errors.keys() - set(names):
         raise unknown_name("observable", name, names)
-    if not rows:
+    if not names:
         raise InputError("Identification needs at least one observed variable.")
     model = model.with_parameters(params) if params else model
     solved(model.solve())
-    sizes = {_ERROR + name: float(errors.get(name, 0.0)) for name in names}
+    sizes = {ERROR + name: float(errors.get(name, 0.0)) for name in names}
     chosen = Free.of(model, free if isinstance(free, str) else list(free), others=sizes)
     point = np.where(chosen.from_zero, 0.0, chosen.start)
     point = np.array([model.parameters.get(n, v) for n, v in zip(chosen.names, point, strict=True)])
-    process, slopes = _process(model, chosen.names, point, rows, sizes)
+    view = View.of(baseline_of(model).engine.labels, names, observe)
+    process, slopes = observables_at(model, chosen.names, point, view, sizes)
+    if view.leading:
+        notes += (
+            "A running sum's level is unknown, so what counts is its growth, drift included.",
+        )
 
     units = np.where(chosen.size > 0, chosen.size, 1.0)
-    slopes = _Process(*(each * units.reshape(-1, *[1] * (each.ndim - 1)) for each in slopes))
+    slopes = Observables(*(each * units.reshape(-1, *[1] * (each.ndim - 1)) for each in slopes))
     spectrum, changes, weights = _spectrum(process, slopes)
     jacobians = {"spectrum": _relative(spectrum, changes)}
     if np.abs(np.linalg.eigvals(process.T)).max(initial=0) < UNIT_RADIUS:
@@ -144,52 +154,39 @@ def identification(
             for name, found in groups.items()
         },
         Labelled(table, axes, title),
+        notes,
     )
 
 
-@staged(static=(2,))
-def _with_slopes(family: Family, point: Array, rows: tuple[int, ...]) -> tuple[Array, Array]:
-    def flat(values: Array) -> Array:
-        law, r = law_of(family.solve(values)), np.array(rows)
-        space = law.space
-        covariance = space.factor @ space.factor.T if space.covariance is None else space.covariance
-        parts = law.mean[r], space.T, space.R, space.P[r], space.Q[r], covariance
-        return xp.concatenate([each.ravel() for each in parts])
-
-    return derivatives.jacobian(flat, point) if len(point) else (flat(point), point)
-
-
-def _process(
-    model: Model,
-    names: tuple[str, ...],
-    point: np.ndarray,
-    rows: tuple[int, ...],
-    errors: Mapping[str, float],
-) -> tuple[_Process, _Process]:
-    """The derivatives have the parameters' axis first."""
-    own = np.array([name not in errors for name in names])
-    family = Family.of(model, [name for name in names if name not in errors])
-    values, found = _with_slopes.now(family, point[own], rows)
-    jacobian = np.zeros((len(names), len(values)))
-    if own.any():
-        jacobian[own] = found.T
-    if not np.isfinite(jacobian).all():
-        bad = np.array(names)[~np.isfinite(jacobian).all(axis=1)]
-        raise InputError(f"The solution has no derivative in {listing(bad)} at these values.")
-    n, s, e = len(rows), len(family.engine.labels.states), len(model.shocks)
-    shapes = (n,), (s, s), (s, e), (n, s), (n, e), (e, e)
-    cuts = np.cumsum([np.prod(each, dtype=int) for each in shapes])[:-1]
-    sizes = np.array(list(errors.values()))
-    moves = np.array([np.diag(2 * sizes * (np.array(list(errors)) == name)) for name in names])
-    parts = zip(np.split(values, cuts), np.split(jacobian, cuts, axis=1), shapes, strict=True)
-    both = [
-        (value.reshape(shape), slope.reshape(len(names), *shape)) for value, slope, shape in parts
-    ]
-    numbers, slopes = zip(*both, (np.diag(sizes**2), moves), strict=True)
-    return _Process(*numbers), _Process(*slopes)
+def _from_file(
+    model: Model, observed: Any, free: FreeLike | None, errors: Mapping[str, float] | None
+) -> tuple[Model, Any, FreeLike, Mapping[str, float] | None, tuple[str, ...]]:
+    """The same arguments with the file's for those that are None, and notes on that."""
+    taking = Taking(model, "free")
+    setup, own = taking.setup, baseline_of(model).structure.parameters.positions
+    if observed is None:
+        if not (observed := setup.varobs):
+            raise InputError(f"Give `observed`: {setup.place} has no varobs.")
+        taking.taken.append("varobs")
+    observed, point = list(as_texts(observed, "variable")), dict[str, float]()
+    unseen = {ERROR + name for name in setup.varobs if name not in observed} - own.keys()
+    if free is None:
+        free = [name for name in setup.point() if name not in unseen]
+        kept = given_values(model) if setup.bounds else free
+        point = {name: setup.point()[name] for name in free if name not in kept}
+        where = "priors' means" if len(setup.priors()) == len(setup.bounds) else "initial values"
+        taking.taken.append(f"the parameters, at their {where}" if point else "the parameters")
+    if errors is None:
+        sizes = setup.prepared().options.get("measurement_error") or {}
+        errors = {n: point.get(ERROR + n, size) for n, size in sizes.items() if n in observed}
+        taking.taken += [f"measurement_error of {listing(errors)}"] * bool(errors)
+    free = [free] if isinstance(free, str) else list(free)
+    model = taking.model(free, point)
+    warn(*taking.warnings)
+    return model, observed, free, errors, taking.notes
 
 
-def _spectrum(at: _Process, d: _Process) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _spectrum(at: Observables, d: Observables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """2 pi times the density (frequencies, n, n), its derivatives, and weights that average them."""
     frequencies, weights = _grid(np.linalg.eigvals(at.T))
     pairs = [_density(at, d, np.exp(-1j * each)) for each in frequencies]
@@ -216,7 +213,7 @@ def _grid(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (ends[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
 
 
-def _density(at: _Process, d: _Process, z: complex) -> tuple[np.ndarray, np.ndarray]:
+def _density(at: Observables, d: Observables, z: complex) -> tuple[np.ndarray, np.ndarray]:
     inverse = z * np.linalg.inv(np.eye(len(at.T)) - z * at.T)
     left, right = at.P @ inverse, inverse @ at.R
     H = at.Q + at.P @ right
@@ -243,7 +240,7 @@ def _relative(spectrum: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return np.vstack([rows.real, rows.imag])
 
 
-def _moments(at: _Process, d: _Process, lags: int) -> np.ndarray:
+def _moments(at: Observables, d: Observables, lags: int) -> np.ndarray:
     """The Jacobian of the autocovariances, in units of the standard deviations."""
 
     def of_product(
@@ -278,8 +275,8 @@ _stein = staged()(stein)
 
 
 def _information(
-    at: _Process,
-    d: _Process,
+    at: Observables,
+    d: Observables,
     spectrum: np.ndarray,
     changes: np.ndarray,
     weights: np.ndarray,
