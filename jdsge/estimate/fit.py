@@ -146,7 +146,7 @@ class Fit(Tabular):
             point=np.array(list(estimates_of(self).values())),
             std_errors=np.array(list(self.std_errors.values())),
             converged=self.converged,
-            minima=None if self.minima is None else np.asarray(self.minima.values)[:, 2:],
+            minima=self.minima,
             variables=len(model.variables) if model else 0,
         )
         return confidence_sets(

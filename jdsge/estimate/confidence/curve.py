@@ -1,6 +1,7 @@
 """One parameter's profile: at each of its values, the least objective that the others allow."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -58,14 +59,15 @@ class Curve:
                 self.spots[value] = found
         return self.spots[value]
 
-    def rescue(self, value: float) -> Spot:
-        """Where no start had a solution, look for values of the others that have one."""
-        for start in self._elsewhere() if np.isinf(self.spots[value].excess) else ():
+    def reach(self, value: float, starts: Iterable[np.ndarray]) -> Spot:
+        """Minimise from the first start that has a solution at `value`, or else from anywhere."""
+        for start in itertools.chain(starts, self._anywhere):
             if np.isfinite(self.visit(value, [start]).excess):
                 break
         return self.spots[value]
 
-    def _elsewhere(self) -> np.ndarray:
+    @functools.cached_property
+    def _anywhere(self) -> np.ndarray:
         return spread_out(self.problem.free, _RESCUES)
 
     def _at(self, value: float, point: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ from jdsge.estimate.moments.distance import Distance
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point, minima_from
+from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
 
-_STARTS = 4  # of the search for other minima, where the fit had just one
+_STARTS = 6  # of the search for other minima, unless as many of the fit's converged
 _LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
 _MOST_ROUNDS = 4  # of starting again from a lower minimum, or of passing points between profiles
 _STEP_IN_SIZES = 0.1, 0.5  # the first step where there is no standard error, and the longest
@@ -52,7 +53,7 @@ class Estimate(NamedTuple):
     point: np.ndarray
     std_errors: np.ndarray
     converged: bool
-    minima: np.ndarray | None  # (minima, parameters), if it had several starts
+    minima: Labelled | None  # a row for each: its objective, its starts, and the parameters
     variables: int  # of the model
 
 
@@ -133,10 +134,12 @@ class _Inversion:
         own = float(self._problem.evaluate(estimate.point[None]).value[0])
         self._minima = [(own, estimate.point)]
         self._still_falling = False
+        known = estimate.minima
+        searched = known is not None and known.values[:, 1].sum() >= _STARTS
         # Other weights than the fit's move each of its minima a little.
-        self._descend(estimate.point, _STARTS if estimate.minima is None else 1)
+        self._descend(estimate.point, 1 if searched else _STARTS)
         self._nearest = min(own, self._minima[1][0])
-        for point in () if estimate.minima is None else estimate.minima:
+        for point in () if known is None else known.values[:, 2:]:
             self._descend(point)
 
     def scans(self, places: Sequence[int]) -> list[Scan]:
@@ -171,8 +174,12 @@ class _Inversion:
                     f"The estimate of {name} lies outside its set, which rests on efficient weights "
                     "and no priors or penalty."
                 )
+            if not scan.settled:
+                found.append(f"The profile of {name} is too ragged for its ends to be trusted.")
             if values := scan.unsure():
-                shown = listing((f"{value:.5g}" for value in values), _MOST_VALUES_SHOWN)
+                shown = listing(
+                    dict.fromkeys(f"{value:.5g}" for value in values), _MOST_VALUES_SHOWN
+                )
                 found.append(
                     f"The search over the other parameters did not converge at {name} = {shown}, "
                     f"so the set of {name} may be too small."

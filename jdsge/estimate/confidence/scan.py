@@ -18,7 +18,7 @@ _FAR_GROWTH = 4.0
 _BESIDE_BOUND, _FINEST, _LEAST_TOLERANCE = 1e-4, 1e-3, 1e-9
 _DIGITS = 1e-6  # of an end's distance from the centre
 _WITHIN_REACH = 0.5  # of the way to the cut: how far a tangent must go for a closer look
-_MOST_CLOSER_LOOKS = 60
+_MOST_REFINEMENTS = 200
 _CEILING = 10.0  # of the objective above the cut, so that no solution is a number to a root finder
 
 
@@ -29,6 +29,7 @@ class Scan:
     curve: Curve
     minima: Sequence[np.ndarray]  # the lowest, then the others that are below the cut
     step: float  # the first, about a standard error
+    settled: bool = True  # false if it gave up before every end was found
 
     def __post_init__(self) -> None:
         free, place = self.curve.problem.free, self.curve.place
@@ -91,9 +92,7 @@ class Scan:
         last = self.curve.spots[self._centre]
         start = last.point
         for value in self._grid(bound):
-            if np.isinf(self.curve.visit(value, [start]).excess):
-                self.curve.visit(value, self.minima)
-            spot = self.curve.rescue(value)
+            spot = self.curve.reach(value, [start, *self.minima])
             is_far = math.isinf(bound) and abs(value - self._centre) > _FAR * self._size
             if is_far and not (spot.inside or spot.excess < last.excess):
                 return
@@ -116,15 +115,16 @@ class Scan:
             yield from [bound - side * beside, bound] if room > beside else [bound]
 
     def _settle(self) -> None:
-        for _ in range(_MOST_CLOSER_LOOKS):
-            while any(self._narrow(*pair) for pair in self.curve.neighbours()):
-                pass
+        for _ in range(_MOST_REFINEMENTS):
+            if any(self._narrow(*pair) for pair in self.curve.neighbours()):
+                continue
             turn = next((pair for pair in self.curve.neighbours() if self._may_cross(*pair)), None)
             if turn is None:
                 return
-            self.curve.visit(sum(turn) / 2, [self.curve.spots[each].point for each in turn])
-        while any(self._narrow(*pair) for pair in self.curve.neighbours()):
-            pass
+            starts = [self.curve.spots[each].point for each in turn]
+            self.curve.visit(sum(turn) / 2, starts)
+            self.curve.reach(sum(turn) / 2, starts)
+        self.settled = False
 
     def _may_cross(self, left: float, right: float) -> bool:
         """Whether the profile turns between neighbours on one side of the cut, and might cross it."""
@@ -163,8 +163,7 @@ class Scan:
         if right - left > (tolerance := self._tolerance(outer)):
             self._find_end(inner, outer, tolerance / 2)
             return True
-        curve.visit(outer, [*self.minima[1:], *self._next_valley(inner, outer)])
-        return curve.rescue(outer).inside
+        return curve.visit(outer, [*self.minima[1:], *self._next_valley(inner, outer)]).inside
 
     def _next_valley(self, inner: float, outer: float) -> list[np.ndarray]:
         """The best point a good way beyond an end, which may lie in another valley than the end."""
@@ -180,11 +179,11 @@ class Scan:
         """The root finder's visits leave two neighbours within `tolerance` of each other."""
         from scipy.optimize import brentq
 
-        latest = self.curve.spots[inner]
+        latest, others = self.curve.spots[inner], [self.curve.spots[outer].point, *self.minima]
 
         def signed(value: float) -> float:
             nonlocal latest
-            spot = self.curve.spots.get(value) or self.curve.visit(value, [latest.point])
+            spot = self.curve.spots.get(value) or self.curve.reach(value, [latest.point, *others])
             latest = spot if spot.inside else latest
             return _bounded(spot)
 
