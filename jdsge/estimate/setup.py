@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from jdsge.estimate.search.priors import Prior
 
 ERROR = "sd_error_"  # and a column: the parameter that is its measurement error
+_ANOTHER_MODEL = (
+    "The file's estimation is not of the model that was loaded: they differ in loglinear, a shock's "
+    "level, a covariance, or which parameters follow others."
+)
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -109,7 +113,11 @@ class ModelWithSetup(Model):
         assert self._source is not None
         own = baseline_of(self)
         if own.structure is not self._source.loaded:
-            _require_alike(own.structure, theirs.structure)
+            if not _are_alike(own.structure, theirs.structure):
+                raise InputError(
+                    f"{_ANOTHER_MODEL} So its set-up does not apply to this changed copy: give the "
+                    "data and the parameters to estimate."
+                )
             theirs = own
         labels, given = theirs.structure.parameters.labels, given_values(self)
         setting = Setting(
@@ -159,21 +167,17 @@ def given_values(model: Model) -> dict[str, float]:
     return {labels[place]: float(values[place]) for place in np.flatnonzero(pinned)}
 
 
-def _require_alike(own: Structure, theirs: Structure) -> None:
+def _are_alike(own: Structure, theirs: Structure) -> bool:
+    """Whether other values of its parameters would make `own` the model of the file's estimation."""
     count = min(len(own.log), len(theirs.log))
-    alike = (
+    following = {place for place in own.derived if place < len(theirs.parameters)}
+    return (
         own.parameters.labels[: len(theirs.parameters)] == theirs.parameters.labels
-        and set(theirs.derived) <= set(own.derived)
+        and following == set(theirs.derived)
         and np.array_equal(own.log[:count], theirs.log[:count])
         and own.levels[: len(theirs.levels)] == theirs.levels
         and any(own.levels) == any(theirs.levels)
     )
-    if not alike:
-        raise InputError(
-            "The file's estimation is of another model than the one that was loaded, by loglinear, "
-            "a shock's level or a correlation. So its set-up does not apply to this changed copy: "
-            "give the data and the parameters to estimate."
-        )
 
 
 class Taking:
@@ -233,7 +237,8 @@ class Taking:
         """The fixed parameters that have other values at the file's estimation than in the model."""
         own, prepared = baseline_of(self._model), self.setup.prepared()
         labels = own.structure.parameters.labels
-        follow = (labels[place] for place in own.structure.derived + own.structure.targeted)
+        theirs = prepared.baseline.structure
+        follow = (theirs.parameters.labels[place] for place in theirs.derived + theirs.targeted)
         kept = {*free, *given_values(self._model), *follow}
         return {
             name: prepared.values[name]
@@ -256,6 +261,8 @@ class Taking:
         values |= self.moved(()) | dict(self._starts if point is None else point)
         if moved := self.moved(free):
             self.taken.append(f"the later values {_assignments(moved)}")
+            if prepared.baseline.on_change:  # they may be formulas in what the caller has changed
+                prepared.baseline.on_change(own, tuple(given_values(self._model)))
         if fixed := [name for name in self.setup.bounds if name not in free]:
             self.note(f"The file also estimates {listing(fixed)}, but this does not.")
         self.note(*prepared.notes)
@@ -318,6 +325,8 @@ def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
     start = taking.start(start, {n: [] if free is None else [b] for n, b in chosen.items()})
     if errors or any((setup.prepared().options.get("measurement_error") or {}).values()):
         taking.warnings.append("The file's measurement errors are left out of the moments.")
+    if not _are_alike(baseline_of(model).structure, setup.prepared().baseline.structure):
+        taking.warnings.append(f"{_ANOTHER_MODEL} THE LOADED MODEL IS USED.")
     if moved := taking.moved(chosen):
         taking.warnings.append(
             f"The file sets {_assignments(moved)} before its estimation, but after the point at "

@@ -104,6 +104,15 @@ def test_later_values_count_unless_the_caller_gives_others(write):
         filled(model, None, None, None)
 
 
+def test_later_values_and_formulas(write):
+    text = SIMULATED.replace("b = 0.3", "b = a/2") + "b = 0.1;" + FREE + estimation()
+    expected = ar(DATA["y"], 0.6, 1) + ar(DATA["x"], 0.1, 0.5)
+    assert at_start(jdsge.load(write(text), follow=True)) == pytest.approx(expected)
+    text = SIMULATED + "b = a/2; varobs y x; estimated_params; stderr e, 1; end;" + estimation()
+    with pytest.warns(jdsge.Warning, match="computes b once from a"):
+        at_start(jdsge.load(write(text)).with_parameters({"a": 0.2}))
+
+
 def test_the_files_options_hold_only_if_something_is_omitted(write):
     model = jdsge.load(write(MODEL + FREE + estimation("presample=3, prefilter=1")))
     centred = DATA - DATA.mean()

@@ -239,6 +239,16 @@ def test_a_unit_root_may_be_differenced_but_not_summed():
     assert found == pytest.approx(scipy.stats.norm(0, 2).logpdf(np.diff(data["s"], 2)).sum())
 
 
+@pytest.mark.parametrize("series", ["cumsum(w)", "cumsum(w)[-1]", "cumsum(z)[-2]"])
+def test_a_sum_of_what_is_known_in_advance(series):
+    def delayed(x, shock, p):
+        return [x.z[0] - shock.e[0], x.w[0] - x.z[-2]]
+
+    solution = jdsge.Model(delayed, {"z": 0.0, "w": 0.0}, {"e": 2.0}).solve()
+    found = solution.loglik(TRENDING[["gdp"]], observe={"gdp": series}, presample=1)
+    assert found == pytest.approx(scipy.stats.norm(0, 2).logpdf(np.diff(TRENDING["gdp"])).sum())
+
+
 def test_the_models_own_longer_lags_serve_in_logs():
     def second_order(x, shock, p):
         return [x.k[0] - 3 * (x.k[-2] / 3) ** 0.5 * (1 + shock.e[0])]

@@ -29,6 +29,7 @@ from jdsge.model.solution import Solution, point_of
 from jdsge.results import likelihood
 from jdsge.results.dynamics import law_of, solved
 from jdsge.results.labels import named
+from jdsge.results.measurement import observed_series
 from jdsge.results.observations import KalmanOptions, Observations, observables
 from jdsge.results.smoothing import Smoothed, smoothed_on
 from jdsge.results.trends import Parameters
@@ -133,7 +134,11 @@ class Likelihood:
         start = named("start", start)
         errors = named("measurement_error", options.get("measurement_error"))
         columns = sample.data_columns(data, names)
-        spreads = {name: 0.1 * _spread(column) for name, column in columns.items()}
+        summed = [n for n, e in observed_series(labels, options.get("observe")).items() if e.sums]
+        spreads = {
+            n: 0.1 * _spread(np.diff(c[np.isfinite(c)]) if n in summed else c)
+            for n, c in columns.items()
+        }
         others = {ERROR + name: float(errors.get(name, spreads[name])) for name in names}
         chosen = Free.of(
             model,
