@@ -132,11 +132,15 @@ def test_the_weights_are_those_at_the_estimate(ar, draw):
     assert wide.params == pytest.approx(fit.params, rel=1e-4) and wide.minima is not None
 
 
-def test_weights_that_do_not_settle_are_said(ar, draw, monkeypatch):
+def test_weights_that_do_not_settle_are_those_of_a_first_estimate(ar, draw, monkeypatch):
     monkeypatch.setattr(iteration, "_MOST_ROUNDS", 1)
     moments = ["std(y)", "corr(y, y[-1])", "corr(y, y[-3])"]
     with pytest.warns(jdsge.Warning, match="did not settle"):
-        assert not jdsge.gmm(ar, draw(1), moments, FREE, covariance="model").converged
+        fit = jdsge.gmm(ar, draw(1), moments, FREE, covariance="model")
+    first = jdsge.gmm(ar, draw(1), moments, FREE, weighting="diagonal")
+    with pytest.warns(jdsge.Warning, match="did not converge"):
+        _, errors = at_start(ar.with_parameters(first.params), draw(1), moments, covariance="model")
+    np.testing.assert_allclose(fit.moments.values[:, 2], errors, rtol=1e-6)
 
 
 def test_a_short_sample_is_pointed_out_until_the_options_are_taken(ar, draw):

@@ -10,18 +10,20 @@ from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance
 from jdsge.estimate.moments.weights import ByModel, Weights
 from jdsge.estimate.search import scales
+from jdsge.estimate.search.minimise import TIGHT
 from jdsge.estimate.search.minimum import INTERRUPTED, Found, SearchOptions
 
 Search = Callable[[Distance, SearchOptions], Found]
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 50
 _SETTLED = 1e-7  # the square of a move of the fitted moments, in standard errors
-_FEW_STEPS = 4
+_ROUGHLY = 1e-5  # of the objective, after a move of one standard error: a fall not worth a step
 _LEAST_SHARE = 1 / 16  # of the way to a new covariance
 _LOWER = 1e-6  # of the objective's scale
 _UNSETTLED = (
     f"The estimate and the model's covariance did not settle in {_MOST_ROUNDS} rounds, as can happen "
-    'when the model is far from the data. Try weighting="diagonal", or covariance="hac".'
+    "when the model is far from the data. So the covariance is that at a first estimate. Try "
+    'weighting="diagonal", or covariance="hac".'
 )
 
 
@@ -47,33 +49,37 @@ def iterate(
 
 
 def _settle(
-    problem: Distance, found: Found, by_model: ByModel, search: Search, options: SearchOptions
+    problem: Distance, first: Found, by_model: ByModel, search: Search, options: SearchOptions
 ) -> Iterated:
-    """While the weights still move, a few of Newton's steps under each are enough."""
-    is_hurried = options.optimizer is None and options.max_steps is None
+    """While the weights still move, the search under each need not be precise."""
     covariance, share, earlier = np.zeros(()), 1.0, np.zeros(len(problem.names))
+    found, length = first, 1.0  # of the last move, squared
     for _ in range(_MOST_ROUNDS):
         covariance = (1 - share) * covariance + share * by_model.covariance_at(found.point)
         weights, before = by_model.weights(covariance), found
         weighed = _with_weights(problem, weights)
         metric = inference.pseudo_inverse(covariance)[0]
-        for own in [options._replace(max_steps=_FEW_STEPS)] * is_hurried + [options]:
+        for slack in (max(_ROUGHLY * min(length, 1) * share**2 / TIGHT, 1), 1):
             if INTERRUPTED in found.warnings:
                 return Iterated(weighed, weights, found)
-            further = search(scales.with_free(weighed, start=found.point), own)
-            found = further._replace(steps=found.steps + further.steps)
+            found = _further(dataclasses.replace(weighed, slack=slack), found, search, options)
             old, new = (problem.moments(each.point[None])[0][0] for each in (before, found))
             move = (new - old) / share
-            if move @ metric @ move >= _SETTLED:
+            if (length := move @ metric @ move) >= _SETTLED:
                 break
         else:
             return Iterated(weighed, weights, found)
         share, earlier = _relaxed(share, earlier, move, metric), move
-    further = search(scales.with_free(weighed, start=found.point), options)
-    unsettled = further._replace(
-        converged=False, steps=found.steps + further.steps, warnings=[_UNSETTLED, *further.warnings]
-    )
-    return Iterated(weighed, weights, unsettled)
+    # Where it stopped would be arbitrary, and two steps give an estimator that is as efficient.
+    weights = by_model.weights(by_model.covariance_at(first.point))
+    weighed = _with_weights(problem, weights)
+    found = _further(weighed, first._replace(steps=found.steps), search, options)
+    return Iterated(weighed, weights, found._replace(warnings=[_UNSETTLED, *found.warnings]))
+
+
+def _further(problem: Distance, found: Found, search: Search, options: SearchOptions) -> Found:
+    further = search(scales.with_free(problem, start=found.point), options)
+    return further._replace(steps=found.steps + further.steps)
 
 
 def _relaxed(share: float, earlier: np.ndarray, move: np.ndarray, metric: np.ndarray) -> float:
