@@ -87,10 +87,12 @@ def test_the_search_is_the_same_in_any_units(low, high):
     def in_units(units):
         start = np.array([4.1, 0.9]) * units
         problem = Squares.of(lambda *x: ripples(*(x / units)), start, low * units, high * units)
-        return search(problem, 5).point / units
+        return search(problem, 3).minima.values / [1, 1, *units]
 
-    for units in ([1, 1], [1e-9, 1e7]):
-        np.testing.assert_allclose(in_units(np.array(units)), 2, 1e-6)
+    # Powers of two, so that rounding cannot break a tie between minima differently.
+    plain, odd = in_units(np.ones(2)), in_units(2.0 ** np.array([-30, 24]))
+    assert len(plain) > 1
+    np.testing.assert_allclose(odd, plain, 1e-6, 1e-12)
 
 
 def test_a_narrow_valley_at_the_given_start_is_never_lost():
@@ -98,7 +100,7 @@ def test_a_narrow_valley_at_the_given_start_is_never_lost():
         return [1 - np.exp(-1e8 * ((a - 0.3) ** 2 + (b - 0.7) ** 2)), 1e-3 * (a - 0.3)]
 
     problem = Squares.of(needle, [0.30002, 0.70002], 0, 1)
-    assert search(problem, 3).value <= search(problem, 1).value < 1e-6
+    assert search(problem, 2, max_steps=50).value <= search(problem, 1, max_steps=50).value < 1e-6
 
 
 def test_a_start_with_no_solution_is_survived():

@@ -19,6 +19,7 @@ from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
 
 _STARTS = 6  # of the search for other minima, unless as many of the fit's converged
+_MOST_STEPS = 200  # from each, since one may run off to infinity
 _LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
 _MOST_ROUNDS = 4  # of starting again from a lower minimum, or of passing points between profiles
 _STEP_IN_SIZES = 0.1, 0.5  # the first step where there is no standard error, and the longest
@@ -192,7 +193,9 @@ class _Inversion:
 
     def _descend(self, start: np.ndarray, starts: int = 1) -> None:
         problem = scales.with_free(self._problem, start=start)
-        search = minima_from(problem, SearchOptions(starts=starts), self._progress)
+        search = minima_from(
+            problem, SearchOptions(starts=starts, max_steps=_MOST_STEPS), self._progress
+        )
         if search.interrupted:
             raise KeyboardInterrupt
         self._minima += zip(search.values.tolist(), search.points, strict=True)

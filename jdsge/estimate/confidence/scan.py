@@ -40,7 +40,7 @@ class Scan:
         for point in self.minima:
             self.curve.visit(float(point[self.curve.place]), [point])
         for bound in self._bounds:
-            self._walk(bound)
+            self._walk(self._centre, bound)
         self._settle()
 
     def include(self, point: np.ndarray) -> bool:
@@ -88,26 +88,26 @@ class Scan:
         """A model often has no solution on a bound itself, as with a persistence of one."""
         return abs(bound - value) <= 2 * _BESIDE_BOUND * self.step
 
-    def _walk(self, bound: float) -> None:
-        last = self.curve.spots[self._centre]
+    def _walk(self, origin: float, bound: float) -> None:
+        last = self.curve.spots[origin]
         start = last.point
-        for value in self._grid(bound):
+        for value in self._grid(origin, bound):
             spot = self.curve.reach(value, [start, *self.minima])
-            is_far = math.isinf(bound) and abs(value - self._centre) > _FAR * self._size
+            is_far = math.isinf(bound) and abs(value - origin) > _FAR * self._size
             if is_far and not (spot.inside or spot.excess < last.excess):
                 return
             start, last = spot.point if math.isfinite(spot.excess) else start, spot
 
-    def _grid(self, bound: float) -> Iterator[float]:
+    def _grid(self, origin: float, bound: float) -> Iterator[float]:
         """Steps that double from a standard error, yet leave no wide gap in the likely range."""
-        room, side = abs(bound - self._centre), math.copysign(1, bound - self._centre)
+        room, side = abs(bound - origin), math.copysign(1, bound - origin)
         width = self._bounds[1] - self._bounds[0]
         longest = width / _ACROSS if math.isfinite(width) else room / _TO_A_BOUND
         beside = _BESIDE_BOUND * self.step
         end = room - 2 * beside if math.isfinite(bound) else _INFINITE * self._size
         distance = min(self.step, longest)
         while distance < end:
-            yield self._centre + side * distance
+            yield origin + side * distance
             is_far = distance > _FAR * self._size
             usual = min(distance, max(self._size / 2, distance - self._size))
             distance += min((_FAR_GROWTH - 1) * distance if is_far else usual, longest)
@@ -116,6 +116,7 @@ class Scan:
 
     def _settle(self) -> None:
         for _ in range(_MOST_REFINEMENTS):
+            self._walk_on()
             if any(self._narrow(*pair) for pair in self.curve.neighbours()):
                 continue
             turn = next((pair for pair in self.curve.neighbours() if self._may_cross(*pair)), None)
@@ -125,6 +126,14 @@ class Scan:
             self.curve.visit(sum(turn) / 2, starts)
             self.curve.reach(sum(turn) / 2, starts)
         self.settled = False
+
+    def _walk_on(self) -> None:
+        """A piece may have turned up past the end of a walk, and must not pass for unbounded."""
+        spots = self.curve.spots
+        for last, bound in zip((min(spots), max(spots)), self._bounds, strict=True):
+            is_infinite = _FAR_GROWTH * abs(last - self._centre) >= _INFINITE * self._size
+            if spots[last].inside and math.isinf(bound) and not is_infinite:
+                self._walk(last, bound)
 
     def _may_cross(self, left: float, right: float) -> bool:
         """Whether the profile turns between neighbours on one side of the cut, and might cross it."""
