@@ -272,15 +272,16 @@ def test_loading_does_not_read_the_setup(write):
 def test_the_mode_of_a_file(write):
     rows = "varobs y x; estimated_params; a, 0.6, 0, 1, normal_pdf, 0.5, 0.2; end;"
     fit = jdsge.posterior_mode(
-        jdsge.load(write(SIMULATED + rows + "b = 0.1;" + estimation("presample=2")))
+        jdsge.load(write(SIMULATED + rows + "b = 0.1;" + estimation("presample=2, nobs=12")))
     )
     best = scipy.optimize.minimize_scalar(
-        lambda a: -ar(DATA["y"], a, 1, 2) - scipy.stats.norm(0.5, 0.2).logpdf(a), bounds=(0, 0.99)
+        lambda a: -ar(DATA["y"][:12], a, 1, 2) - scipy.stats.norm(0.5, 0.2).logpdf(a),
+        bounds=(0, 0.99),
     )
     assert fit.params["a"] == pytest.approx(best.x, abs=1e-4)
-    assert fit.objective == pytest.approx(best.fun - ar(DATA["x"], 0.1, 0.5, 2))
+    assert fit.objective == pytest.approx(best.fun - ar(DATA["x"][:12], 0.1, 0.5, 2))
     assert fit.bounds == {"a": (0.0, 1.0)}
     assert fit.notes[-1] == (
-        f"From m.mod, line 6: the data, 1 to {len(DATA)}; the parameters to estimate; bounds; "
+        "From m.mod, line 6: the data, 1 to 12; the parameters to estimate; bounds; "
         "starting values; priors; the later values b=0.1; presample=2."
     )

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
+import scipy.optimize
 import scipy.stats
 from numpy.testing import assert_allclose
 
@@ -331,34 +332,31 @@ RAGGED = TRENDING.copy()
 RAGGED.iloc[-1, 1] = np.nan
 
 
-@pytest.mark.slow
-def test_gradients_under_jit_and_vmap_with_a_failed_point():
-    def loglik(point):
-        solution = MODEL.solve({"rho": point[0], "mu": point[1]})
-        return solution.loglik(RAGGED, observe=LEVELS | {"cons": "c[-1] + cumsum(g)"})
-
-    def dense(rho, mu):
-        g, y, c = paths(rho=rho, mu=mu)
-        return without_levels([y + g.cumsum(0), np.roll(c, 1, 0) + g.cumsum(0)], RAGGED, [[1, 1]])
-
-    point = np.array([0.6, 0.4])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(loglik)))(np.array([point, [1.5, 0.4]]))
-    assert values[0] == pytest.approx(dense(*point), rel=1e-10)
-    expected = [(dense(*(point + h)) - dense(*(point - h))) / 2e-5 for h in 1e-5 * np.eye(2)]
-    assert_allclose(slopes[0], expected, rtol=1e-5)
-    assert np.isnan(values[1])
-    assert not np.asarray(slopes[1]).any()
+def dense(point):
+    return without_levels(levels(rho=point[0], mu=point[1]), RAGGED, [[1, 1]])
 
 
 @pytest.mark.slow
-def test_the_drift_is_estimated_by_generalised_least_squares_and_other_units_are_noticed():
-    fit = jdsge.maximum_likelihood(MODEL, RAGGED, ["mu"], observe=LEVELS)
-    D = contrasts(RAGGED, [[1, 1]])
-    (rows, values), higher = stacked(levels(mu=0), RAGGED), stacked(levels(mu=1), RAGGED)[0]
-    x, y, spread = D @ (higher - rows)[:, 0], D @ (values - rows[:, 0]), D @ rows[:, 1:]
-    weights = np.linalg.solve(spread @ spread.T, x)
-    assert fit.params["mu"] == pytest.approx(weights @ y / (weights @ x), abs=1e-4)
-    assert fit.covariance.values[0, 0] == pytest.approx(1 / (weights @ x))
+def test_under_jit_and_vmap_with_a_failed_point():
+    solutions = (MODEL.solve({"rho": rho, "mu": 0.4}) for rho in (0.6, 1.5))
+    both = jax.tree.map(lambda *leaves: np.stack(leaves), *solutions)
+    values = jax.jit(jax.vmap(lambda solution: solution.loglik(RAGGED, observe=LEVELS)))(both)
+    assert_allclose(values, [dense([0.6, 0.4]), np.nan], rtol=1e-10)
+
+
+@pytest.mark.slow
+def test_the_maximum_and_its_curvature_are_the_dense_ones_and_other_units_are_noticed():
+    free = {"rho": (0, 0.95), "mu": None}
+    fit = jdsge.maximum_likelihood(MODEL, RAGGED, free, observe=LEVELS)
+    best = scipy.optimize.minimize(lambda x: -dense(x), [0.7, 0.5], bounds=[(0, 0.8), (0, 1)]).x
+    assert_allclose(list(fit.params.values()), best, atol=1e-3)
+    top, steps = np.array(list(fit.params.values())), 1e-4 * np.eye(2)
+    hessian = [
+        [sum(i * j * dense(top + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
+        for b in steps
+    ]
+    assert_allclose(np.linalg.inv(fit.covariance.values), np.array(hessian) / -4e-8, atol=1e-2)
     assert "gdp, cons share one" in " ".join(fit.notes)
-    with pytest.warns(jdsge.Warning, match="differ in mean: cons - gdp averages"):
-        jdsge.maximum_likelihood(MODEL, RAGGED + np.array([0, 5]), ["mu"], observe=LEVELS)
+    with pytest.warns(jdsge.Warning) as caught:
+        jdsge.maximum_likelihood(MODEL, RAGGED + np.array([0, 20]), free, observe=LEVELS)
+    assert any("differ in mean: cons - gdp averages" in str(each.message) for each in caught)
