@@ -12,7 +12,7 @@ from jdsge.report.table import Tabular
 
 if TYPE_CHECKING:
     from jdsge.estimate.fit import Fit
-    from jdsge.estimate.likelihood.sampling import Posterior
+    from jdsge.estimate.posterior.result import Posterior
     from jdsge.model.model import Model
 
 Command = Callable[..., None]

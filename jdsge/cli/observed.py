@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,22 +51,32 @@ class DataReader:
 
 
 def observed(
-    model: "jdsge.Model", files: list[Path], reader: DataReader, observe: Many, moments: Many
-) -> "pd.DataFrame":
-    """The formulas given, and for other variables the column of the same name."""
+    model: "jdsge.Model",
+    files: list[Path] | None,
+    reader: DataReader,
+    observe: Many,
+    moments: dict[str, str],
+    series: Collection[str],
+) -> "pd.DataFrame | None":
+    """The formulas given, and for other names the column of that name. None for the file's own."""
     from jdsge.language.parser import parse_statistics
     from jdsge.results.labels import require
 
+    if not files:
+        if observe or reader != DataReader():
+            raise InputError("--observe, --start and the like are for a DATA file: give one.")
+        return None
     texts = [text if "=" in text else f"{text}={text}" for text in observe or []]
     given = pairs("--observe", texts, "NAME=FORMULA")
     names = parse_statistics(moments).names if moments else ()
-    require([*given, *names], model.variables)
+    known = (*series, *model.variables)
+    require([*given, *names], known)
     formulas = {name: f"`{name}`" for name in names} | given
     if not formulas:
         with warnings.catch_warnings(action="ignore"):  # the second reading gives them
             columns = list(reader.read(files))
-        formulas = _named_after(model.variables, columns)
-    return reader.read(files, formulas)
+        formulas = _named_after(known, columns)
+    return reader.read(files, {name: f"`{name}`" for name in series} | formulas)
 
 
 def _named_after(variables: tuple[str, ...], columns: list[str]) -> dict[str, str]:

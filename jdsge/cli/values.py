@@ -41,6 +41,18 @@ def numbers(flag: str, given: Many) -> dict[str, float]:
     return {name: number(f"{flag} {name}", text) for name, text in texts.items()}
 
 
+def moments(given: Many) -> dict[str, str]:
+    """Expressions by the name that is shown. An equals sign inside brackets is a filter's setting."""
+    found = {}
+    for text in given or []:
+        short = re.fullmatch(r"([^=(]+)=(.*)", text, re.DOTALL)
+        name, expression = map(str.strip, short.groups()) if short else (text, text)
+        if name in found:
+            raise InputError(f"The moment {name} is given twice.")
+        found[name] = expression
+    return found
+
+
 def bounds(free: Many) -> dict[str, tuple[float | None, float | None]]:
     """The parameters of --free, with None for a bound that is left out."""
     texts = [text if "=" in text else f"{text}=:" for text in free or []]

@@ -269,10 +269,14 @@ class Taking:
         self.warnings += prepared.warnings
         return self._model._as_estimated(prepared.baseline, values)
 
-    def changes_logs(self) -> bool:
-        """Whether loglinear holds for only one of the model and the file's estimation."""
+    def check_units(self) -> None:
+        """Of the caller's own data, if loglinear holds for only one of model and estimation."""
         theirs = self.setup.prepared().baseline
-        return baseline_of(self._model).structure.log.any() != theirs.structure.log.any()
+        if baseline_of(self._model).structure.log.any() != theirs.structure.log.any():
+            self.warnings.append(
+                "The file's estimation differs from the loaded model in loglinear, and THE DATA "
+                "ARE TAKEN TO BE IN THE ESTIMATION'S UNITS."
+            )
 
 
 def _bare_names(free: Any) -> list[str] | None:
@@ -297,6 +301,7 @@ def _assignments(values: Mapping[str, float]) -> str:
 
 
 class Filled(NamedTuple):
+    model: Model
     data: Any
     free: Any
     start: Params
@@ -304,20 +309,14 @@ class Filled(NamedTuple):
 
 
 def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
-    """The arguments of an estimator by moments, with the file's for those that are None.
-
-    That estimator keeps the model as it is, so this warns if the file's own estimation has another.
-    """
+    """The arguments of an estimator by moments, with the file's for those that are None."""
     if data is not None and free is not None:
-        return Filled(data, free, start, ())
+        return Filled(model, data, free, start, ())
     taking = Taking(model, "data" if data is None else "free")
     if data is None:
         data = taking.data()
-        if taking.changes_logs():
-            raise InputError(
-                "The file's data are for its estimation, which differs from the loaded model in "
-                "loglinear. Give `data` in the loaded model's units."
-            )
+    else:
+        taking.check_units()
     setup, own = taking.setup, baseline_of(model).structure.parameters.positions
     errors = [name for name in setup.bounds if name.startswith(ERROR) and name not in own]
     bounds = {name: each for name, each in within_priors(setup).items() if name not in errors}
@@ -325,12 +324,5 @@ def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
     start = taking.start(start, {n: [] if free is None else [b] for n, b in chosen.items()})
     if errors or any((setup.prepared().options.get("measurement_error") or {}).values()):
         taking.warnings.append("The file's measurement errors are left out of the moments.")
-    if not _are_alike(baseline_of(model).structure, setup.prepared().baseline.structure):
-        taking.warnings.append(f"{_ANOTHER_MODEL} THE LOADED MODEL IS USED.")
-    if moved := taking.moved(chosen):
-        taking.warnings.append(
-            f"The file sets {_assignments(moved)} before its estimation, but after the point at "
-            "which the model was loaded. THE MODEL'S OWN VALUES ARE USED: give the file's with "
-            "model.with_parameters."
-        )
-    return Filled(data, chosen, start, (*taking.notes, *warn(*taking.warnings)))
+    model = taking.model(chosen)
+    return Filled(model, data, chosen, start, (*taking.notes, *warn(*taking.warnings)))

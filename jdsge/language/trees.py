@@ -110,6 +110,14 @@ def statistics_in(*nodes: Expression) -> tuple[Statistic, ...]:
     return tuple(dict.fromkeys(found))
 
 
+def unshifted(series: Series) -> tuple[Series, int]:
+    """The series under any outer leads and lags, and their sum."""
+    if not isinstance(series, Shifted):
+        return series, 0
+    inner, shift = unshifted(series.series)
+    return inner, shift + series.shift
+
+
 def substituted(node: Any, series: Mapping[str, Series]) -> Any:
     """A series or an expression, with these series in place of the variables that they are for."""
 

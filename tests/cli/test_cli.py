@@ -111,6 +111,32 @@ def test_estimate_and_calibrate(run, tmp_path):
 
 
 @pytest.mark.slow
+def test_estimate_takes_a_trend_short_names_and_the_options_for_short_samples(run):
+    found, _ = run(
+        f'estimate random_walk_rbc {US_DATA} --observe "gdp=log(realgdp/pop)" --free gamma --json '
+        '--series "gdp=y + cumsum(g)" --moment "growth = mean(diff(gdp, lag=1))" '
+        "--covariance model --finite-sample"
+    )
+    growth = np.diff(jdsge.us_data({"y": "log(realgdp/pop)"})["y"]).mean()
+    assert found["params"]["gamma"] == pytest.approx(np.exp(growth), rel=1e-9)
+    # The mean of 202 independent changes in the trend, with a little from the cycle's two ends.
+    assert found["std_errors"]["gamma"] == pytest.approx(0.01 / np.sqrt(202), rel=0.02)
+    assert list(found["filters"]) == ["growth"] and "a sample like this one" in str(found["notes"])
+
+
+def test_estimate_takes_a_files_own_data_and_bounds(run, tmp_path):
+    y = np.random.default_rng(0).normal(size=50)
+    pd.DataFrame({"y": y}).to_csv("own.csv", index=False)
+    (tmp_path / "noise.mod").write_text(
+        "var y; varexo e; model; y = e; end; varobs y; estimated_params; stderr e, 2, 0, 9; end;"
+        "estimation(datafile='own.csv', first_obs=11);"
+    )
+    found, _ = run('estimate noise.mod --moment "std(y)" --json')
+    assert found["params"] == pytest.approx({"sd_e": y[10:].std()})
+    assert "are for a DATA file" in run('estimate noise.mod --moment "std(y)" --start 2000', 2)[1]
+    assert "data" in run('estimate hansen --moment "std(y)" --free sd_e', 2)[1]
+
+
 def test_estimate_reaches_the_likelihood(run, tmp_path):
     values = np.random.default_rng(0).normal(size=40)
     pd.DataFrame({"M": values}).to_csv(tmp_path / "data.csv", index=False)

@@ -100,8 +100,8 @@ def test_later_values_count_unless_the_caller_gives_others(write):
     assert at_start(model, free=["b"]) == pytest.approx(
         ar(DATA["y"], 0.5, 1, 3) + ar(DATA["x"], b, 0.7, 3)
     )
-    with pytest.warns(jdsge.Warning, match="sets b=0.1333333333, sd_u=0.7 before its estimation"):
-        filled(model, None, None, None)
+    for_moments = filled(model, None, None, None).model.parameters
+    assert (for_moments["b"], for_moments["sd_u"]) == pytest.approx((b, 0.7))
 
 
 def test_later_values_and_formulas(write):
@@ -167,8 +167,9 @@ def test_loglinear_that_begins_with_the_estimation(write):
     assert at_start(model) == pytest.approx(ar(DATA["y"], 0.6, 1))
     with pytest.warns(jdsge.Warning, match="ESTIMATION'S UNITS"):
         jdsge.log_density(model, DATA[["y"]])
-    with pytest.raises(jdsge.InputError, match="differs from the loaded model in loglinear"):
-        filled(model, None, None, None)
+    fit = jdsge.gmm(model, moments="corr(y, y[-1])")
+    assert fit.params["a"] == pytest.approx(np.corrcoef(DATA["y"][1:], DATA["y"][:-1])[0, 1])
+    assert fit.solution.evaluate("mean(y)").values == pytest.approx([0], abs=1e-12)  # of its log
     with pytest.raises(jdsge.InputError, match="does not apply to this changed copy"):
         jdsge.log_density(model.with_cutoff(1.0001))
 
@@ -202,7 +203,7 @@ def test_a_sampler_has_the_priors_but_not_the_bounds(write):
 
 
 def test_moments_get_the_priors_support_and_the_files_starts(write):
-    data, free, start, notes = filled(
+    _, data, free, start, notes = filled(
         jdsge.load(write(MODEL + PRIORS + estimation())), None, None, {"a": 0.3}
     )
     assert_allclose(data, DATA)

@@ -78,6 +78,17 @@ def test_calibration_identification_and_responses_observe_too(trending):
     assert fit.params["sd_e"] == pytest.approx(0.02)
 
 
+def test_the_business_cycle_table_filters_each_column_whole(trending, data):
+    data = data.assign(growth=data.gdp.diff())
+    observe, solution = OBSERVE | {"growth": "diff(y) + g"}, trending.solve()
+    table = jdsge.business_cycle_table(solution, data, output="gdp", observe=observe)
+    assert list(table) == ["gdp", "cons", "growth"]
+    assert table["cons", "model", "std %"] == pytest.approx(100 * hp_variance(0.005, 0.01) ** 0.5)
+    assert table["cons", "data", "std %"] == pytest.approx(100 * np.std(hpfilter(data.cons)[0]))
+    expected = solution.evaluate("corr(hp(diff(y) + g)[1], hp(y + cumsum(g)))").values[0]
+    assert table["growth", "model", "t+1"] == pytest.approx(expected)
+
+
 def test_a_solution_takes_short_names(trending):
     found = trending.solve().evaluate({"noise": "std(y)", "drift": "mean(g)"})
     assert dict(found) == pytest.approx({"noise": 0.01, "drift": 0.005})

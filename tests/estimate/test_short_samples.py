@@ -1,5 +1,7 @@
 """The model's covariance and finite-sample expectations, against dense matrices and closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
@@ -9,12 +11,12 @@ import jdsge
 from jdsge.estimate.moments import iteration
 
 FREE = {"rho": (-1, 1), "sd_e": (0, None)}
-AT_THE_START = pytest.mark.filterwarnings("ignore::jdsge.Warning")
 
 
 def at_start(model, data, moments, free=("sd_e",), **options):
     """The model's moments and their standard errors, with no search."""
-    fit = jdsge.gmm(model, data, moments, free, weighting="diagonal", max_steps=0, **options)
+    with warnings.catch_warnings(action="ignore", category=jdsge.Warning):
+        fit = jdsge.gmm(model, data, moments, free, weighting="diagonal", max_steps=0, **options)
     return np.asarray(fit.moments.values)[:, 1], np.asarray(fit.moments.values)[:, 2]
 
 
@@ -33,7 +35,6 @@ def autocovariance(rho, periods):
     return toeplitz(rho ** np.arange(periods)) / (1 - rho**2)
 
 
-@AT_THE_START
 @pytest.mark.parametrize("rho", [0.5, 0.9999, 1.0])
 def test_hp_expectations_are_those_of_the_dense_filter(ar, draw, rho):
     n, F = 60, dense_hp(60)
@@ -47,7 +48,6 @@ def test_hp_expectations_are_those_of_the_dense_filter(ar, draw, rho):
     np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
-@AT_THE_START
 @pytest.mark.parametrize(
     "filter",
     [
@@ -68,7 +68,6 @@ def test_expectations_hold_for_every_linear_filter(ar, draw, filter):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
-@AT_THE_START
 def test_expectations_follow_ragged_columns_and_a_drift(ar, draw):
     """`level` is a running sum that starts late, and `change` needs a period before the data."""
     n, model, y = 30, ar.with_parameters({"mu": 0.7}), draw(0, 30)["y"]
@@ -91,7 +90,6 @@ def test_a_variance_that_never_settles_is_named(ar, draw):
         jdsge.gmm(ar, data, ["std(x)"], ["sd_e"], observe=observe, finite_sample=True)
 
 
-@AT_THE_START
 def test_the_covariance_is_bartletts_for_an_autoregression(ar, draw):
     n, rho = 4000, 0.5
     variance = 1 / (1 - rho**2)
@@ -106,7 +104,6 @@ def test_the_covariance_is_bartletts_for_an_autoregression(ar, draw):
     np.testing.assert_allclose(n * errors**2, list(expected.values()), rtol=2e-3)
 
 
-@AT_THE_START
 def test_the_covariance_of_filtered_moments_is_the_spectrums(ar, draw):
     """Var of a sample variance is 4 pi / n times the integral of the squared density."""
     n, w = 3000, np.linspace(-np.pi, np.pi, 4096, endpoint=False)
@@ -121,8 +118,7 @@ def test_the_covariance_of_filtered_moments_is_the_spectrums(ar, draw):
 def test_the_weights_are_those_at_the_estimate(ar, draw):
     data, moments = draw(1), ["std(y)", "corr(y, y[-1])", "corr(y, y[-3])"]
     fit = jdsge.gmm(ar, data, moments, FREE, covariance="model")
-    with pytest.warns(jdsge.Warning, match="did not converge"):
-        _, errors = at_start(ar.with_parameters(fit.params), data, moments, covariance="model")
+    _, errors = at_start(ar.with_parameters(fit.params), data, moments, covariance="model")
     np.testing.assert_allclose(fit.moments.values[:, 2], errors, rtol=1e-4)
     # The first autocorrelation is all that an AR(1) needs, so the third adds nothing.
     assert fit.std_errors["rho"] == pytest.approx(np.sqrt((1 - fit.params["rho"] ** 2) / 400), 0.03)
@@ -138,8 +134,7 @@ def test_weights_that_do_not_settle_are_those_of_a_first_estimate(ar, draw, monk
     with pytest.warns(jdsge.Warning, match="did not settle"):
         fit = jdsge.gmm(ar, draw(1), moments, FREE, covariance="model")
     first = jdsge.gmm(ar, draw(1), moments, FREE, weighting="diagonal")
-    with pytest.warns(jdsge.Warning, match="did not converge"):
-        _, errors = at_start(ar.with_parameters(first.params), draw(1), moments, covariance="model")
+    _, errors = at_start(ar.with_parameters(first.params), draw(1), moments, covariance="model")
     np.testing.assert_allclose(fit.moments.values[:, 2], errors, rtol=1e-6)
 
 
@@ -187,7 +182,6 @@ def samples(count, periods, rho=0.5):
 
 
 @pytest.mark.slow
-@AT_THE_START
 def test_hamiltons_filter_and_kurtosis_go_by_simulation(ar):
     def moments(y):
         known = np.column_stack([np.ones(len(y) - 5), y[1:-4], y[:-5]])
@@ -203,7 +197,6 @@ def test_hamiltons_filter_and_kurtosis_go_by_simulation(ar):
 
 
 @pytest.mark.slow
-@AT_THE_START
 def test_above_first_order_the_covariance_is_not_a_normal_ones():
     """y = e + e^2 has variance 3 and a fourth central moment of 123, where a normal has 27."""
     model = jdsge.Model(

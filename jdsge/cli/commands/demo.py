@@ -42,6 +42,13 @@ def demo(out: _Output) -> None:
     )
     out.start_engine()
     fit = jdsge.gmm(
-        jdsge.load("us_rbc"), jdsge.us_data(OBSERVE), MOMENTS, FREE, jdsge.hp(1600), progress=True
+        jdsge.load("us_rbc"),
+        jdsge.us_data(OBSERVE),
+        MOMENTS,
+        FREE,
+        jdsge.hp(1600),
+        covariance="model",
+        finite_sample=True,
+        progress=True,
     )
     out.emit_fit(fit)

@@ -18,15 +18,18 @@ from jdsge.errors import InputError, listing, unknown_name, warn
 if TYPE_CHECKING:
     from jdsge.estimate.search.priors import Prior
 
-_MOMENT_FLAGS = ("--moment", "--filter", "--weighting", "--hac-lags", "--prefiltered", "--order")
+_MOMENT_FLAGS = (
+    *("--moment", "--filter", "--prefiltered", "--order"),
+    *("--weighting", "--covariance", "--hac-lags"),
+)
 _KALMAN_FLAGS = ("--error", "--presample", "--initial", "--demean")
 # Each estimator, and which of the flags that only some take are its own.
 _ESTIMATORS = {
-    "gmm": (*_MOMENT_FLAGS, "--prior"),
+    "gmm": (*_MOMENT_FLAGS, "--prior", "--finite-sample"),
     "smm": (*_MOMENT_FLAGS, "--prior", "--simulations", "--seed"),
     "ml": _KALMAN_FLAGS,
     "mode": (*_KALMAN_FLAGS, "--prior"),
-    "nuts": (*_KALMAN_FLAGS, "--prior", "--draws", "--seed"),
+    "nuts": (*_KALMAN_FLAGS, "--prior", "--draws", "--warmup", "--chains", "--folder", "--seed"),
 }
 
 
@@ -34,11 +37,12 @@ _ESTIMATORS = {
 def estimate(
     source: flags.Source,
     data: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
-            metavar="DATA...", help="CSV, TSV, Excel or .mat. Several are joined by date."
+            metavar="DATA...",
+            help="CSV, TSV, Excel or .mat. Several are joined by date. By default, a .mod file's own.",
         ),
-    ],
+    ] = None,
     observe: Annotated[
         Many,
         option(
@@ -47,8 +51,21 @@ def estimate(
             help='A variable from the columns, such as "y=log(gdp/pop)".',
         ),
     ] = None,
+    series: Annotated[
+        Many,
+        option(
+            "--series",
+            metavar="NAME=SERIES",
+            help='What an observed name is in the model, such as "gdp=y + cumsum(g)".',
+        ),
+    ] = None,
     moment: Annotated[
-        Many, option("--moment", metavar="EXPRESSION", help='A moment to match, such as "std(y)".')
+        Many,
+        option(
+            "--moment",
+            metavar="EXPRESSION",
+            help='A moment to match: "std(y)", or with a name, "volatility=std(y)".',
+        ),
     ] = None,
     free: flags.Free = None,
     filter: flags.FilterText = None,
@@ -67,6 +84,17 @@ def estimate(
         str | None,
         option("--weighting", metavar="KIND", help="optimal (the default), diagonal or identity."),
     ] = None,
+    covariance: Annotated[
+        str | None,
+        option(
+            "--covariance",
+            metavar="KIND",
+            help="Of the moments: hac (the default), or model, which suits short samples.",
+        ),
+    ] = None,
+    finite_sample: Annotated[
+        bool, option("--finite-sample", help="For gmm: match what so short a sample would show.")
+    ] = False,
     hac_lags: Annotated[
         int | None,
         option("--hac-lags", metavar="N", help="By default they are chosen from the data."),
@@ -94,6 +122,14 @@ def estimate(
     draws: Annotated[
         int | None, option("--draws", metavar="N", help="For nuts: per chain.")
     ] = None,
+    warmup: Annotated[
+        int | None, option("--warmup", metavar="N", help="For nuts: steps that only tune it.")
+    ] = None,
+    chains: Annotated[int | None, option("--chains", metavar="N", help="For nuts.")] = None,
+    folder: Annotated[
+        Path | None,
+        option("--folder", help="For nuts: save the draws there as they come, and resume from it."),
+    ] = None,
     seed: Annotated[int | None, option("--seed", metavar="N", help="For smm and nuts.")] = None,
     order: flags.Order = 1,
     *,
@@ -111,6 +147,8 @@ def estimate(
         "--moment": moment,
         "--filter": filter,
         "--weighting": weighting,
+        "--covariance": covariance,
+        "--finite-sample": finite_sample or None,
         "--hac-lags": hac_lags,
         "--prefiltered": prefiltered or None,
         "--error": error,
@@ -120,12 +158,15 @@ def estimate(
         "--prior": prior,
         "--simulations": simulations,
         "--draws": draws,
+        "--warmup": warmup,
+        "--chains": chains,
+        "--folder": folder,
         "--seed": seed,
         "--order": None if order == 1 else order,
     }
     if stray := [flag for flag in _given(**particular) if flag not in _ESTIMATORS[estimator]]:
         raise InputError(f"{listing(stray)} does not apply to --estimator {estimator}.")
-    bounds = values.bounds(free)
+    bounds, moments = values.bounds(free) or None, values.moments(moment)
     by_moments = estimator in ("gmm", "smm")
     if by_moments and not moment:
         raise InputError(
@@ -133,15 +174,15 @@ def estimate(
         )
     out.start_engine(one_off=by_moments)
     model = loader.load(source, settings)
-    priors = _priors(prior)
-    table = observed(model, data, reader, observe, moment)
+    priors, in_model = _priors(prior) or None, values.pairs("--series", series, "NAME=SERIES")
+    table = observed(model, data, reader, observe, moments, in_model)
 
     search_options = _given(starts=starts, max_steps=max_steps)
     if by_moments:
         fit = getattr(jdsge, estimator)(
             model,
             table,
-            moments=moment,
+            moments=moments,
             free=bounds,
             filter=filter,
             order=order,
@@ -150,14 +191,17 @@ def estimate(
             prefiltered=prefiltered,
             priors=priors,
             **search_options,
+            observe=in_model,
+            **_given(covariance=covariance, finite_sample=finite_sample or None),
             **_given(simulations=simulations, key=seed),
         )
     else:
         kalman = _given(
             initial=_initial(initial),
-            measurement_error=values.numbers("--error", error),
+            measurement_error=values.numbers("--error", error) or None,
             presample=presample,
-            demean=demean,
+            demean=demean or None,
+            observe=in_model or None,
         )
         if estimator == "ml":
             fit = jdsge.maximum_likelihood(model, table, bounds, **search_options, **kalman)
@@ -166,7 +210,7 @@ def estimate(
         else:
             if starts != 1 or max_steps is not None:
                 warn("nuts takes no --starts or --max-steps, so they are ignored.")
-            sampling = _given(draws=draws, key=seed)
+            sampling = _given(draws=draws, warmup=warmup, chains=chains, folder=folder, key=seed)
             fit = jdsge.sample_posterior(model, table, priors, bounds, **sampling, **kalman)
     out.emit_fit(fit)
 

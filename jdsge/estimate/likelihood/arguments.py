@@ -91,11 +91,7 @@ class Arguments(NamedTuple):
 
     def _own_data(self, taking: Taking, stated: tuple[str, ...]) -> Any:
         """Without the columns that neither the file nor `observe` has, if the file's are all there."""
-        if taking.changes_logs():
-            taking.warnings.append(
-                "The file's estimation differs from the loaded model in loglinear, and THE DATA "
-                "ARE TAKEN TO BE IN THE ESTIMATION'S UNITS."
-            )
+        taking.check_units()
         varobs, columns = taking.setup.varobs, sample.column_names(self.data)
         wanted = [*varobs, *(name for name in stated if name in columns and name not in varobs)]
         others = [name for name in columns if name not in wanted]

@@ -23,8 +23,9 @@ from jdsge.language import population, trees
 from jdsge.language.trees import Series
 from jdsge.model.family import Family
 from jdsge.results.dynamics import law_of
+from jdsge.results.law import LawOfMotion
 from jdsge.statespace.covariances import covariances
-from jdsge.statespace.signals import Request
+from jdsge.statespace.signals import Request, library
 
 _MOST_LAGS = 2000
 _FORGOTTEN = 0.02  # an autocorrelation in the last tenth of those lags
@@ -39,7 +40,7 @@ def bartlett(averages: Averages, family: Family, point: np.ndarray) -> np.ndarra
     if not usable:
         return None
     lags = np.arange(1 - len(ahead), len(ahead))
-    g = np.moveaxis(np.concatenate([ahead[:0:-1].swapaxes(1, 2), ahead]), 0, 2)
+    g = np.moveaxis(np.asarray(_both_ways(ahead)), 0, 2)
     spreads = np.sqrt(np.diagonal(ahead[0]))
     r = g / np.where(np.outer(spreads, spreads) > 0, np.outer(spreads, spreads), 1.0)[:, :, None]
     first, last = (np.array([series.index(each.series[end]) for each in items]) for end in (0, -1))
@@ -86,9 +87,8 @@ def _of_model(averages: Averages, family: Family, point: Array) -> tuple[Array, 
     """The autocovariances, whether they are finite, and the moments' slopes in the averages."""
     law, series = law_of(family.solve(point)), _series(averages)
     variables, in_model = law.labels.variables, [averages.in_model(each) for each in series]
-    request = Request(min(averages.columns.periods - 1, _MOST_LAGS))
-    found = covariances(law.space, population.signals_of(in_model, law.space, variables), [request])
-    (ahead,) = found.values
+    lags = min(averages.columns.periods - 1, _MOST_LAGS)
+    ahead, lacking = _autocovariances(law, in_model, lags)
 
     def expected(average: Average) -> Array:
         a, b = series.index(average.series[0]), series.index(average.series[-1])
@@ -98,5 +98,23 @@ def _of_model(averages: Averages, family: Family, point: Array) -> tuple[Array, 
 
     values = xp.stack([expected(each) for each in averages.items])
     slopes = derivatives.jacobian(averages.combine, values)[1]
-    lacking = (found.infinite | found.unresolved).any()
     return ahead, ~lacking & xp.isfinite(ahead).all() & xp.isfinite(slopes).all(), slopes
+
+
+def _autocovariances(law: LawOfMotion, series: list[Series], lags: int) -> tuple[Array, Array]:
+    """cov(a_t, b_{t-h}) as (lags + 1, a, b), and whether any is missing. Shifts only move them."""
+    plain, shifts = zip(*map(trees.unshifted, series), strict=True)
+    distinct, reach = list(dict.fromkeys(plain)), lags + max(shifts) - min(shifts)
+    signals = population.signals_of(distinct, law.space, law.labels.variables)
+    found = covariances(law.space, signals, [Request(reach)])
+    places = np.array([distinct.index(each) for each in plain])
+    apart = np.arange(lags + 1)[:, None, None] + np.subtract.outer(shifts, shifts)[None]
+    values = _both_ways(found.values[0])[
+        reach + apart, places[None, :, None], places[None, None, :]
+    ]
+    return values, xp.any(found.infinite | found.unresolved)
+
+
+def _both_ways(ahead: Array) -> Array:
+    """Autocovariances from the most negative lag on, from those at zero and after."""
+    return library(ahead).concatenate([ahead[:0:-1].swapaxes(1, 2), ahead])

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.errors import InputError
-from jdsge.language import sample
-from jdsge.language.parser import FilterLike, as_filter
+from jdsge.errors import InputError, whole_number
+from jdsge.estimate.moments.observed import Observed
+from jdsge.expressions import MOST_LAGS
+from jdsge.language import sample, trees
+from jdsge.language.observe import Observe
+from jdsge.language.parser import FilterLike, as_filter, as_texts
+from jdsge.language.trees import Series
 from jdsge.report.labelled import Axis, Labelled
 from jdsge.results import labels
-from jdsge.results.dynamics import Dynamics, Names, law_of
+from jdsge.results.dynamics import Dynamics, Names, law_of, moments_of
+from jdsge.results.labels import Labels, Selection
+from jdsge.statespace.filters import Filter
 
 
 def business_cycle_table(
@@ -20,27 +26,27 @@ def business_cycle_table(
     variables: Names = None,
     filter: FilterLike = "hp(1600)",
     lags: int = 2,
+    observe: Observe = None,
 ) -> Labelled:
     """Volatility, relative volatility, and correlation with output at leads and lags.
 
     Index it as `table["c", "model", "std %"]`. The column "t+1" is the correlation of the variable
     next period with output now. With `data`, each variable that they have also gets a "data" row,
-    through the same filter, and by default only those variables are shown.
+    through the same filter, and by default only those variables are shown. `observe` says which
+    series of the model a column is, as in `gmm`; `output` and `variables` may then name it.
     """
     if not isinstance(solution, Dynamics) or not law_of(solution).is_single:
         raise InputError("The table is for one solution: give model.solve().")
     filter, seen = as_filter(filter), [] if data is None else sample.column_names(data)
-    labels.require([output], solution.variables)
-    default = [name for name in solution.variables if name in seen] or None
-    names = list(
-        dict.fromkeys(
-            [
-                output,
-                *labels.select(law_of(solution).labels, variables or default, None).axis.labels,
-            ]
-        )
+    lags, observed = whole_number("lags", lags, 0, MOST_LAGS), Observed.of(solution, observe, data)
+    observed.require([output])
+    shown = variables or observed.among([*seen, *observed.series]) or solution.variables
+    series = _series(
+        law_of(solution).labels, observed, [output, *as_texts(shown, "variable")], filter
     )
-    moments = solution.moments(filter, lags, names)
+    names = list(series)
+    chosen = Selection(Axis("variable", tuple(series)), tuple(series.values()))
+    moments = moments_of(solution, chosen, filter, lags)
     std = np.asarray(moments.std.values)
     sides = {"model": (std, np.asarray(moments.cross_corr[output].values))}
     if data is not None:
@@ -61,6 +67,16 @@ def business_cycle_table(
         f"correlation at each date with {output} at t"
     )
     return Labelled(values, axes, title, "cycle")
+
+
+def _series(
+    own: Labels, observed: Observed, texts: list[str], filter: Filter | None
+) -> dict[str, Series]:
+    """Each row's, filtered. An observed column is filtered whole, as it is in the data."""
+    names = tuple(dict.fromkeys([*own.variables, *observed.series]))
+    chosen = labels.select(own._replace(variables=names, units=("",) * len(names)), texts, filter)
+    in_model = (trees.substituted(each, observed.series) for each in chosen.series)
+    return dict(zip(chosen.axis.labels, in_model, strict=True))
 
 
 def _of_data(

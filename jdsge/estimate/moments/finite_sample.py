@@ -21,7 +21,7 @@ from jdsge.estimate.moments.averages import PRODUCT, Average, Averages
 from jdsge.estimate.moments.columns import Columns
 from jdsge.language import population, sample, trees
 from jdsge.language.sample import Sample
-from jdsge.language.trees import Series, Shifted
+from jdsge.language.trees import Series
 from jdsge.model.solution import Solution
 from jdsge.results.dynamics import law_of
 from jdsge.statespace.covariances import covariances
@@ -126,9 +126,7 @@ class _Maps:
 
     def centred(self, series: Series, rows: range) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """In these rows and less their mean: (rows,), and (rows, periods) by the variable's place."""
-        shift = 0
-        while isinstance(series, Shifted):
-            shift, series = shift + series.shift, series.series
+        series, shift = trees.unshifted(series)
         start, constant, weights = self._whole(series)
         part = slice(rows.start + shift - start, rows.stop + shift - start)
         centred = {v: each[part] - each[part].mean(axis=0) for v, each in weights.items()}

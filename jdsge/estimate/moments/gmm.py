@@ -71,15 +71,15 @@ def gmm(
 
     What a function among the arguments reads is captured at this call.
     """
-    given = filled(model, data, free, start)
-    chosen = Free.of(model, given.free, given.start, priors)
-    targets = Targets.of(model, given.data, moments, filter, prefiltered, observe)
+    model, data, free, start, notes = filled(model, data, free, start)
+    chosen = Free.of(model, free, start, priors)
+    targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.for_gmm(model, targets, finite_sample)
     return Matching.of(model, chosen, targets, measured, penalty, order).fit(
         "GMM estimate",
         WeightOptions.of(weighting, covariance, hac_lags),
         SearchOptions(optimizer, starts, max_steps, progress),
-        given.notes,
+        notes,
     )
 
 
@@ -105,9 +105,9 @@ def gmm_objective(
     Where the model has no solution it is 1e12, with a zero gradient. With covariance="model", the
     weights are those at the model's values, and stay fixed.
     """
-    given = filled(model, data, free, None)
-    chosen = Free.of(model, given.free, given.start, priors)
-    targets = Targets.of(model, given.data, moments, filter, prefiltered, observe)
+    model, data, free, start, _ = filled(model, data, free, None)
+    chosen = Free.of(model, free, start, priors)
+    targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.for_gmm(model, targets, finite_sample)
     return Matching.of(model, chosen, targets, measured, penalty, order).objective(
         WeightOptions.of(weighting, covariance, hac_lags)
@@ -146,9 +146,9 @@ def smm(
     A moment may also be any JAX function of a dict of series, or a dict of such by name. The
     moments' covariance then comes from the model, simulated at a first estimate, and not from HAC.
     """
-    given = filled(model, data, free, start)
-    chosen = Free.of(model, given.free, given.start, priors)
-    targets = Targets.of(model, given.data, moments, filter, prefiltered, observe)
+    model, data, free, start, notes = filled(model, data, free, start)
+    chosen = Free.of(model, free, start, priors)
+    targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.simulated(
         model,
         targets,
@@ -160,5 +160,5 @@ def smm(
         "SMM estimate",
         WeightOptions.of(weighting, covariance, hac_lags),
         SearchOptions(optimizer, starts, max_steps, progress),
-        given.notes,
+        notes,
     )

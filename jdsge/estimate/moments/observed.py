@@ -11,6 +11,7 @@ from jdsge.language.observe import Observe, parse_observe
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import Series
 from jdsge.model.model import Model, baseline_of
+from jdsge.results.dynamics import Dynamics
 from jdsge.results.labels import named
 
 
@@ -20,9 +21,11 @@ class Observed(NamedTuple):
     texts: dict[str, str]
 
     @staticmethod
-    def of(model: Model, observe: Observe, data: Any = None) -> "Observed":
+    def of(model: Model | Dynamics, observe: Observe, data: Any = None) -> "Observed":
         """With `data`, each name must be a column: a misspelt one is never just ignored."""
-        parameters = baseline_of(model).structure.parameters.labels
+        parameters = (
+            baseline_of(model).structure.parameters.labels if isinstance(model, Model) else ()
+        )
         series = parse_observe(observe, model.variables, parameters)
         if data is not None:
             require_columns(series, data)
