@@ -203,6 +203,20 @@ def test_a_folder_of_another_run_is_refused(ar, tmp_path):
     assert all(file.read_bytes() == (folder / file.name).read_bytes() for file in STORED.iterdir())
 
 
+def test_a_dynare_file_reports_its_marginal_likelihood(tmp_path):
+    """With a normal prior on the mean of white noise, the data are jointly normal."""
+    np.savetxt(tmp_path / "obs.csv", Y, header="y", comments="")
+    (file := tmp_path / "noise.mod").write_text(
+        "var y; varexo e; parameters mu; mu = 0; model(linear); y = mu + e; end;"
+        "shocks; var e; stderr 1.5; end; varobs y; estimated_params; mu, normal_pdf, 0, 2; end;"
+        "estimation(datafile='obs.csv', mh_replic=6000);"
+    )
+    table = jdsge.run(file)[-1].results["marginal_likelihood"]
+    exact = stats.multivariate_normal(cov=4 + 1.5**2 * np.eye(12)).logpdf(Y)
+    for method in ("modified harmonic mean", "bridge sampling"):
+        assert abs(table[method, "log"] - exact) < 3 * table[method, "std error"] < 0.3
+
+
 def test_arviz_is_named_if_it_is_missing(posterior, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(jdsge.Error, match=r"ArviZ.*jdsge\[bayes\]"):

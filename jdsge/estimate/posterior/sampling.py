@@ -64,6 +64,7 @@ def sample_posterior(
 def sample(problem: Likelihood, mode: Fit | None, request: Request) -> Posterior:
     """The mode is searched for, unless it is given or saved."""
     require_numpyro()
+    _require_finished(mode)
     draws = whole_number("draws", request.draws, FEWEST_DRAWS, _MOST_STEPS)
     warmup = whole_number("warmup", request.warmup, 0, _MOST_STEPS)
     count, seed = whole_number("chains", request.chains, 1, _MOST_CHAINS), seed_of(request.key)
@@ -79,8 +80,7 @@ def sample(problem: Likelihood, mode: Fit | None, request: Request) -> Posterior
             folder.refuse_if(setup.other_density(problem, target))
         saved = _saved_mode(folder, problem) if folder else None
         mode = saved or mode or problem.maximise(SearchOptions(progress=request.progress))
-        if INTERRUPTED in mode.warnings:
-            raise SolveError(INTERRUPTED)
+        _require_finished(mode)
         setup = setup or Setup.of(problem, target, mode, warmup, seed)
         if folder and not folder.setup:
             folder.begin(setup)
@@ -96,6 +96,11 @@ def sample(problem: Likelihood, mode: Fit | None, request: Request) -> Posterior
             if not all(has_draws(chain.steps, setup) for chain in chains):
                 raise
     return posterior_of([chain.steps for chain in chains], draws, setup, mode, problem)
+
+
+def _require_finished(mode: Fit | None) -> None:
+    if mode and INTERRUPTED in mode.warnings:
+        raise SolveError(INTERRUPTED)
 
 
 def _saved_mode(folder: Folder, problem: Likelihood) -> Fit | None:

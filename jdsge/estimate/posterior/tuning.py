@@ -13,6 +13,7 @@ from jdsge.estimate.posterior.nuts import Draw
 
 _ACCEPTANCE = 0.8  # at which the length aims
 _FIRST_LENGTH = 0.3  # in standard deviations
+_LONGEST = 1.0  # longer leaps overshoot into edges that the posterior hardly reaches
 _FADING = 0.6  # the power of the step's number by which corrections to the length shrink
 _UPDATES = 0.05, 0.1, 0.2, 0.35, 0.55, 0.8  # shares of the warm-up after which the shape changes
 _FORGOTTEN = 0.25  # the share of the steps so far that may precede the posterior's bulk
@@ -40,7 +41,8 @@ class Tuning:
             return
         self._seen.append(draw)
         self._since_update += 1
-        self.length *= math.exp((draw.acceptance - _ACCEPTANCE) / self._since_update**_FADING)
+        correction = (draw.acceptance - _ACCEPTANCE) / self._since_update**_FADING
+        self.length = min(self.length * math.exp(correction), _LONGEST)
         recent = self._seen[int(_FORGOTTEN * len(self._seen)) :]
         if len(self._seen) in self._updates and len(recent) >= _FEWEST:
             self._reshape(recent)
