@@ -1,5 +1,6 @@
 """Confidence sets, against closed forms."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -151,7 +152,8 @@ def least_squares(seen=(1, 2, 3.2)):
 
 @pytest.mark.slow
 def test_with_linear_moments_the_set_is_the_efficient_wald_interval(always_compiled):
-    sets, (best, _) = linear_fit(weighting="optimal").confidence_sets(0.9), least_squares()
+    sets = linear_fit(weighting="optimal", starts=3).confidence_sets(0.9)
+    best, _ = least_squares()
     reach = stats.norm.ppf(0.95) * np.sqrt(np.diagonal(VARIANCE))
     frame = sets.to_pandas()
     for columns in (["low", "high"], ["wald_low", "wald_high"]):
@@ -219,6 +221,8 @@ def test_the_likelihood_of_an_autoregression(ar, draw):
     assert_pieces(fit.confidence_sets(parameters="rho")["rho"], (*ends, "cut", "cut"))
     with pytest.raises(jdsge.InputError, match="strict=True is for moments"):
         fit.confidence_sets(strict=True)
+    with pytest.raises(jdsge.InputError, match="take credible intervals"):
+        dataclasses.replace(fit, log_prior=-1.0).confidence_sets()
 
 
 def test_what_has_no_sets_says_why(tmp_path):

@@ -6,6 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import jdsge
+from jdsge.estimate.search import scales
+from tests.estimate.test_global_search import Squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::jdsge.Warning")
 
@@ -153,3 +155,8 @@ def test_a_file_evaluated_exactly_on_a_bound(tmp_path):
     fit = jdsge.run(tmp_path / "m.mod")[0].results["fit"]
     assert fit.params == {"a": 0}
     assert fit.warnings == ("a is on its lower bound, 0, so it has no standard error.",)
+
+
+def test_an_estimate_a_hair_from_its_bound_is_not_idle():
+    problem = Squares.of(lambda a: [a + 1], [0.5], 0, 1)
+    assert not scales.measure(problem, np.array([1e-80])).idle[0]

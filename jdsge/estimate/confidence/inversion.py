@@ -18,7 +18,7 @@ from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point
 from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
 
-_STARTS = 6  # of the search for other minima, unless as many of the fit's converged
+_STARTS = 3  # of the search for other minima, unless as many of the fit's converged
 _MOST_STEPS = 200  # from each, since one may run off to infinity
 _LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
 _MOST_ROUNDS = 4  # of starting again from a lower minimum, or of passing points between profiles

@@ -139,7 +139,9 @@ def minimum(
         value=float(search.values[best]),
         converged=converged,
         steps=search.steps,
-        minima=_minima(free, search, measured.size, effort) if len(search.values) > 1 else None,
+        minima=_minima(free, search, measured.size, effort)
+        if effort or len(search.values) > 1
+        else None,
         warnings=warnings,
         scales=measured,
         on_bound=bound,
@@ -171,7 +173,8 @@ def _search(local: _Local, starts: Starts, progress: Reporter) -> tuple[Search, 
                 if searches[-1].interrupted:
                     raise KeyboardInterrupt
     except KeyboardInterrupt:
-        searches.append(survey.so_far())
+        searches[0].interrupted = True
+        searches += survey.so_far()
         if not np.isfinite(Search.joined(searches).values).any():
             raise
     return Search.joined(searches), survey.effort

@@ -84,11 +84,10 @@ class Survey:
         """The lowest ends of the short descents, one from each valley before a second from any."""
         return self._best_apart(self._ends, self.wanted, _DISTINCT)
 
-    def so_far(self) -> Search:
-        """The best point, after an interruption."""
-        nothing = math.inf, self.problem.free.start
-        value, point = min([nothing, *self._screened, *self._ends], key=_value)
-        return Search(point[None], np.array([value]), np.zeros(1, bool), interrupted=True)
+    def so_far(self) -> list[Search]:
+        """The best point, if there is one yet, as a search that did not converge."""
+        best = sorted([*self._screened, *self._ends], key=_value)[:1]
+        return [Search(point[None], np.array([value]), np.zeros(1, bool)) for value, point in best]
 
     @property
     def effort(self) -> str:
