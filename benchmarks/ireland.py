@@ -3,6 +3,7 @@
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def estimates(path: Path) -> str:
             times.append(duration(time.process_time() - began))
 
     published = model.solve()
-    columns = [PLAIN_START, *(fit.params for fit in fits), published.parameters]
+    columns: list[Any] = [PLAIN_START, *(fit.params for fit in fits), published.parameters]
     rows = [[f"`{name}`", *(f"{column[name]:.4f}" for column in columns)] for name in PLAIN_START]
     logs = [model.solve(PLAIN_START).loglik(data), *(fit.log_likelihood for fit in fits)]
     rows.append(["Log likelihood", *(f"{each:.2f}" for each in [*logs, published.loglik(data)])])

@@ -17,9 +17,10 @@ Z = np.sqrt(CUT)
 
 
 def sets_of(residuals, start, low=-np.inf, high=np.inf, parameters="a"):
-    """For the sum of squared residuals, with `start` as the estimate."""
+    """For the sum of squared residuals, from a fit whose every start ended at `start`."""
     problem = Squares.of(residuals, start, low, high)
-    estimate = Estimate(problem.free.start, np.full(len(start), np.nan), True, None, 1)
+    minima = Labelled(np.array([[0.0, 100, *start]]), ())  # so the scan alone must find the rest
+    estimate = Estimate(problem.free.start, np.full(len(start), np.nan), True, minima, 1)
     return confidence_sets(Statistic(problem, 1.0, 1), estimate, 0.95, parameters, strict=False)
 
 

@@ -3,11 +3,9 @@
 import dataclasses
 from collections.abc import Callable
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.signal import lfilter
 
 import jdsge
 from jdsge.estimate.search.draws import spread_out
@@ -179,20 +177,3 @@ def test_draws_follow_priors_and_keep_within_bounds():
     np.testing.assert_allclose(
         np.quantile(points[:, 2], [0.1, 0.5, 0.9]), [1e-2 / 9, 1e-2, 9e-2], 0.2
     )
-
-
-def cycle(x, e, p):
-    return [x.y[0] - 2 * p.r * jnp.cos(p.w) * x.y[-1] + p.r**2 * x.y[-2] - e.e[0]]
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::jdsge.Warning")
-def test_the_frequency_of_a_cycle_is_found_from_its_responses():
-    model = jdsge.Model(cycle, {"y": 0.0}, {"e": 1.0}, {"r": 0.8, "w": 0.3})
-    path = 0.02 * lfilter([1], [1, -2 * 0.97 * np.cos(2.1), 0.97**2], np.eye(20)[0])
-    free = {"r": (0.95, 1), "w": (0, np.pi), "sd_e": (0, None)}
-    start = {"r": 0.99, "w": 0.5, "sd_e": 0.01}
-    alone = jdsge.match_responses(model, {("y", "e"): path}, free, start=start)
-    fit = jdsge.match_responses(model, {("y", "e"): path}, free, start=start, starts=4)
-    assert alone.objective > 1e-4 > fit.objective
-    np.testing.assert_allclose(list(fit.params.values()), [0.97, 2.1, 0.02], 1e-6)

@@ -17,7 +17,8 @@ _TOLERANCE = 1e-5  # of the objective's distance from the cut
 _STEPS, _STEPS_BY_DIFFERENCES = 40, 150
 # In units of a parameter's size. Beside its bound, a standard deviation has no slope to leave by.
 _STUCK, _INSIDE = 1e-4, 3e-2
-_RESCUES = 16  # points tried before a value is said to have no solution
+_SCATTERED = 16  # points tried before a value is said to have no solution
+_FRESH = 3  # of them, from which an end is checked
 
 
 class Spot(NamedTuple):
@@ -66,9 +67,15 @@ class Curve:
                 break
         return self.spots[value]
 
+    def fresh_starts(self, value: float) -> list[np.ndarray]:
+        """The lowest of some scattered points, which owe nothing to the valley followed so far."""
+        points = [self._at(value, point) for point in self._anywhere]
+        heights = [self.problem.evaluate(point[None]).value[0] for point in points]
+        return [points[row] for row in np.argsort(heights)[:_FRESH]]
+
     @functools.cached_property
     def _anywhere(self) -> np.ndarray:
-        return spread_out(self.problem.free, _RESCUES)
+        return spread_out(self.problem.free, _SCATTERED)
 
     def _at(self, value: float, point: np.ndarray) -> np.ndarray:
         return np.where(np.arange(len(point)) == self.place, value, point)

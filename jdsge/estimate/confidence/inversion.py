@@ -18,10 +18,10 @@ from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point
 from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
 
-_STARTS = 3  # of the search for other minima, unless as many of the fit's converged
+_STARTS = 6  # of the search for other minima, unless as many of the fit's converged
 _MOST_STEPS = 200  # from each, since one may run off to infinity
 _LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
-_MOST_ROUNDS = 4  # of starting again from a lower minimum, or of passing points between profiles
+_MOST_ROUNDS = 4  # of starting again with new minima, or of passing points between profiles
 _STEP_IN_SIZES = 0.1, 0.5  # the first step where there is no standard error, and the longest
 _MOST_VALUES_SHOWN = 3
 
@@ -134,7 +134,7 @@ class _Inversion:
         self._problem = scales.with_free(statistic.problem, start=estimate.point)
         own = float(self._problem.evaluate(estimate.point[None]).value[0])
         self._minima = [(own, estimate.point)]
-        self._still_falling = False
+        self._unfinished = False
         known = estimate.minima
         searched = known is not None and known.values[:, 1].sum() >= _STARTS
         # Other weights than the fit's move each of its minima a little.
@@ -146,10 +146,13 @@ class _Inversion:
     def scans(self, places: Sequence[int]) -> list[Scan]:
         for _ in range(_MOST_ROUNDS):
             scans = self._at_one_cut(places)
-            if (lower := self._lower(scans)) is None:
+            lower = self._lower(scans)
+            if not (found := self._unexplained(scans) if lower is None else [lower]):
                 return scans
-            self._descend(lower)
-        self._still_falling = True
+            for point in found:
+                self._minima.append((float(self._problem.evaluate(point[None]).value[0]), point))
+                self._descend(point)
+        self._unfinished = True
         return scans
 
     def doubts(self, scans: Sequence[Scan]) -> list[str]:
@@ -161,8 +164,8 @@ class _Inversion:
                 f"The statistic is lower by {fall:.3g} at {describe(free, point)} than at the fit's "
                 "minimum. The sets allow for that. Fit again from there, or with more starts."
             )
-        if self._still_falling:
-            found.append("Ever lower minima kept turning up, so the sets are not to be trusted.")
+        if self._unfinished:
+            found.append("New minima kept turning up, so the sets are not to be trusted.")
         if self._strict and not any(scan.pieces() for scan in scans):
             found.append(
                 f"The sets are empty: the objective is at least {value:.5g} everywhere, against a "
@@ -219,6 +222,18 @@ class _Inversion:
             scans[-1].run()
         _share(scans)
         return scans
+
+    def _unexplained(self, scans: Sequence[Scan]) -> list[np.ndarray]:
+        """The best point of each piece with no known minimum in it, which other profiles may miss."""
+        found = []
+        for scan in scans:
+            curve = scan.curve
+            known = [point[curve.place] for height, point in self._minima if height <= curve.cut]
+            for low, high, *_ in scan.pieces():
+                if not any(low <= value <= high for value in known):
+                    spots = (spot for value, spot in curve.spots.items() if low <= value <= high)
+                    found.append(min(spots, key=lambda spot: spot.excess).point)
+        return found
 
     def _lower(self, scans: Sequence[Scan]) -> np.ndarray | None:
         """The lowest point on any profile, if it is below every minimum that is known."""

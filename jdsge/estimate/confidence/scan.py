@@ -35,6 +35,7 @@ class Scan:
         free, place = self.curve.problem.free, self.curve.place
         self._centre, self._size = float(self.minima[0][place]), float(free.size[place])
         self._bounds = float(free.low[place]), float(free.high[place])
+        self._confirmed: set[float] = set()  # values just past an end, tried from every start
 
     def run(self) -> None:
         for point in self.minima:
@@ -172,7 +173,11 @@ class Scan:
         if right - left > (tolerance := self._tolerance(outer)):
             self._find_end(inner, outer, tolerance / 2)
             return True
-        return curve.visit(outer, [*self.minima[1:], *self._next_valley(inner, outer)]).inside
+        if outer in self._confirmed:
+            return False
+        self._confirmed.add(outer)
+        others = *self.minima[1:], *self._next_valley(inner, outer), *curve.fresh_starts(outer)
+        return curve.visit(outer, others).inside
 
     def _next_valley(self, inner: float, outer: float) -> list[np.ndarray]:
         """The best point a good way beyond an end, which may lie in another valley than the end."""
