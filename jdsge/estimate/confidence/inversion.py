@@ -226,7 +226,7 @@ class _Inversion:
     def _unexplained(self, scans: Sequence[Scan]) -> list[np.ndarray]:
         """The best point of each piece with no known minimum in it, which other profiles may miss."""
         found = []
-        for scan in scans:
+        for scan in (each for each in scans if each.settled):
             curve = scan.curve
             known = [point[curve.place] for height, point in self._minima if height <= curve.cut]
             for low, high, *_ in scan.pieces():

@@ -18,7 +18,7 @@ _FAR_GROWTH = 4.0
 _BESIDE_BOUND, _FINEST, _LEAST_TOLERANCE = 1e-4, 1e-3, 1e-9
 _DIGITS = 1e-6  # of an end's distance from the centre
 _WITHIN_REACH = 0.5  # of the way to the cut: how far a tangent must go for a closer look
-_MOST_REFINEMENTS = 200
+_MOST_REFINEMENTS = 150  # of one profile, in all
 _CEILING = 10.0  # of the objective above the cut, so that no solution is a number to a root finder
 
 
@@ -35,6 +35,7 @@ class Scan:
         free, place = self.curve.problem.free, self.curve.place
         self._centre, self._size = float(self.minima[0][place]), float(free.size[place])
         self._bounds = float(free.low[place]), float(free.high[place])
+        self._refinements = iter(range(_MOST_REFINEMENTS))
         self._confirmed: set[float] = set()  # values just past an end, tried from every start
 
     def run(self) -> None:
@@ -46,7 +47,7 @@ class Scan:
 
     def include(self, point: np.ndarray) -> bool:
         """Take in a point that is known to be below the cut. Returns whether it is news."""
-        if self.covers(point):
+        if not self.settled or self.covers(point):
             return False
         self.curve.visit(float(point[self.curve.place]), [point])
         self._settle()
@@ -116,7 +117,7 @@ class Scan:
             yield from [bound - side * beside, bound] if room > beside else [bound]
 
     def _settle(self) -> None:
-        for _ in range(_MOST_REFINEMENTS):
+        for _ in self._refinements:
             self._walk_on()
             if any(self._narrow(*pair) for pair in self.curve.neighbours()):
                 continue
