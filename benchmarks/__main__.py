@@ -16,10 +16,12 @@ from benchmarks import (
     estimation,
     first,
     higher,
+    ireland,
     likelihood,
     models,
     peers,
     policy,
+    posterior,
     scaling,
     solving,
     transitions,
@@ -33,6 +35,8 @@ SECTIONS = (
     "higher",
     "policy",
     "likelihood",
+    "posterior",
+    "ireland",
     "growth",
     "busy",
     "peers",
@@ -79,7 +83,7 @@ def main() -> None:
         "--collection",
         type=Path,
         metavar="FOLDER",
-        help="the DSGE_mod collection, for orders 2 and 3",
+        help="the DSGE_mod collection, for orders 2 and 3 and for Ireland (2004)",
     )
     parser.add_argument("--peers", metavar="PYTHON", help="a Python that has gEconpy or dsgelab")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
@@ -146,7 +150,10 @@ def _tasks(folder: Path, arguments: argparse.Namespace) -> dict[str, Callable[[]
             arguments.examples, calibrated, folder, arguments.repeats
         )
         tasks["likelihood"] = lambda: likelihood.smets_wouters(original)
+        tasks["posterior"] = lambda: posterior.smets_wouters(original)
     if arguments.collection:
+        ireland_file = arguments.collection / "Ireland_2004" / "Ireland_2004.mod"
+        tasks["ireland"] = lambda: ireland.estimates(ireland_file)
         tasks["higher"] = lambda: higher.beside_dynare(
             arguments.examples, arguments.collection, folder, arguments.repeats
         )

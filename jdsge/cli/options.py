@@ -14,7 +14,15 @@ if TYPE_CHECKING:
 
 
 def start_engine(*outputs: Path | None, plot: Path | None = None, one_off: bool = True) -> None:
-    """Check that the files can be written before any long work, and set JAX up for one command."""
+    """Check the files, and set JAX up for one command."""
+    check_outputs(*outputs, plot=plot)
+    when_jax_arrives(use_disk_cache)
+    if one_off:  # compiling takes longer than running, so optimising the code would not pay
+        when_jax_arrives(lambda jax: jax.config.update("jax_disable_most_optimizations", True))
+
+
+def check_outputs(*outputs: Path | None, plot: Path | None) -> None:
+    """That the files can be written, before any long work."""
     for path in filter(None, (*outputs, plot)):
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(
@@ -24,9 +32,6 @@ def start_engine(*outputs: Path | None, plot: Path | None = None, one_off: bool 
         from jdsge.report.figures import check_format
 
         check_format(plot)
-    when_jax_arrives(use_disk_cache)
-    if one_off:  # compiling takes longer than running, so optimising the code would not pay
-        when_jax_arrives(lambda jax: jax.config.update("jax_disable_most_optimizations", True))
 
 
 def file_options(

@@ -138,6 +138,18 @@ def test_weights_that_do_not_settle_are_those_of_a_first_estimate(ar, draw, monk
     np.testing.assert_allclose(fit.moments.values[:, 2], errors, rtol=1e-6)
 
 
+def test_ctrl_c_between_rounds_returns_the_point_so_far(ar, draw, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(iteration, "descend", interrupt)
+    moments = ["std(y)", "corr(y, y[-1])", "corr(y, y[-3])"]
+    with pytest.warns(jdsge.Warning, match="interrupted"):
+        fit = jdsge.gmm(ar, draw(1), moments, FREE, covariance="model")
+    first = jdsge.gmm(ar, draw(1), moments, FREE, weighting="diagonal")
+    assert not fit.converged and fit.params == pytest.approx(first.params)
+
+
 def test_a_short_sample_is_pointed_out_until_the_options_are_taken(ar, draw):
     def said(periods, **options):
         fit = jdsge.gmm(ar, draw(2, periods), ["std(y)", "corr(y, y[-1])"], FREE, **options)

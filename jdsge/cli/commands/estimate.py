@@ -1,5 +1,6 @@
 """The command estimate."""
 
+import functools
 import math
 import re
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jdsge
-from jdsge.cli import flags, values
+from jdsge.cli import flags, options, output, values
 from jdsge.cli.flags import option
 from jdsge.cli.groups import Loader, Output, with_groups
 from jdsge.cli.observed import DataReader, observed
@@ -23,13 +24,14 @@ _MOMENT_FLAGS = (
     *("--weighting", "--covariance", "--hac-lags"),
 )
 _KALMAN_FLAGS = ("--error", "--presample", "--initial", "--demean")
+_SAMPLER_FLAGS = ("--draws", "--warmup", "--chains", "--folder", "--trace")
 # Each estimator, and which of the flags that only some take are its own.
 _ESTIMATORS = {
     "gmm": (*_MOMENT_FLAGS, "--prior", "--finite-sample"),
     "smm": (*_MOMENT_FLAGS, "--prior", "--simulations", "--seed"),
     "ml": _KALMAN_FLAGS,
     "mode": (*_KALMAN_FLAGS, "--prior"),
-    "nuts": (*_KALMAN_FLAGS, "--prior", "--draws", "--warmup", "--chains", "--folder", "--seed"),
+    "nuts": (*_KALMAN_FLAGS, "--prior", "--seed", *_SAMPLER_FLAGS),
 }
 
 
@@ -130,6 +132,9 @@ def estimate(
         Path | None,
         option("--folder", help="For nuts: save the draws there as they come, and resume from it."),
     ] = None,
+    trace: Annotated[
+        Path | None, option("--trace", metavar="FILE", help="For nuts: draw each chain's path.")
+    ] = None,
     seed: Annotated[int | None, option("--seed", metavar="N", help="For smm and nuts.")] = None,
     order: flags.Order = 1,
     *,
@@ -161,6 +166,7 @@ def estimate(
         "--warmup": warmup,
         "--chains": chains,
         "--folder": folder,
+        "--trace": trace,
         "--seed": seed,
         "--order": None if order == 1 else order,
     }
@@ -172,6 +178,7 @@ def estimate(
         raise InputError(
             'Give the moments to match, as in --moment "std(y)", or choose --estimator ml.'
         )
+    options.check_outputs(plot=trace)
     out.start_engine(one_off=by_moments)
     model = loader.load(source, settings)
     priors, in_model = _priors(prior) or None, values.pairs("--series", series, "NAME=SERIES")
@@ -212,6 +219,7 @@ def estimate(
                 warn("nuts takes no --starts or --max-steps, so they are ignored.")
             sampling = _given(draws=draws, warmup=warmup, chains=chains, folder=folder, key=seed)
             fit = jdsge.sample_posterior(model, table, priors, bounds, **sampling, **kalman)
+            output.write(trace, functools.partial(fit.plot, kind="trace"))
     out.emit_fit(fit)
 
 

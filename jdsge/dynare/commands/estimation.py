@@ -9,7 +9,7 @@ from jdsge.dynare.building.model import Builder
 from jdsge.dynare.commands import estimated, sample
 from jdsge.dynare.commands.mode_file import Mode
 from jdsge.dynare.commands.smoothing import smooth
-from jdsge.dynare.commands.step import LAPLACE, Step
+from jdsge.dynare.commands.step import HARMONIC, LAPLACE, Step
 from jdsge.dynare.options import Options, count_option, number_option
 from jdsge.dynare.state import State
 from jdsge.errors import Error, InputError
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _DRAWS_PER_NUTS_DRAW, _LEAST_DRAWS, _MOST_DRAWS = 20, 200, 2000
 _WARMUP, _SEED = 200, 0
 _REPLICATIONS = 20_000
-_MARGINALS = {"modified harmonic mean": "harmonic", "bridge sampling": "bridge"}
+_MARGINALS = {HARMONIC: "harmonic", "bridge sampling": "bridge"}
 
 
 def estimation(

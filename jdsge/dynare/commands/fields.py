@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jdsge.dynare.commands.rules import Rules, reach
-from jdsge.dynare.commands.step import LAPLACE, Step
+from jdsge.dynare.commands.step import HARMONIC, LAPLACE, Step
 from jdsge.dynare.options import STOCHASTIC
 from jdsge.dynare.state import Fields, State
 from jdsge.matlab.values import Cell, Lazy, Struct, boxed, column, matrix, texts
@@ -31,6 +31,10 @@ def fields_of(state: State, step: Step) -> dict[str, Fields]:
     for name, result in step.results.items():
         if writer := _WRITERS.get(name):
             found["oo_"] |= writer(state, step, result)
+    if (marginal := step.results.get("marginal_likelihood")) is not None:
+        harmonic = {"ModifiedHarmonicMean": matrix(float(marginal[HARMONIC, "log"]))}
+        laplace = getattr(found["oo_"].get("MarginalDensity"), "fields", {})
+        found["oo_"]["MarginalDensity"] = _struct(laplace | harmonic)
     if state.experiment.setup and step.command in (
         "perfect_foresight_setup",
         "perfect_foresight_solver",

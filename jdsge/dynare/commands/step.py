@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+HARMONIC = "modified harmonic mean"
 LAPLACE = "log marginal likelihood (Laplace)"
 
 # These are too long to print, or are part of a table that is printed.
