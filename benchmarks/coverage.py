@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jdsge
-from benchmarks.measure import table
+from benchmarks.measure import hot, table
 from jdsge.cli.commands import demo
 
 SAMPLES = 1000
@@ -91,7 +91,7 @@ def fits(design: Design, periods: int, method: str) -> list[dict[str, Any]]:
         shocks = dict(zip(model.shocks, (sizes * draws).T, strict=True))
         paths = solution.respond(len(draws), shocks=shocks)
         data = dict(zip(model.variables, np.asarray(paths.values)[_BURN_IN:].T, strict=True))
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), hot():
             fit = jdsge.gmm(model, data, design.moments, design.free, "hp", **METHODS[method])
         found.append(fit.to_dict())
     return found

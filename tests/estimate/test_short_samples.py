@@ -115,6 +115,39 @@ def test_the_covariance_of_filtered_moments_is_the_spectrums(ar, draw):
     np.testing.assert_allclose(errors**2, expected, rtol=3e-3)
 
 
+def test_the_covariance_allows_for_the_ends_of_each_column(ar, draw):
+    """One series twice, filtered over two spans: only the ends tell them apart."""
+    n, late, y = 50, 6, draw(0, 50)["y"]
+    V, F = autocovariance(0.5, n), dense_hp(n)
+    short = np.pad(dense_hp(n - late), ((0, 0), (late, 0)))
+
+    def form(left, right):
+        product = (left - left.mean(axis=0)).T @ (right - right.mean(axis=0)) / len(left)
+        return (product + product.T) / 2
+
+    forms = [
+        form(F[late:], short),
+        form(F[late:], F[late:]),
+        form(short, short),
+        form(F[2:], F[:-2]),
+    ]
+    means = np.array([np.trace(each @ V) for each in forms])
+    covariance = np.array([[2 * np.trace(a @ V @ b @ V) for a in forms] for b in forms])
+    slopes = means[0] / np.sqrt(means[1] * means[2]) * np.array([1, -0.5, -0.5, 0]) / means
+    data = {"y": y, "x": np.where(np.arange(n) < late, np.nan, y)}
+    options = {"filter": "hp", "observe": {"x": "y"}, "covariance": "model"}
+    _, errors = at_start(ar, data, ["corr(y, x)", "cov(y, y[-2])"], **options)
+    np.testing.assert_allclose(
+        errors**2, [slopes @ covariance @ slopes, covariance[3, 3]], rtol=1e-8
+    )
+
+
+def test_short_and_long_samples_agree_where_they_meet(ar, draw):
+    moments = ["mean(y)", "std(hp(y))", "corr(diff(y), y[-2])", "skew(y)", "kurtosis(diff(y))"]
+    short, long = (at_start(ar, draw(0, n), moments, covariance="model")[1] for n in (1000, 1001))
+    np.testing.assert_allclose(short, long, rtol=0.01)
+
+
 def test_the_weights_are_those_at_the_estimate(ar, draw):
     data, moments = draw(1), ["std(y)", "corr(y, y[-1])", "corr(y, y[-3])"]
     fit = jdsge.gmm(ar, data, moments, FREE, covariance="model")

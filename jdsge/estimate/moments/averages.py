@@ -55,6 +55,12 @@ class Averages:
                 found += [Average(PRODUCT, pair, rows) for pair in pairs]
         return tuple(dict.fromkeys(found))
 
+    @property
+    def demeaned(self) -> tuple[Series, ...]:
+        """The series of all but the means, without their outer leads and lags."""
+        series = (one for each in self.items if each.kind != "mean" for one in each.series)
+        return tuple(dict.fromkeys(trees.unshifted(each)[0] for each in series))
+
     def in_model(self, series: Series) -> Series:
         return trees.substituted(series, self.columns.by_name)
 
