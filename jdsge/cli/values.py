@@ -53,10 +53,10 @@ def moments(given: Many) -> dict[str, str]:
     return found
 
 
-def bounds(free: Many) -> dict[str, tuple[float | None, float | None]]:
-    """The parameters of --free, with None for a bound that is left out."""
+def bounds(free: Many) -> dict[str, Any]:
+    """The parameters of --free, with None for a bound that is left out, and for a bare name."""
     texts = [text if "=" in text else f"{text}=:" for text in free or []]
-    found = {}
+    found: dict[str, Any] = {}
     for name, text in pairs("--free", texts, "NAME=LOW:HIGH").items():
         if text.count(":") != 1:
             raise InputError(
@@ -64,7 +64,7 @@ def bounds(free: Many) -> dict[str, tuple[float | None, float | None]]:
             )
         low, high = text.split(":")
         found[name] = _bound(name, low.strip()), _bound(name, high.strip())
-    return found
+    return found | {text.strip(): None for text in free or [] if "=" not in text}
 
 
 def _bound(name: str, text: str) -> float | None:

@@ -16,6 +16,7 @@ from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.priors import Prior
 from jdsge.estimate.search.profile import profile
+from jdsge.estimate.setup import model_for_fit
 from jdsge.files import PathLike
 from jdsge.model.engine import HIGHEST_ORDER
 from jdsge.model.model import Model
@@ -232,7 +233,9 @@ class Fit(Tabular):
     @staticmethod
     def load(path: PathLike, model: Model | None = None) -> "Fit":
         """Read a saved fit. Given its model too, it has its `solution` again."""
-        return Fit(**storage.load(path), _origin=Origin(model))
+        fields = storage.load(path)
+        model = model and model_for_fit(model, fields["notes"], fields["bounds"])
+        return Fit(**fields, _origin=Origin(model))
 
     def _statistic(self) -> Statistic:
         origin = self._origin

@@ -1,14 +1,17 @@
 """What a model's file says about estimating it, in place of the arguments that are omitted."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jdsge.errors import InputError, listing, warn
+from jdsge.errors import Error, InputError, listing, warn
+from jdsge.language import sample
 from jdsge.model.baseline import Baseline
-from jdsge.model.model import Model, Params, baseline_of
+from jdsge.model.model import Model, Params, baseline_of, model_of
 from jdsge.model.parameters import Setting
 from jdsge.model.structure import Structure
 from jdsge.results.labels import named
@@ -20,10 +23,14 @@ if TYPE_CHECKING:
     from jdsge.estimate.search.priors import Prior
 
 ERROR = "sd_error_"  # and a column: the parameter that is its measurement error
+_ORDINALS = {1: "FIRST", 2: "SECOND"}
 _ANOTHER_MODEL = (
     "The file's estimation is not of the model that was loaded: they differ in loglinear, a shock's "
     "level, a covariance, or which parameters follow others."
 )
+
+# A saved fit keeps this in these very words, so that it can be given the same model again.
+_AS_ESTIMATED = "The model is as the file's estimation has it, which is not as it was loaded."
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -36,6 +43,7 @@ class Prepared(NamedTuple):
     start: dict[str, float]
     options: KalmanOptions
     endogenous_prior: bool
+    order: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -91,6 +99,12 @@ class ModelWithSetup(Model):
         """The file's sample of its `varobs`, in logs under loglinear. None if it names no data."""
         data, warnings = setup.data() if (setup := setup_of(self)) else (None, ())
         warn(*warnings)
+        with contextlib.suppress(Error):  # a fault in the rest of the set-up keeps no data back
+            if setup and data is not None and _changes_logs(self, setup):
+                warn(
+                    "THESE DATA ARE NOT IN THIS MODEL'S UNITS: the file's estimation differs from it "
+                    "in loglinear. Omit `data`, and an estimator takes that estimation's model too."
+                )
         return data
 
     @property
@@ -211,7 +225,8 @@ class Taking:
             raise InputError(f"Give `free`: {self.setup.place} has no parameter to estimate.")
         names = list(bounds) if free is None else _bare_names(free)
         if names is None:
-            return named("free", free)
+            given = named("free", free).items()
+            return {name: bounds.get(name) if each is None else each for name, each in given}
         if free is None:
             self.taken.append("the parameters to estimate")
         if any(math.isfinite(end) for name in names for end in bounds.get(name, ())):
@@ -247,7 +262,9 @@ class Taking:
             if self.setup.has_command or math.isnan(value)
         }
 
-    def model(self, free: Iterable[str], point: Mapping[str, float] | None = None) -> Model:
+    def model(
+        self, free: Iterable[str], point: Mapping[str, float] | None = None, order: int = 1
+    ) -> Model:
         """As the file's estimation has it, but for the values that the caller has given.
 
         It is at `point`, or else at the starts that were taken.
@@ -265,18 +282,58 @@ class Taking:
                 prepared.baseline.on_change(own, tuple(given_values(self._model)))
         if fixed := [name for name in self.setup.bounds if name not in free]:
             self.note(f"The file also estimates {listing(fixed)}, but this does not.")
+        if moved or not _are_alike(own.structure, prepared.baseline.structure):
+            self.note(_AS_ESTIMATED)
+        if order in _ORDINALS and prepared.order > order:
+            self.warnings.append(
+                f"THIS ANSWER IS {_ORDINALS[order]} ORDER. The file's estimation asks for a higher one."
+            )
         self.note(*prepared.notes)
         self.warnings += prepared.warnings
         return self._model._as_estimated(prepared.baseline, values)
 
-    def check_units(self) -> None:
-        """Of the caller's own data, if loglinear holds for only one of model and estimation."""
-        theirs = self.setup.prepared().baseline
-        if baseline_of(self._model).structure.log.any() != theirs.structure.log.any():
+    def check_units(self, data: Any) -> None:
+        """Of the caller's own data. Under loglinear, Dynare takes the logs of a file's."""
+        if _changes_logs(self._model, self.setup):
             self.warnings.append(
                 "The file's estimation differs from the loaded model in loglinear, and THE DATA "
                 "ARE TAKEN TO BE IN THE ESTIMATION'S UNITS."
             )
+        elif levels := _in_levels(model_of(Model, self.setup.prepared().baseline), data):
+            self.warnings.append(
+                f"The data on {listing(levels)} look like levels, but under loglinear YOUR OWN DATA "
+                "MUST BE IN LOGS. Only those of the file's datafile are put in logs for you."
+            )
+
+
+def _changes_logs(model: Model, setup: Setup) -> bool:
+    """Whether loglinear holds for only one of the model and the file's estimation."""
+    return baseline_of(model).structure.log.any() != setup.prepared().baseline.structure.log.any()
+
+
+def _in_levels(model: Model, data: Any) -> list[str]:
+    """The columns of variables in logs whose own logs are nearer to the steady state's."""
+    logs = itertools.compress(model.variables, baseline_of(model).structure.log)
+    names = [name for name in logs if name in sample.column_names(data)]
+    if not names or not (solution := model.solve()).ok:
+        return []
+    found = []
+    for name, column in sample.data_columns(data, names).items():
+        seen, steady = column[np.isfinite(column)], math.log(solution.steady_state[name])
+        if (
+            len(seen)
+            and seen.min() > 0
+            and abs(np.log(seen).mean() - steady) < abs(seen.mean() - steady)
+        ):
+            found.append(name)
+    return found
+
+
+def model_for_fit(model: Model, notes: Iterable[str], free: Iterable[str]) -> Model:
+    """The model that a saved fit was made with, from the one that was loaded."""
+    if _AS_ESTIMATED not in notes or setup_of(model) is None:
+        return model
+    return Taking(model, "model").model(free)
 
 
 def _bare_names(free: Any) -> list[str] | None:
@@ -308,7 +365,9 @@ class Filled(NamedTuple):
     notes: tuple[str, ...]
 
 
-def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
+def filled(
+    model: Model, data: Any, free: Any, start: Params, priors: Params = None, order: int = 1
+) -> Filled:
     """The arguments of an estimator by moments, with the file's for those that are None."""
     if data is not None and free is not None:
         return Filled(model, data, free, start, ())
@@ -316,7 +375,7 @@ def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
     if data is None:
         data = taking.data()
     else:
-        taking.check_units()
+        taking.check_units(data)
     setup, own = taking.setup, baseline_of(model).structure.parameters.positions
     errors = [name for name in setup.bounds if name.startswith(ERROR) and name not in own]
     bounds = {name: each for name, each in within_priors(setup).items() if name not in errors}
@@ -324,5 +383,9 @@ def filled(model: Model, data: Any, free: Any, start: Params) -> Filled:
     start = taking.start(start, {n: [] if free is None else [b] for n, b in chosen.items()})
     if errors or any((setup.prepared().options.get("measurement_error") or {}).values()):
         taking.warnings.append("The file's measurement errors are left out of the moments.")
-    model = taking.model(chosen)
+    if setup.prepared().options.get("trends"):
+        taking.warnings.append("THE FILE'S observation_trends ARE LEFT OUT of the moments.")
+    if setup.priors() and not named("priors", priors):
+        taking.note("The file's priors are not used.")
+    model = taking.model([*chosen, *named("priors", priors)], order=order)
     return Filled(model, data, chosen, start, (*taking.notes, *warn(*taking.warnings)))

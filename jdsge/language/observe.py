@@ -1,10 +1,10 @@
 """`observe=`: which series of the model each data column is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jdsge.errors import InputError, unknown_name
-from jdsge.language import trees
+from jdsge.language import sample, trees
 from jdsge.language.parser import parse_series
 from jdsge.language.trees import Series
 
@@ -32,6 +32,14 @@ def parse_observe(
         except InputError as error:
             raise InputError(f"In `observe`, for {column}: {error}") from None
     return found
+
+
+def require_columns(names: Iterable[str], data: Any) -> None:
+    """A misspelt column is never just ignored."""
+    columns = sample.column_names(data)
+    for name in names:
+        if name not in columns:
+            raise InputError(f"In `observe`: {unknown_name('data column', name, columns)}")
 
 
 def _require_variable(name: str, variables: Sequence[str], parameters: Sequence[str]) -> None:

@@ -158,9 +158,12 @@ def trend(series: Series, means: Array, variables: Sequence[str]) -> tuple[Any, 
 
 
 def _collected(series: Combination) -> Combination:
-    """The same sum with its brackets multiplied out, and without the running sums that cancel."""
+    """A sum of the same mean, with its brackets multiplied out, and without the running sums that cancel."""
     terms, constant = list[tuple[float, Series]](), series.constant
     for factor, each in series.terms:
+        if isinstance(each, Shifted) and any(isinstance(n, Cumulated) for n in trees.walk(each)):
+            growth = Filtered(each.series, Difference(1))  # on average, a shift adds so much of it
+            each = Combination(((1.0, each.series), (float(each.shift), growth)))
         inner = _collected(each) if isinstance(each, Combination) else Combination(((1.0, each),))
         terms += [(factor * own, term) for own, term in inner.terms]
         constant += factor * inner.constant

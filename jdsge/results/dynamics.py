@@ -39,7 +39,6 @@ from jdsge.solvers.higher import Terms
 from jdsge.solvers.rounding import product
 from jdsge.solvers.status import Status
 from jdsge.statespace import spectra
-from jdsge.statespace.filters import Filter
 from jdsge.statespace.space import StateSpace
 
 Names = str | Iterable[str] | None
@@ -189,7 +188,13 @@ class Dynamics:
     def moments(self, filter: FilterLike = None, lags: int = 5, variables: Names = None) -> Moments:
         """Standard deviations, correlations and autocorrelations, after an optional filter."""
         lags, filter = whole_number("lags", lags, 0, MOST_LAGS), as_filter(filter)
-        return moments_of(self, labels.select(self._law.labels, variables, filter), filter, lags)
+        selection = labels.select(self._law.labels, variables, filter)
+        names = selection.axis.labels
+        linear = self._stationary
+        tables = linear.resolve(moments.tables, names, self.variables, selection, lags)
+        if filter and not is_traced(tables[0]):
+            resolving.warn_of(resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])))
+        return Moments(tables, self._law, linear, selection, lags, filter)
 
     def evaluate(self, expressions: str | Iterable[str], filter: FilterLike = None) -> Labelled:
         """Moment expressions such as "std(i)/std(y)", labelled by their text."""
@@ -495,15 +500,6 @@ AnyDynamics = TypeVar("AnyDynamics", bound=Dynamics)
 def law_of(solution: Dynamics) -> LawOfMotion:
     """The way in for inner layers."""
     return solution._law
-
-
-def moments_of(solution: Dynamics, chosen: Selection, filter: Filter | None, lags: int) -> Moments:
-    """Of series that have passed through the filter already."""
-    names, linear = chosen.axis.labels, solution._stationary
-    tables = linear.resolve(moments.tables, names, solution.variables, chosen, lags)
-    if filter and not is_traced(tables[0]):
-        resolving.warn_of(resolving.KEPT_ROOT, names, np.isinf(np.asarray(tables[0])))
-    return Moments(tables, solution._law, linear, chosen, lags, filter)
 
 
 def at_first_order(solution: AnyDynamics) -> AnyDynamics:

@@ -37,8 +37,13 @@ class Selection(NamedTuple):
         return hash(self.axis.labels)
 
 
-def select(labels: Labels, wanted: str | Iterable[str] | None, filter: Filter | None) -> Selection:
-    """All the variables, or those named. A vector's name stands for its elements."""
+def select(labels: Labels, wanted: Any, filter: Filter | None) -> Selection:
+    """All the variables, or those named. A vector's name stands for its elements.
+
+    A `Selection` is taken as it is, with its filter on it already.
+    """
+    if isinstance(wanted, Selection):
+        return wanted
     texts = labels.variables if wanted is None else as_texts(wanted, "variable")
     return _select(labels, texts, filter)
 

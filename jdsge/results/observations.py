@@ -13,7 +13,7 @@ from jdsge.arrays.types import Array
 from jdsge.data import DATE_COLUMNS
 from jdsge.errors import InputError, count, listing, positive_number, unknown_name, whole_number
 from jdsge.language import sample
-from jdsge.language.observe import Observe, parse_observe
+from jdsge.language.observe import Observe, parse_observe, require_columns
 from jdsge.results import trends
 from jdsge.results.labels import Labels, named, numbers
 from jdsge.results.measurement import Measurement, observed_series
@@ -174,9 +174,7 @@ def observables(
     )
     known = (*labels.variables, *stated)
     names = [n for n in columns if n in known or not DATE_COLUMNS.fullmatch(str(n))]
-    for name in stated:
-        if name not in names:
-            raise InputError(f"In `observe`: {unknown_name('data column', name, columns)}")
+    require_columns(stated, data)
     for name in names:
         if name not in known:
             hint = unknown_name("variable", name, labels.variables)

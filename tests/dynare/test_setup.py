@@ -104,6 +104,24 @@ def test_later_values_count_unless_the_caller_gives_others(write):
     assert (for_moments["b"], for_moments["sd_u"]) == pytest.approx((b, 0.7))
 
 
+def test_a_saved_fit_gets_the_model_that_was_estimated(write, tmp_path):
+    model = jdsge.load(write(SIMULATED + "b = 0.8;" + FREE + estimation()))
+    jdsge.gmm(model, moments="corr(y, y[-1])", free={"a": None}).save(tmp_path / "fit.json")
+    fit = jdsge.Fit.load(tmp_path / "fit.json", model)
+    assert fit.solution.evaluate("corr(x, x[-1])").values == pytest.approx([0.8])
+    assert fit.bounds == {"a": (-0.9, 0.9)}
+
+
+def test_own_data_in_levels_are_doubted_under_loglinear(write):
+    text = """var y; varexo e; parameters a; a = 0.5; model; log(y) = a*log(y(-1)) + e; end;
+    initval; y = 1; end; shocks; var e; stderr 1; end;
+    varobs y; estimated_params; a, 0.6; end; estimation(datafile='levels.csv', loglinear);"""
+    model = jdsge.load(write(text))
+    assert not jdsge.gmm(model, DATA, "corr(y, y[-1])").warnings
+    with pytest.warns(jdsge.Warning, match="MUST BE IN LOGS"):
+        jdsge.gmm(model, np.exp(DATA), "corr(y, y[-1])")
+
+
 def test_later_values_and_formulas(write):
     text = SIMULATED.replace("b = 0.3", "b = a/2") + "b = 0.1;" + FREE + estimation()
     expected = ar(DATA["y"], 0.6, 1) + ar(DATA["x"], 0.1, 0.5)
@@ -152,8 +170,11 @@ def test_errors_trends_and_parameters_that_only_estimated_params_sets(write):
     errors = DATA["y"][4:] - 0.02 * np.arange(5, len(DATA) + 1)
     assert at_start(model) == pytest.approx(ar(errors, 0, 1))
     assert at_start(model, measurement_error={"y": 1.5}) == pytest.approx(ar(errors, 0, 1.7))
-    with pytest.warns(jdsge.Warning, match="measurement errors are left out"):
+    with pytest.warns(
+        jdsge.Warning, match="measurement errors are left out|trends ARE LEFT"
+    ) as said:
         assert list(filled(model, None, None, None).free) == ["g", "sd_e"]
+    assert len(said) == 2
 
 
 def test_loglinear_that_begins_with_the_estimation(write):
@@ -163,7 +184,8 @@ def test_loglinear_that_begins_with_the_estimation(write):
     path = write(text)
     np.exp(DATA).to_csv(path.with_name("levels.csv"), index=False)
     model = jdsge.load(path)
-    assert_allclose(model.data["y"], DATA["y"], atol=1e-14)
+    with pytest.warns(jdsge.Warning, match="NOT IN THIS MODEL'S UNITS"):
+        assert_allclose(model.data["y"], DATA["y"], atol=1e-14)
     assert at_start(model) == pytest.approx(ar(DATA["y"], 0.6, 1))
     with pytest.warns(jdsge.Warning, match="ESTIMATION'S UNITS"):
         jdsge.log_density(model, DATA[["y"]])

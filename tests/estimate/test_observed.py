@@ -69,13 +69,16 @@ def test_a_column_may_replace_a_variable_and_a_diff_in_it_is_filtered_too(trendi
 
 
 def test_calibration_identification_and_responses_observe_too(trending):
-    targets = {"cycle": ("var(gdp)", hp_variance(0.03, 0.01)), "mean(diff(gdp))": 0.002}
+    targets = {"cycle": ("var(gdp)", hp_variance(0.03, 0.01)), "mean(gdp - cons[-4])": -2.992}
     fit = jdsge.calibrate(trending, targets, ["sd_u", "drift"], "hp", observe=OBSERVE)
     assert fit.params == pytest.approx({"sd_u": 0.03, "drift": 0.002})
     found = jdsge.identify(trending, {"a": "std(gdp)"}, ["sd_e", "drift"], "hp", observe=OBSERVE)
     assert found.groups == [["drift"]] and list(found.jacobian) == ["a"]
     fit = jdsge.match_responses(trending, {("gdp", "e"): [0.02] * 3}, ["sd_e"], observe=OBSERVE)
     assert fit.params["sd_e"] == pytest.approx(0.02)
+    percent = {("diff(y)", "u"): [3.0, -3.0]}
+    fit = jdsge.match_responses(trending, percent, ["sd_u"], observe={"y": "100*y"})
+    assert fit.params["sd_u"] == pytest.approx(0.03)
 
 
 def test_the_business_cycle_table_filters_each_column_whole(trending, data):

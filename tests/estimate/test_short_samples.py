@@ -84,6 +84,17 @@ def test_expectations_follow_ragged_columns_and_a_drift(ar, draw):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
+def test_data_that_came_filtered_lose_no_periods_again(ar, draw):
+    filter, raw = jdsge.baxter_king(4, 16, 8), draw(0, 60)
+    done = {"y": np.asarray(filter.apply(raw["y"]))[8:-8]}
+    options = {"filter": filter, "covariance": "model", "finite_sample": True}
+    moments = ["std(y)", "corr(y, y[-1])"]
+    np.testing.assert_allclose(
+        at_start(ar, done, moments, prefiltered=True, **options),
+        at_start(ar, raw, moments, **options),
+    )
+
+
 def test_a_variance_that_never_settles_is_named(ar, draw):
     data, observe = {"x": draw(0, 50)["y"].cumsum() / 10}, {"x": "cumsum(y)"}
     with pytest.warns(jdsge.Warning, match=r"std\(x\) is of a series with a unit root"):

@@ -108,16 +108,14 @@ class FileSetup:
             values = self._values
             model, unknowns = estimated.begin(step, state, self._builder, searching=True)
             options = sample.kalman_options(state)
-            if self._command and count_option(state.options, "order", 1) > 1:
-                step.warnings.append(
-                    f"THIS ANSWER IS FIRST ORDER. The file's {step.command} asks for a higher one."
-                )
+            order = count_option(state.options, "order", 1) if self._command else 1
         return Prepared(
             baseline=baseline_of(model),
             values=values,
             start=unknowns.start,
             options=options,
             endogenous_prior=bool(state.options.get("endogenous_prior")),
+            order=order,
             notes=tuple(step.messages),
             warnings=tuple(step.warnings),
         )

@@ -91,7 +91,7 @@ class Arguments(NamedTuple):
 
     def _own_data(self, taking: Taking, stated: tuple[str, ...]) -> Any:
         """Without the columns that neither the file nor `observe` has, if the file's are all there."""
-        taking.check_units()
+        taking.check_units(self.data)
         varobs, columns = taking.setup.varobs, sample.column_names(self.data)
         wanted = [*varobs, *(name for name in stated if name in columns and name not in varobs)]
         others = [name for name in columns if name not in wanted]
@@ -124,6 +124,12 @@ def _for_a_sampler(taking: Taking, bounds: Bounds) -> Bounds:
 def _options(taking: Taking, given: KalmanOptions, columns: list[Any]) -> KalmanOptions:
     found: dict[str, Any] = {}
     for name, value in cast("dict[str, Any]", taking.setup.prepared().options).items():
+        if name in _BY_COLUMN and name in given:
+            own = named(name, cast("dict[str, Any]", given)[name])
+            if dropped := [each for each in value if each in columns and each not in own]:
+                taking.note(
+                    f"The file's {name} of {listing(dropped)} is not used: yours replaces all."
+                )
         if name in given or (
             name == "first_period" and not found.get("trends", given.get("trends"))
         ):

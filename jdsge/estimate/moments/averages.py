@@ -39,7 +39,9 @@ class Averages:
         """None if a moment is the user's function, or has a filter that is fitted to the sample."""
         if moments.functions or (statistics := moments.statistics) is None:
             return None
-        if any(map(is_fitted, trees.filters_in(*statistics.expressions, *columns.series))):
+        if any(
+            map(is_fitted, trees.filters_in(*statistics.expressions, *columns.by_name.values()))
+        ):
             return None
         return Averages(statistics, columns, _rows(statistics, columns))
 

@@ -13,7 +13,7 @@ from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.measures import Population
-from jdsge.estimate.moments.observed import Observed
+from jdsge.estimate.moments.observed import ObservedSeries
 from jdsge.estimate.moments.targets import describe_filters
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions
@@ -64,7 +64,7 @@ def calibrate(
     short = {name: each for name, each in wanted.items() if _has_own_expression(each)}
     texts, functions = split_moments([{k: short[k][0]} if k in short else k for k in wanted])
     wanted |= {name: value for name, (_, value) in short.items()}
-    observed = Observed.of(model, observe)
+    observed = ObservedSeries.of(model, observe)
     written = parse_statistics(texts, filter) if texts or not functions else None
     statistics = written and observed.in_model(written)
     chosen = Free.of(model, free, start, priors)
@@ -135,7 +135,7 @@ def identify(
     order: int = 1,
 ) -> Identification:
     """Name the parameters that these moments cannot tell apart, near the model's values. No data."""
-    statistics = Observed.of(model, observe).in_model(parse_statistics(moments, filter))
+    statistics = ObservedSeries.of(model, observe).in_model(parse_statistics(moments, filter))
     problem = _problem(model, statistics, Free.of(model, free), order)
     start = problem.free.start
     if not (values := problem.moments(start[None])[0][0]).all():

@@ -4,18 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from jdsge.errors import InputError, whole_number
-from jdsge.estimate.moments.observed import Observed
-from jdsge.expressions import MOST_LAGS
-from jdsge.language import sample, trees
+from jdsge.errors import InputError
+from jdsge.estimate.moments.observed import ObservedSeries
+from jdsge.language import sample
 from jdsge.language.observe import Observe
 from jdsge.language.parser import FilterLike, as_filter, as_texts
-from jdsge.language.trees import Series
 from jdsge.report.labelled import Axis, Labelled
-from jdsge.results import labels
-from jdsge.results.dynamics import Dynamics, Names, law_of, moments_of
-from jdsge.results.labels import Labels, Selection
-from jdsge.statespace.filters import Filter
+from jdsge.results.dynamics import Dynamics, Names, law_of
 
 
 def business_cycle_table(
@@ -38,15 +33,12 @@ def business_cycle_table(
     if not isinstance(solution, Dynamics) or not law_of(solution).is_single:
         raise InputError("The table is for one solution: give model.solve().")
     filter, seen = as_filter(filter), [] if data is None else sample.column_names(data)
-    lags, observed = whole_number("lags", lags, 0, MOST_LAGS), Observed.of(solution, observe, data)
+    observed = ObservedSeries.of(solution, observe, data)
     observed.require([output])
     shown = variables or observed.among([*seen, *observed.series]) or solution.variables
-    series = _series(
-        law_of(solution).labels, observed, [output, *as_texts(shown, "variable")], filter
-    )
-    names = list(series)
-    chosen = Selection(Axis("variable", tuple(series)), tuple(series.values()))
-    moments = moments_of(solution, chosen, filter, lags)
+    texts = [output, *as_texts(shown, "variable")]
+    chosen: Any = observed.select(law_of(solution).labels, texts, filter)
+    names, moments = list(chosen.axis.labels), solution.moments(filter, lags, chosen)
     std = np.asarray(moments.std.values)
     sides = {"model": (std, np.asarray(moments.cross_corr[output].values))}
     if data is not None:
@@ -67,16 +59,6 @@ def business_cycle_table(
         f"correlation at each date with {output} at t"
     )
     return Labelled(values, axes, title, "cycle")
-
-
-def _series(
-    own: Labels, observed: Observed, texts: list[str], filter: Filter | None
-) -> dict[str, Series]:
-    """Each row's, filtered. An observed column is filtered whole, as it is in the data."""
-    names = tuple(dict.fromkeys([*own.variables, *observed.series]))
-    chosen = labels.select(own._replace(variables=names, units=("",) * len(names)), texts, filter)
-    in_model = (trees.substituted(each, observed.series) for each in chosen.series)
-    return dict(zip(chosen.axis.labels, in_model, strict=True))
 
 
 def _of_data(

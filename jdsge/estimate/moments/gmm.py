@@ -71,7 +71,7 @@ def gmm(
 
     What a function among the arguments reads is captured at this call.
     """
-    model, data, free, start, notes = filled(model, data, free, start)
+    model, data, free, start, notes = filled(model, data, free, start, priors, order)
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.for_gmm(model, targets, finite_sample)
@@ -105,7 +105,7 @@ def gmm_objective(
     Where the model has no solution it is 1e12, with a zero gradient. With covariance="model", the
     weights are those at the model's values, and stay fixed.
     """
-    model, data, free, start, _ = filled(model, data, free, None)
+    model, data, free, start, _ = filled(model, data, free, None, priors, order)
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.for_gmm(model, targets, finite_sample)
@@ -146,7 +146,7 @@ def smm(
     A moment may also be any JAX function of a dict of series, or a dict of such by name. The
     moments' covariance then comes from the model, simulated at a first estimate, and not from HAC.
     """
-    model, data, free, start, notes = filled(model, data, free, start)
+    model, data, free, start, notes = filled(model, data, free, start, priors, order)
     chosen = Free.of(model, free, start, priors)
     targets = Targets.of(model, data, moments, filter, prefiltered, observe)
     measured = matching.simulated(

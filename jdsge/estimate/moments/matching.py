@@ -45,17 +45,17 @@ class Measured(NamedTuple):
     key: Any = 0
 
 
-def for_gmm(model: Model, targets: Targets, in_sample: bool) -> Measured:
+def for_gmm(model: Model, targets: Targets, finite: bool) -> Measured:
     if targets.influence is None or targets.in_population is None:
         raise InputError(
             "GMM matches moment expressions. For a function of the paths, use jdsge.smm."
         )
-    if not isinstance(in_sample, bool | np.bool_):
-        raise InputError(f"finite_sample is True or False, not {in_sample!r}.")
-    if not in_sample:
+    if not isinstance(finite, bool | np.bool_):
+        raise InputError(f"finite_sample is True or False, not {finite!r}.")
+    if not finite:
         return Measured(Population(targets.in_population))
     note = "The model's moments are those that it expects in a sample like this one"
-    averages = Averages.of(targets.of_model, targets.columns)
+    averages = Averages.of(targets.on_sample, targets.columns)
     if averages and finite_sample.has_closed_form(averages):
         return Measured(*finite_sample.finite_sample(averages), note=f"{note}.")
     return simulated(model, targets, _SAMPLES_FOR_EXPECTATION, BURN_IN, 0)._replace(
@@ -64,7 +64,7 @@ def for_gmm(model: Model, targets: Targets, in_sample: bool) -> Measured:
 
 
 def simulated(model: Model, targets: Targets, samples: int, burn_in: int, key: Any) -> Measured:
-    measure = Simulated(targets.of_model, targets.columns, burn_in)
+    measure = Simulated(targets.on_sample, targets.columns, burn_in)
     return Measured(
         measure=measure,
         inputs=measure.normals(key, samples, len(model.shocks)),
@@ -112,7 +112,7 @@ class Matching:
         at_start = problem.moments(problem.free.start[None])[0][0]
         if not isinstance(options.weighting, str):  # the user's array may change later
             options = options._replace(weighting=first.matrix)
-        is_exact = not isinstance(self.measured.measure, Population)
+        is_finite = not isinstance(self.measured.measure, Population)
         info = SampleInfo(
             estimator,
             first.covariance,
@@ -124,7 +124,7 @@ class Matching:
                 *targets.notes(),
                 *filter(None, [self.measured.note]),
                 *notes,
-                *weights.short_sample_notes(targets, by_model=options.by_model, exact=is_exact),
+                *weights.short_sample_notes(targets, by_model=options.by_model, finite=is_finite),
             ],
             warnings=[
                 *first.warnings,
@@ -145,7 +145,7 @@ class Matching:
 
     @property
     def _source(self) -> Simulated:
-        return Simulated(self.targets.of_model, self.targets.columns, self.measured.burn_in)
+        return Simulated(self.targets.on_sample, self.targets.columns, self.measured.burn_in)
 
     def _first_weights(self, options: WeightOptions, search: SearchOptions) -> Weights:
         if (influence := self.targets.influence) is not None:
@@ -182,15 +182,24 @@ class Matching:
 
     def _unit_root_warnings(self, problem: Distance, at_start: np.ndarray) -> list[str]:
         """A finite sample gives even a random walk a variance, but not one that errors hold for."""
-        if not isinstance(problem.measure, finite_sample.FiniteSample):
+        statistics, is_simulated = (
+            self.targets.in_population,
+            isinstance(problem.measure, Simulated),
+        )
+        if not statistics or isinstance(problem.measure, Population):
             return []
-        population = Population(self.targets.in_population)
-        limits = dataclasses.replace(problem, measure=population, inputs=None).moments
-        unsettled = np.isfinite(at_start) & ~np.isfinite(limits(problem.free.start[None])[0][0])
+        if is_simulated and problem.order > 1:  # the population's would cost more than the fit's
+            return []
+        limits = dataclasses.replace(problem, measure=Population(statistics), inputs=None).moments
+        try:
+            (values,), _ = limits(problem.free.start[None])
+        except InputError:  # the mean of a running sum, which only a sample has
+            return []
+        unsettled = np.isfinite(at_start[: len(values)]) & ~np.isfinite(values)
         if not unsettled.any():
             return []
         return [
-            f"{listing(np.array(problem.names)[unsettled])} is of a series with a unit root, so it "
+            f"{listing(np.array(statistics.texts)[unsettled])} is of a series with a unit root, so it "
             "never settles, and the standard errors and J do not hold. Filter or diff that series."
         ]
 

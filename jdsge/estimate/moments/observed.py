@@ -6,30 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jdsge.errors import InputError, unknown_name
-from jdsge.language import population, sample, trees
-from jdsge.language.observe import Observe, parse_observe
+from jdsge.language import population, trees
+from jdsge.language.observe import Observe, parse_observe, require_columns
 from jdsge.language.parser import Statistics
 from jdsge.language.trees import Series
 from jdsge.model.model import Model, baseline_of
+from jdsge.report.labelled import Axis
 from jdsge.results.dynamics import Dynamics
-from jdsge.results.labels import named
+from jdsge.results.labels import Labels, Selection, named, select
+from jdsge.statespace.filters import Filter
 
 
-class Observed(NamedTuple):
+class ObservedSeries(NamedTuple):
     variables: tuple[str, ...]
     series: dict[str, Series]
     texts: dict[str, str]
 
     @staticmethod
-    def of(model: Model | Dynamics, observe: Observe, data: Any = None) -> "Observed":
-        """With `data`, each name must be a column: a misspelt one is never just ignored."""
+    def of(model: Model | Dynamics, observe: Observe, data: Any = None) -> "ObservedSeries":
         parameters = (
             baseline_of(model).structure.parameters.labels if isinstance(model, Model) else ()
         )
         series = parse_observe(observe, model.variables, parameters)
         if data is not None:
             require_columns(series, data)
-        return Observed(model.variables, series, named("observe", observe))
+        return ObservedSeries(model.variables, series, named("observe", observe))
 
     def among(self, columns: Iterable[Any]) -> list[str]:
         present = set(columns)
@@ -54,6 +55,13 @@ class Observed(NamedTuple):
                     )
         return statistics.with_series(self.series)
 
+    def select(self, own: Labels, texts: Iterable[str], filter: Filter | None) -> Selection:
+        """Series of the columns, as series of the variables. A column is filtered whole."""
+        names = tuple(dict.fromkeys([*own.variables, *self.series]))
+        chosen = select(own._replace(variables=names, units=("",) * len(names)), texts, filter)
+        in_model = tuple(trees.substituted(each, self.series) for each in chosen.series)
+        return Selection(Axis("variable", chosen.axis.labels), in_model)
+
     def notes(self, used: Iterable[str], moments: Mapping[str, str]) -> list[str]:
         """What the names stand for, so that a printed or saved fit can be read alone."""
         meanings = {
@@ -66,10 +74,3 @@ class Observed(NamedTuple):
     def _has_mean(series: Series) -> bool:
         names = trees.names_in(series)
         return population.trend(series, np.zeros(len(names)), names)[0] is not None
-
-
-def require_columns(names: Iterable[str], data: Any) -> None:
-    columns = sample.column_names(data)
-    for name in names:
-        if name not in columns:
-            raise InputError(f"In `observe`: {unknown_name('data column', name, columns)}")

@@ -45,8 +45,7 @@ def _uses(series: Series, outer: Chain) -> Iterator[tuple[str, Chain]]:
         yield from _uses(series.series, outer)
 
 
-def through(chain: Chain, name: str) -> Series:
-    series: Series = Variable(name)
+def through(chain: Chain, series: Series) -> Series:
     for each in chain:
         series = Filtered(series, each)
     return series
@@ -54,4 +53,6 @@ def through(chain: Chain, name: str) -> Series:
 
 def on_model(on_data: Statistics, applied: Mapping[str, Chain]) -> Statistics:
     """The data's expressions, with each filtered column written out."""
-    return on_data.with_series({name: through(chain, name) for name, chain in applied.items()})
+    return on_data.with_series(
+        {name: through(chain, Variable(name)) for name, chain in applied.items()}
+    )

@@ -14,7 +14,7 @@ from jdsge.estimate.moments import inference
 from jdsge.estimate.moments.distance import Distance, Penalty
 from jdsge.estimate.moments.distance_fit import SampleInfo, fit_distance
 from jdsge.estimate.moments.inference import Weighting
-from jdsge.estimate.moments.observed import Observed
+from jdsge.estimate.moments.observed import ObservedSeries
 from jdsge.estimate.search.free import Free, FreeLike, Starts
 from jdsge.estimate.search.minimum import SearchOptions
 from jdsge.language.observe import Observe
@@ -29,13 +29,14 @@ Paths = Mapping[tuple[str, str], Any]
 class _Responses:
     """Chosen points of the impulse responses, as a `Measure`. Its input is the shocks' size."""
 
+    series: Any  # a `Selection`, which the points name
     points: tuple[tuple[str, str, int], ...]
 
     def __call__(self, solution: Solution, size: Array | None) -> Array:
         series, shocks, horizons = (
             list(dict.fromkeys(each)) for each in zip(*self.points, strict=True)
         )
-        values = solution.irf(max(horizons) + 1, size, variables=series, shocks=shocks).values
+        values = solution.irf(max(horizons) + 1, size, variables=self.series, shocks=shocks).values
         places = np.array([(h, series.index(v), shocks.index(e)) for v, e, h in self.points])
         return xp.asarray(values)[tuple(places.T)]
 
@@ -66,7 +67,7 @@ def match_responses(
     `responses`. The latter take the points to be independent, which a VAR's are not. With neither,
     the weights are equal. The other arguments are those of `gmm`.
     """
-    chosen, observed = Free.of(model, free, start, priors), Observed.of(model, observe)
+    chosen, observed = Free.of(model, free, start, priors), ObservedSeries.of(model, observe)
     paths = _paths("responses", responses, model, observed)
     points = tuple(
         (*pair, int(h)) for pair, path in paths.items() for h in np.flatnonzero(~np.isnan(path))
@@ -95,15 +96,16 @@ def match_responses(
         notes = ["Standard errors and the J test take the responses' errors to be independent."]
     weights, warnings = inference.weight_matrix(weighting, covariance, names)
     impulse = None if size is None else labels.numbers("size", size)
-    measure = _Responses(tuple((observed.texts.get(v, v), e, h) for v, e, h in points))
+    own = baseline_of(model).engine.labels
+    measure = _Responses(observed.select(own, [name for name, *_ in points], None), points)
     problem = Distance(model, chosen, names, measure, impulse, target, weights, penalty, order)
-    notes += observed.notes(dict.fromkeys(name for name, _ in paths), {})
+    notes += observed.notes(observed.series, {})
     info = SampleInfo("Response matching", covariance, notes=notes, warnings=warnings)
     return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
 
 def _paths(
-    argument: str, given: Paths, model: Model, observed: Observed
+    argument: str, given: Paths, model: Model, observed: ObservedSeries
 ) -> dict[tuple[str, str], np.ndarray]:
     if not isinstance(given, Mapping) or not all(
         isinstance(key, tuple) and len(key) == 2 for key in given
@@ -111,8 +113,7 @@ def _paths(
         raise InputError(f'`{argument}` is a dict such as {{("y", "e"): path}}.')
     paths = {}
     for (series, shock), path in given.items():
-        text = observed.texts.get(series, series)
-        chosen = labels.select(baseline_of(model).engine.labels, text, None).series
+        chosen = observed.select(baseline_of(model).engine.labels, series, None).series
         try:
             paths[series, shock] = values = np.asarray(path, float)
         except (TypeError, ValueError):

@@ -13,8 +13,8 @@ from jdsge.errors import InputError, listing
 from jdsge.estimate import plausibility
 from jdsge.estimate.moments.columns import Columns
 from jdsge.estimate.moments.measures import OnSample, with_influence
-from jdsge.estimate.moments.observed import Observed
-from jdsge.estimate.moments.prefiltered import Chain, filters_applied, on_model, through
+from jdsge.estimate.moments.observed import ObservedSeries
+from jdsge.estimate.moments.prefiltered import filters_applied, on_model
 from jdsge.language import sample, trees
 from jdsge.language.observe import Observe
 from jdsge.language.parser import FilterLike, Statistics, as_filter, parse_statistics, split_moments
@@ -35,9 +35,9 @@ class Targets:
     names: tuple[str, ...]
     data: Sample
     columns: Columns
-    of_data: OnSample
-    of_model: OnSample  # differs only where the data came already filtered
-    in_population: Statistics | None  # its expressions, of the model's variables
+    on_sample: OnSample
+    in_full: Statistics | None  # its expressions, with the filters that the data came through
+    in_population: Statistics | None  # those, of the model's variables
     values: np.ndarray
     influence: np.ndarray | None
     definitions: list[str]  # of short names and of observed columns
@@ -54,7 +54,7 @@ class Targets:
         texts, functions = split_moments(() if moments is None else moments)
         if not texts and not functions:
             raise InputError("Give at least one moment.")
-        filter, observed = as_filter(filter), Observed.of(model, observe, data)
+        filter, observed = as_filter(filter), ObservedSeries.of(model, observe, data)
         written = parse_statistics(texts) if texts else None
         names = written.names if written else ()
         observed.require(names)
@@ -71,16 +71,11 @@ class Targets:
         applied = filters_applied(written, filter, done)
         statistics = parse_statistics(texts, filter, done) if texts else None
         checked = Sample.of_data(data, names)
-        of_data = OnSample(statistics, _captured(functions, checked, {}))
-        of_model = of_data
-        if applied:
-            of_model = OnSample(
-                statistics and on_model(statistics, applied), _captured(functions, checked, applied)
-            )
-
-        captured = zip(functions, of_data.functions, strict=True)
+        on_sample = OnSample(statistics, _captured(functions, checked))
+        in_full = statistics and on_model(statistics, applied)
+        captured = zip(functions, on_sample.functions, strict=True)
         shapes = {name: each.shape for name, each in captured}
-        values, influence = with_influence.now(of_data, checked)
+        values, influence = with_influence.now(on_sample, checked)
         everything = (*texts, *Layout(shapes).labels)
         if not np.isfinite(values).all():
             bad = listing(np.array(everything)[~np.isfinite(values)])
@@ -91,10 +86,10 @@ class Targets:
         return Targets(
             names=everything,
             data=checked,
-            columns=Columns.like(checked, observed.series),
-            of_data=of_data,
-            of_model=of_model,
-            in_population=of_model.statistics and observed.in_model(of_model.statistics),
+            columns=Columns.like(checked, observed.series, applied),
+            on_sample=on_sample,
+            in_full=in_full,
+            in_population=in_full and observed.in_model(in_full),
             values=values,
             influence=influence,
             definitions=observed.notes(names, texts),
@@ -102,9 +97,9 @@ class Targets:
 
     def filters(self) -> list[tuple[str, str]]:
         """What each side of each expression went through."""
-        if self.of_model.statistics is None or self.of_data.statistics is None:
+        if self.in_full is None or self.on_sample.statistics is None:
             return []
-        sides = map(describe_filters, (self.of_data.statistics, self.of_model.statistics))
+        sides = map(describe_filters, (self.on_sample.statistics, self.in_full))
         return [
             (data if data == model else f"{data} (they came already filtered)", model)
             for data, model in zip(*sides, strict=True)
@@ -125,23 +120,16 @@ class Targets:
 
     def scale_warnings(self, model: Model, at_start: np.ndarray) -> list[str]:
         """Where data and model look to be in different units."""
-        if (statistics := self.of_model.statistics) is None:
+        if (statistics := self.in_full) is None:
             return []
         return plausibility.moment_warnings(model, self.data, statistics, self.values, at_start)
 
 
-def _captured(
-    functions: Mapping[str, Function], data: Sample, applied: Mapping[str, Chain]
-) -> tuple["Captured", ...]:
-    """The user's statistics as they are now, of columns that first pass through these filters."""
+def _captured(functions: Mapping[str, Function], data: Sample) -> tuple["Captured", ...]:
+    """The user's statistics as they are now."""
 
     def statistic(function: Function, columns: dict[str, Array]) -> Array:
-        given = dataclasses.replace(data, columns=columns)
-        filtered = {
-            name: sample.stretch(through(applied.get(name, ()), name), given).values
-            for name in columns
-        }
-        return xp.asarray(function(filtered))
+        return xp.asarray(function(columns))
 
     found = []
     for name, function in functions.items():

@@ -16,7 +16,7 @@ COVARIANCES = ("hac", "model")
 # A sample is short if it has fewer periods, or fewer stretches as long as the HAC kernel:
 _FEW_PERIODS, _FEW_STRETCHES = 250, 60
 # Ratios of a moment's standard error in the model to that by HAC:
-_VANISHED, _FAR_OFF = 1e-6, 3.0
+_VANISHED, _FAR_BELOW, _FAR_ABOVE = 1e-6, 1 / 3, 5.0  # HAC's own is often half the true one
 
 
 class Weights(NamedTuple):
@@ -73,9 +73,11 @@ def by_hac(
     )
 
 
-def short_sample_notes(targets: Targets, *, by_model: bool, exact: bool) -> list[str]:
-    """Which options would matter in a sample of this length. `exact` is for the expectations."""
-    if targets.influence is None or (by_model and exact):
+def short_sample_notes(targets: Targets, *, by_model: bool, finite: bool) -> list[str]:
+    """Which options would matter in a sample of this length. `finite` says whether the model's
+    moments are a finite sample's.
+    """
+    if targets.influence is None or (by_model and finite):
         return []
     periods = min(map(len, targets.columns.rows))
     stretches = periods / (inference.automatic_lags(targets.influence) + 1)
@@ -83,7 +85,7 @@ def short_sample_notes(targets: Targets, *, by_model: bool, exact: bool) -> list
         return []
     remedies = {
         'covariance="model"': (by_model, "HAC intervals are too narrow"),
-        "finite_sample=True": (exact, "sample moments differ from the population's"),
+        "finite_sample=True": (finite, "sample moments differ from the population's"),
     }
     faults = {option: fault for option, (taken, fault) in remedies.items() if not taken}
     return [
@@ -113,7 +115,7 @@ class ByModel:
             "shocks and a right model"
         )
         found = Weights.of(self.weighting, covariance, self.targets, method, "this model")
-        if (off := (ratios < 1 / _FAR_OFF) | (ratios > _FAR_OFF)).any():
+        if (off := (ratios < _FAR_BELOW) | (ratios > _FAR_ABOVE)).any():
             factors = (f"{n} ({r:.2g} times)" for n, r in zip(names[off], ratios[off], strict=True))
             found.warnings.append(
                 f"The model's standard error is far from HAC's for {listing(factors)}. If the model "
