@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PROFILE_POINTS_DRAWN = 25
+_PLAINLY = 1e-3  # a p-value of J
+_REJECTED = "The J test plainly rejects the model, so narrow sets are no sign of precision."
 
 
 class Origin(NamedTuple):
@@ -42,6 +44,8 @@ class Origin(NamedTuple):
     # The distance under the inverse of the moments' covariance: chi-square, whatever the fit's weights.
     efficient: Problem | None = None
     degrees: int = 0  # the rank of that covariance
+    assumptions: tuple[str, ...] = ()  # that it rests on
+    doubts: tuple[str, ...] = ()  # the fit's warnings that bear on it
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -245,7 +249,10 @@ class Fit(Tabular):
                 "start=fit.params."
             )
         if origin.efficient is not None:
-            return Statistic.of_distance(origin.efficient, origin.degrees)
+            found = Statistic.of_distance(origin.efficient, origin.degrees)
+            rejected = [_REJECTED] if self.j_df and (self.j_pvalue or 0) < _PLAINLY else []
+            doubts = *origin.doubts, *rejected
+            return found._replace(notes=(*found.notes, *origin.assumptions), doubts=doubts)
         if self.log_likelihood is None:
             raise InputError(
                 "Confidence sets need the targets' sampling error, which a calibration does not "

@@ -153,7 +153,10 @@ def predictive(
                 finite, _BINS, range=bulk, weights=shares, color=COLOURS[0], alpha=0.6
             )
             line = panel.axvline(data[name], color=COLOURS[1])
-            name_panel(panel, name, "", "share of draws")
+            beyond = np.mean((finite < bulk[0]) | (finite > bulk[1])) if bulk else 0
+            name_panel(
+                panel, name, f"{beyond:.1%} lie further out" if beyond else "", "share of draws"
+            )
         figures.legend(figure, [bars, line], ["under the priors", "data"])
     return figure
 

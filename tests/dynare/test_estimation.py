@@ -218,6 +218,7 @@ def test_bounds_hold_for_the_mode_but_not_for_the_draws(write):
     y = pd.read_csv(CASES / "obs.csv")["y"].to_numpy()
     spread = np.asarray(step.results["posterior"].summary.values)[0, 1]
     assert spread == pytest.approx(np.sum(y[:-1] ** 2) ** -0.5, rel=0.25)
+    assert any("bounds hold for the mode, not the draws" in each for each in step.messages)
 
 
 @pytest.mark.parametrize(

@@ -178,7 +178,7 @@ def test_neither_weights_nor_priors_nor_a_penalty_move_a_set(always_compiled):
         sets = fit.confidence_sets(parameters="a")
     centre, reach = least_squares()[0][0], Z * np.sqrt(VARIANCE[0, 0])
     assert_pieces(sets["a"], (centre - reach, centre + reach, "cut", "cut"))
-    assert "priors and penalty are left out" in sets.notes[-1]
+    assert "priors and penalty are left out" in " ".join(sets.notes)
 
 
 @pytest.mark.slow
@@ -238,3 +238,16 @@ def test_what_has_no_sets_says_why(tmp_path):
     ]:
         with pytest.raises(jdsge.InputError, match=words):
             refused.confidence_sets(**options)
+
+
+def test_a_difference_of_responses_with_no_variance_does_not_decide_the_set(ar):
+    """Two responses are both sd_e / 2^h, and their errors are all but one and the same."""
+    errors, correlation = np.array([0.2, 0.1]), 1 - 1e-8
+    covariance = np.outer(errors, errors) * np.array([[1, correlation], [correlation, 1]])
+    fit = jdsge.match_responses(
+        ar.with_parameters({"rho": 0.6}), {("y", "e"): [1.0, 0.6]}, ["sd_e"], covariance=covariance
+    )
+    sets = fit.confidence_sets()
+    reach = Z * 2 / (1 / 0.2 + 0.6 / 0.1)  # from the mean of the two scores alone
+    assert (sets["sd_e"].low, sets["sd_e"].high) == pytest.approx((1 - reach, 1 + reach), rel=1e-5)
+    assert "1 have next to no variance" in " ".join(sets.notes) and list(dict(sets)) == ["sd_e"]

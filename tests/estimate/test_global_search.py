@@ -177,3 +177,11 @@ def test_draws_follow_priors_and_keep_within_bounds():
     np.testing.assert_allclose(
         np.quantile(points[:, 2], [0.1, 0.5, 0.9]), [1e-2 / 9, 1e-2, 9e-2], 0.2
     )
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_of_twins_that_fit_equally_well_the_given_starts_wins(ar, side):
+    target, starts = {"corr(y, y[-2])": 0.36}, {"rho": side * np.array([0.7, -0.5, -0.61])}
+    fit = jdsge.calibrate(ar, target, {"rho": (-1, 1)}, starts=starts)
+    assert fit.params["rho"] == pytest.approx(side * 0.6)
+    assert "THE FIRST 2 FIT EQUALLY WELL" in fit.minima.title

@@ -190,6 +190,7 @@ def test_a_folder_of_another_run_is_refused(ar, tmp_path):
         "another prior for mu": {"priors": PRIORS | {"mu": jdsge.prior("normal", 0, 3)}},
         r"other parameters \(mu differ": {"priors": {"sd_e": PRIORS["sd_e"]}},
         "other bounds for mu": {"free": {"sd_e": None, "mu": (-9, 9)}},
+        "another start for mu": {"start": {"mu": 1.0}},
         "warmup=40": {"warmup": 41},
         "another key": {"key": 1},
     }

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import jdsge
-from jdsge.estimate.posterior import bands, marginal
+from jdsge.estimate.posterior import bands, diagnostics, marginal
 from jdsge.estimate.posterior.chains import Chain
 from jdsge.estimate.posterior.nuts import Point
 from jdsge.estimate.posterior.start import Normal
@@ -96,3 +96,9 @@ def test_forecast_bands_are_the_quantiles_of_the_mixture():
     )
     np.testing.assert_allclose(found["y"], [2.5, lower, upper, np.sqrt(5 + 2.5**2)], 1e-10)
     np.testing.assert_allclose(found["known"], [2.5, 0, 5, 2.5], atol=1e-12)
+
+
+def test_draws_that_alternate_have_a_bounded_effective_size():
+    noise = np.random.default_rng(0).normal(size=(2, 501, 20))
+    sizes = diagnostics.effective_size(np.diff(noise, axis=1))
+    assert ((sizes > 1000) & (sizes <= 3000)).all()

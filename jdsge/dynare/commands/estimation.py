@@ -82,6 +82,14 @@ def estimation(
             unbounded = Likelihood.of(model, data, free, unknowns.priors, start, kalman, endogenous)
             point = _sample(step, unbounded, fit, options, progress, point)
             if posterior := step.results.get("posterior"):
+                if problem.free.bounds != unbounded.free.bounds:
+                    step.messages.append(
+                        "As in Dynare, the bounds hold for the mode, not the draws."
+                    )
+                step.messages.append(
+                    "What follows is at the posterior mean, so any bands leave out the parameters' "
+                    "uncertainty. In Python, a posterior has its own."
+                )
                 medians = {name: float(np.median(draws)) for name, draws in posterior.draws.items()}
                 state.estimates |= {
                     "posterior_mean": problem.free.as_dict(point),
@@ -198,14 +206,17 @@ def _sample(
 
 
 def _add_marginal_likelihood(step: Step, posterior: "Posterior") -> None:
-    try:
-        rows = [posterior.marginal_likelihood(method) for method in _MARGINALS.values()]
-    except InputError as error:
-        step.warnings.append(str(error))
+    rows = {}
+    for name, method in _MARGINALS.items():
+        try:
+            rows[name] = posterior.marginal_likelihood(method)
+        except InputError as error:
+            step.warnings.append(str(error))
+    if not rows:
         return
     step.results["marginal_likelihood"] = Labelled(
-        np.array([row.values for row in rows]),
-        (Axis("method", tuple(_MARGINALS)), *rows[0].axes),
-        "Marginal likelihood from the draws (Dynare's log data density is the first)",
+        np.array([row.values for row in rows.values()]),
+        (Axis("method", tuple(rows)), *next(iter(rows.values())).axes),
+        "Marginal likelihood from the draws (Dynare's log data density is the harmonic mean)",
         "precise",
     )

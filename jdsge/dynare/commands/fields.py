@@ -31,7 +31,7 @@ def fields_of(state: State, step: Step) -> dict[str, Fields]:
     for name, result in step.results.items():
         if writer := _WRITERS.get(name):
             found["oo_"] |= writer(state, step, result)
-    if (marginal := step.results.get("marginal_likelihood")) is not None:
+    if HARMONIC in list(marginal := step.results.get("marginal_likelihood", ())):
         harmonic = {"ModifiedHarmonicMean": matrix(float(marginal[HARMONIC, "log"]))}
         laplace = getattr(found["oo_"].get("MarginalDensity"), "fields", {})
         found["oo_"]["MarginalDensity"] = _struct(laplace | harmonic)

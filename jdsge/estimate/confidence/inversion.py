@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jdsge.arrays.threads import few_threads
-from jdsge.errors import InputError, count, listing, probability, unknown_name, warn
+from jdsge.errors import InputError, count, listing, probability, warn
 from jdsge.estimate.confidence.curve import Curve
 from jdsge.estimate.confidence.scan import Scan
 from jdsge.estimate.confidence.sets import ConfidenceSet, ConfidenceSets
@@ -17,6 +17,7 @@ from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point, minima_from
 from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
+from jdsge.results.labels import positions
 
 _STARTS = 6  # of the search for other minima, unless as many of the fit's converged
 _MOST_STEPS = 200  # from each, since one may run off to infinity
@@ -33,6 +34,7 @@ class Statistic(NamedTuple):
     factor: float
     degrees: int | None  # of the objective itself, if that too is chi-square
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @staticmethod
     def of_likelihood(problem: Problem) -> "Statistic":
@@ -44,7 +46,7 @@ class Statistic(NamedTuple):
         if not (isinstance(problem, Distance) and problem.penalty_term):
             return Statistic(problem, 1.0, degrees)
         bare = scales.with_free(problem, priors=(None,) * len(problem.free.names))
-        note = "The fit's priors and penalty are left out: the sets are what the data alone say."
+        note = "The fit's priors and penalty are left out of the objective."
         return Statistic(dataclasses.replace(bare, penalty=None), 1.0, degrees, (note,))
 
 
@@ -71,6 +73,8 @@ def confidence_sets(
     from scipy.special import chdtri, ndtri
 
     coverage, names = probability("coverage", coverage), statistic.problem.free.names
+    if not isinstance(strict, bool | np.bool_):
+        raise InputError(f"strict is True or False, not {strict!r}.")
     places = _places(parameters, names)
     degrees = statistic.degrees if strict else 1
     if degrees is None:
@@ -100,7 +104,7 @@ def confidence_sets(
         coverage=coverage,
         strict=strict,
         critical_value=critical,
-        warnings=tuple(warn(*inversion.doubts(scans))),
+        warnings=tuple(warn(*statistic.doubts, *inversion.doubts(scans))),
         notes=(note, *statistic.notes),
         _sets=sets,
     )
@@ -112,10 +116,7 @@ def _places(parameters: str | Iterable[str] | None, names: Sequence[str]) -> lis
     chosen = [parameters] if isinstance(parameters, str) else parameters
     if not isinstance(chosen, Iterable) or not (chosen := list(chosen)):
         raise InputError(f"`parameters` names some of {listing(names)}, unlike {parameters!r}.")
-    for name in chosen:
-        if name not in names:
-            raise unknown_name("free parameter", name, names)
-    return [names.index(name) for name in dict.fromkeys(chosen)]
+    return list(dict.fromkeys(positions("free parameter", chosen, names)))
 
 
 class _Inversion:

@@ -71,9 +71,13 @@ class Scan:
 
     def unsure(self) -> list[float]:
         """The values left out of the set although their search did not reach a minimum."""
-        return sorted(
-            value for value, spot in self.curve.spots.items() if not (spot.inside or spot.converged)
-        )
+        spots = self.curve.spots
+        # The others often lose their effect at a bound. That is no doubt if the set ends before it.
+        inner = sorted(v for v in spots if not any(self._is_beside(v, b) for b in self._bounds))
+        low = inner[0] if inner and not spots[inner[0]].inside else -math.inf
+        high = inner[-1] if inner and not spots[inner[-1]].inside else math.inf
+        doubtful = (v for v, spot in spots.items() if not (spot.inside or spot.converged))
+        return sorted(value for value in doubtful if low <= value <= high)
 
     def _end(self, outward: list[float], bound: float) -> tuple[float, End]:
         """`outward` is a piece's last value, and all those visited beyond it."""

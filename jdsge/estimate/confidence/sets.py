@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import ItemsView, Iterator, KeysView
 from typing import Any, Literal, NamedTuple
 
 from jdsge.errors import unknown_name
@@ -82,6 +82,12 @@ class ConfidenceSets(Tabular):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._sets)
+
+    def keys(self) -> KeysView[str]:
+        return self._sets.keys()
+
+    def items(self) -> ItemsView[str, ConfidenceSet]:
+        return self._sets.items()
 
     def __len__(self) -> int:
         return len(self._sets)

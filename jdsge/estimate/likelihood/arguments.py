@@ -56,7 +56,7 @@ class Arguments(NamedTuple):
         bounds = setup.bounds if takes_priors or priors else within_priors(setup)
         bounds = {name: each for name, each in bounds.items() if name not in unseen}
         if purpose in ("draws", "density") and (takes_priors or priors):
-            bounds = _for_a_sampler(taking, bounds)
+            bounds = _for_a_sampler(taking, bounds, self.free)
         free = taking.free(list(priors) if priors and self.free is None else self.free, bounds)
         limits = {name: [] if each is bounds.get(name) else [each] for name, each in free.items()}
         for name, prior in priors.items():
@@ -112,9 +112,10 @@ class Arguments(NamedTuple):
         return self.data[kept] if hasattr(self.data, "columns") else {n: self.data[n] for n in kept}
 
 
-def _for_a_sampler(taking: Taking, bounds: Bounds) -> Bounds:
+def _for_a_sampler(taking: Taking, bounds: Bounds, free: Any) -> Bounds:
     whole = -float("inf"), float("inf")
-    if any(each != whole for each in bounds.values()):
+    own = free if hasattr(free, "get") else {}
+    if any(each != whole and own.get(name) is None for name, each in bounds.items()):
         taking.note(
             "As in Dynare, the file's bounds do not hold for the draws: only its priors' do."
         )

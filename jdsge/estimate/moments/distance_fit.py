@@ -18,6 +18,7 @@ from jdsge.report.labelled import Axis, Labelled
 
 # Of the objective's scale: a curvature at which the search finds three digits.
 _RESOLVED = 1e6 * TIGHT
+_TRUSTED = 1e-2  # an eigenvalue of the moments' correlations, below which errors in them dominate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +31,7 @@ class SampleInfo:
     filters: Sequence[tuple[str, str]] = ()  # of each moment, on the data's side and the model's
     observations: int | None = None
     notes: Sequence[str] = ()
+    assumptions: Sequence[str] = ()  # of the covariance, for confidence sets to repeat
     warnings: Sequence[str] = ()
     resample: Callable[..., Distance] | None = None  # see `Origin`
 
@@ -58,7 +60,12 @@ def fit_distance(
     found = search(problem, search_options)
     if by_model:
         problem, weights, found = iterate(problem, found, by_model, search, search_options)
-        info = dataclasses.replace(info, covariance=weights.covariance)
+        info = dataclasses.replace(
+            info,
+            covariance=weights.covariance,
+            assumptions=["The moments' covariance is the model's, at the fit's estimate."],
+            warnings=[*info.warnings, *weights.warnings],
+        )
         notes, said = [weights.note, *notes], said + warn(*weights.warnings)
     return _fit(scales.with_free(problem, size=found.scales.size), found, info, notes, said)
 
@@ -91,9 +98,7 @@ def _fit(
             covariance[place], covariance[:, place] = np.nan, np.nan
             covariance[place, place] = np.nan if bound[place] else np.inf
         statistic, freedom = inference.j_test(problem.target - values, G[:, ~bound], S)
-        inverse, rank = inference.pseudo_inverse(S)
-        efficient = dataclasses.replace(problem, weights=inverse)
-        origin = origin._replace(efficient=efficient, degrees=rank)
+        origin = _with_chi_square(origin, problem, info)
 
     moment_axis = Axis("moment", names)
     sides = Axis("side", ("data", "model", "std error"))
@@ -122,6 +127,27 @@ def _fit(
         _origin=origin,
         j_statistic=statistic,
         j_df=freedom,
+    )
+
+
+def _with_chi_square(origin: Origin, problem: Distance, info: SampleInfo) -> Origin:
+    """Efficient weights for confidence sets. Only a fit that chose them too trusts them wholly."""
+    assert info.covariance is not None
+    inverse, rank = inference.pseudo_inverse(info.covariance)
+    assumptions, doubts = list(info.assumptions), list(info.warnings)
+    if rank > len(problem.free.names) and not np.array_equal(inverse, problem.weights):
+        trusted, kept = inference.pseudo_inverse(info.covariance, _TRUSTED)
+        faint = f"Of {rank} combinations of the moments, {rank - kept} have next to no variance"
+        if kept < len(problem.free.names):
+            doubts.append(f"{faint}. The sets rest on them, and may be far too narrow.")
+        elif kept < rank:
+            assumptions.append(f"{faint}, and are left out.")
+            inverse, rank = trusted, kept
+    return origin._replace(
+        efficient=dataclasses.replace(problem, weights=inverse / info.inflation),
+        degrees=rank,
+        assumptions=tuple(assumptions),
+        doubts=tuple(doubts),
     )
 
 

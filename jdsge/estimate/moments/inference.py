@@ -97,12 +97,12 @@ def checked_matrix(what: str, given: Any, count: int) -> np.ndarray:
     return (matrix + matrix.T) / 2
 
 
-def pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
-    """Of a symmetric matrix whose rows may have any units. Also its rank."""
+def pseudo_inverse(matrix: np.ndarray, least: float = _SINGULAR) -> tuple[np.ndarray, int]:
+    """Of a symmetric matrix in any units, and its rank. Scaled, it keeps eigenvalues above `least`."""
     unit = np.sqrt(np.where(np.diagonal(matrix) > 0, np.diagonal(matrix), 1.0))
     sizes, directions = np.linalg.eigh(matrix / np.outer(unit, unit))
-    kept = directions[:, sizes > _SINGULAR] / unit[:, None]
-    return (kept / sizes[sizes > _SINGULAR]) @ kept.T, kept.shape[1]
+    kept = directions[:, sizes > least] / unit[:, None]
+    return (kept / sizes[sizes > least]) @ kept.T, kept.shape[1]
 
 
 def sensitivity(G: np.ndarray, W: np.ndarray, stiffness: np.ndarray) -> np.ndarray:

@@ -71,9 +71,9 @@ class _Iteration:
             return self._interrupted()
         # Where it stopped would be arbitrary, and two steps give an estimator that is as efficient.
         self.point = first.point
-        last = self._searched(self._weights_here(), self.options)
-        warnings = [_UNSETTLED, *last.found.warnings]
-        return last._replace(found=last.found._replace(warnings=warnings))
+        weights = self._weights_here()
+        weights.warnings.insert(0, _UNSETTLED)
+        return self._searched(weights, self.options)
 
     def _rounds(self, size: np.ndarray) -> Iterated | None:
         covariance, share, earlier = np.zeros(()), 1.0, np.zeros(len(self.problem.names))

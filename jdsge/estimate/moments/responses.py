@@ -99,8 +99,13 @@ def match_responses(
     own = baseline_of(model).engine.labels
     measure = _Responses(observed.select(own, [name for name, *_ in points], None), points)
     problem = Distance(model, chosen, names, measure, impulse, target, weights, penalty, order)
-    notes += observed.notes(observed.series, {})
-    info = SampleInfo("Response matching", covariance, notes=notes, warnings=warnings)
+    info = SampleInfo(
+        "Response matching",
+        covariance,
+        notes=[*notes, *observed.notes(observed.series, {})],
+        assumptions=notes,
+        warnings=warnings,
+    )
     return fit_distance(problem, info, SearchOptions(optimizer, starts, max_steps, progress))
 
 

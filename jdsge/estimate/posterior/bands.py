@@ -32,12 +32,16 @@ def at_each(function: Callable[[np.ndarray], Any], points: np.ndarray) -> list[L
     return found
 
 
+def central(values: np.ndarray, coverage: float) -> np.ndarray:
+    """The median and the central interval's two ends, in place of the first axis."""
+    with np.errstate(invalid="ignore"):  # between two infinities
+        return np.quantile(values, [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+
+
 def quantiles(results: Sequence[Labelled], coverage: float, title: str) -> Labelled:
     """Their axes, and then the "median" and the "lower" and "upper" ends of the central interval."""
     values = np.array([each.values for each in results])
-    with np.errstate(invalid="ignore"):  # between two infinities
-        bands = np.quantile(values, [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0)
-    axes = _shared_axes(results)
+    bands, axes = central(values, coverage), _shared_axes(results)
     is_path = [axis.named for axis in axes] in ([False, True], [False, True, True])
     return Labelled(
         np.moveaxis(bands, 0, -1), (*axes, _QUANTILES), title, "bands" if is_path else "table"
@@ -70,10 +74,12 @@ def mixture(forecasts: Sequence[Labelled], coverage: float, title: str) -> Label
         "std": np.sqrt(means.var(axis=0) + np.mean(stds**2, axis=0)),
     }
     stacked = np.stack([bands[name] for name in BANDS], axis=-1)
-    return dataclasses.replace(forecasts[0], values=stacked, title=title)
+    return Labelled(stacked, forecasts[0].axes, title, "forecast")
 
 
 def _labelled(result: Any) -> Labelled:
+    if hasattr(result, "iloc") and all(isinstance(name, str) for name, _ in result.items()):
+        result = dict(result.items())  # a Series by its index, and a DataFrame by its columns
     if isinstance(result, Labelled):
         values, axes, title = result.values, result.axes, result.title
     elif isinstance(result, Mapping):

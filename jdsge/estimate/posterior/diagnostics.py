@@ -30,7 +30,10 @@ def effective_size(values: np.ndarray) -> np.ndarray:
     from numpyro.diagnostics import effective_sample_size
 
     with np.errstate(all="ignore"):
-        return np.asarray(effective_sample_size(values))
+        found = np.asarray(effective_sample_size(values))
+    # Draws that alternate put the autocorrelations' sum near zero, on either side. As Stan does:
+    most = (count := values.shape[0] * values.shape[1]) * max(np.log10(count), 1)
+    return np.where(found < 0, most, np.minimum(found, most))
 
 
 def diagnose(values: np.ndarray, names: tuple[str, ...]) -> Diagnosis:

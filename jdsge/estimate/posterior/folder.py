@@ -21,7 +21,7 @@ from jdsge.errors import InputError
 from jdsge.estimate.fit import Fit
 from jdsge.estimate.posterior.lock import locked
 from jdsge.estimate.posterior.nuts import Draw
-from jdsge.estimate.posterior.setup import Setup
+from jdsge.estimate.posterior.settings import Settings
 from jdsge.files import PathLike, read_bytes, replacing, write_text
 
 FORMAT, VERSION = "jdsge posterior", 1
@@ -38,19 +38,19 @@ class Saved(NamedTuple):
 
 
 class Folder:
-    """Its `setup` is None until a run has begun in it."""
+    """Its `settings` is None until a run has begun in it."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).expanduser()
-        self.setup: Setup | None = None
+        self.path = _as_path(path)
+        self.settings: Settings | None = None
         self._seal, self._due = "", 0.0
         self._lengths: dict[int, int] = {}  # of the chains on disk
         if (self.path / _MANIFEST).exists():
-            self.setup, self._seal = _read_manifest(self.path / _MANIFEST)
+            self.settings, self._seal = _read_manifest(self.path / _MANIFEST)
 
-    def begin(self, setup: Setup) -> None:
-        fields = {"format": FORMAT, "version": VERSION, **setup.to_dict()}
-        self.setup, self._seal = setup, _seal(fields)
+    def begin(self, settings: Settings) -> None:
+        fields = {"format": FORMAT, "version": VERSION, **settings.to_dict()}
+        self.settings, self._seal = settings, _seal(fields)
         text = json.dumps(fields | {"seal": self._seal}, indent=1, allow_nan=False)
         write_text(text + "\n", self.path / _MANIFEST)
 
@@ -61,13 +61,13 @@ class Folder:
             )
 
     def read_mode(self) -> Fit | None:
-        if self.setup is None or not (file := self.path / _MODE).exists():
+        if self.settings is None or not (file := self.path / _MODE).exists():
             return None
         try:
             mode = Fit.load(file)
         except InputError as error:
             raise InputError(f"{error} Delete it, and the mode will be found again.") from None
-        if mode.covariance.keys() != self.setup.names:
+        if mode.covariance.keys() != self.settings.names:
             raise InputError(f"{file} is the mode of other parameters. Delete it.")
         return mode
 
@@ -123,12 +123,10 @@ class Folder:
 @contextlib.contextmanager
 def claimed(path: PathLike) -> Iterator[Folder]:
     """A new, empty or resumed folder, which no other run can use meanwhile."""
+    path = _as_path(path)
     try:
-        path = Path(path).expanduser()
         path.mkdir(parents=True, exist_ok=True)
         names = [each.name for each in path.iterdir() if not each.name.startswith(".")]
-    except TypeError:
-        raise InputError(f"`folder` is the path of a folder, not {path!r}.") from None
     except OSError as error:
         raise InputError(f"Cannot use the folder {path}: {error.strerror}.") from None
     if names and _MANIFEST not in names:
@@ -141,7 +139,14 @@ def claimed(path: PathLike) -> Iterator[Folder]:
         yield folder
 
 
-def _read_manifest(file: Path) -> tuple[Setup, str]:
+def _as_path(path: PathLike) -> Path:
+    try:
+        return Path(path).expanduser()
+    except TypeError:
+        raise InputError(f"`folder` is the path of a folder, not {path!r}.") from None
+
+
+def _read_manifest(file: Path) -> tuple[Settings, str]:
     content = read_bytes(file, _LARGEST_MANIFEST)
     try:
         fields = json.loads(content)
@@ -156,7 +161,7 @@ def _read_manifest(file: Path) -> tuple[Setup, str]:
         )
     if (seal := fields.pop("seal", None)) != _seal(fields):
         raise InputError(f"{file} is damaged: it has changed since it was written.")
-    return Setup.from_dict(fields), seal
+    return Settings.from_dict(fields), seal
 
 
 def _seal(fields: Mapping[str, Any]) -> str:

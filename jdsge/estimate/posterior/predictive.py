@@ -14,6 +14,7 @@ from jdsge.arrays.types import Array
 from jdsge.errors import InputError, SolveError, positive_number, unknown_name, whole_number
 from jdsge.estimate.likelihood.density import posterior
 from jdsge.estimate.likelihood.problem import Likelihood
+from jdsge.estimate.posterior.bands import central
 from jdsge.estimate.search.free import Free, FreeLike
 from jdsge.estimate.search.priors import quantiles_of
 from jdsge.files import PathLike
@@ -56,6 +57,7 @@ class PriorPredictive(Tabular):
     moments: Labelled
     unsolved: float
     failures: dict[str, float]
+    notes: tuple[str, ...]
 
     def to_pandas(self) -> Any:
         """The summary, with a row for each moment."""
@@ -79,7 +81,7 @@ class PriorPredictive(Tabular):
             f"{self.unsolved:.1%} of the draws have no unique solution, and are left out: {causes}."
         )
         (table,) = tables_of(self.summary)
-        notes = [note if self.unsolved else "Every draw has a unique solution."]
+        notes = [note if self.unsolved else "Every draw has a unique solution.", *self.notes]
         return [dataclasses.replace(table, notes=notes)]
 
 
@@ -131,11 +133,11 @@ def prior_predictive(
     if not solves.any():
         raise SolveError(_none_solves(problem, points))
     values = np.where(solves[:, None], rows, np.nan)
-    bands = np.quantile(values[solves], [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+    bands = central(values[solves], coverage)
     below = np.where(np.isnan(own + bands[0]), np.nan, np.mean(values[solves] < own, axis=0))
     steps, axis = Axis("draw", tuple(range(draws)), named=False), Axis("moment", statistics.texts)
     title = (
-        f"Moments of {model.name} under its priors, {filter or 'unfiltered'}: {coverage:.0%} bands "
+        f"Moments of {model.name} under its priors, {filter or 'unfiltered'}: {100 * coverage:g}% bands "
         f"from {draws} draws"
     )
     return PriorPredictive(
@@ -144,6 +146,7 @@ def prior_predictive(
         ),
         draws=Labelled(points, (steps, Axis("parameter", problem.free.names)), "Prior draws"),
         moments=Labelled(values, (steps, axis), "Moments of each draw's sample"),
+        notes=problem.notes,
         unsolved=float(np.mean(~solves)),
         failures={
             status.name.lower().replace("_", " "): times / draws
@@ -157,7 +160,8 @@ def _usual(plan: Plan, filtered: bool) -> list[str]:
     wanders = not filtered and (plan.initial == "diffuse" or plan.sums or plan.trends)
     form = "diff({})" if wanders else "{}"
     pairs = [(form.format(name), form.format(f"{name}[-1]")) for name in plan.names]
-    means = [] if plan.demean or filtered else [f"mean({now})" for now, _ in pairs]
+    lost = filtered or (plan.demean and not (plan.sums or plan.trends))  # demeaning leaves a drift
+    means = [] if lost else [f"mean({now})" for now, _ in pairs]
     spreads = [f"std({now})" for now, _ in pairs]
     return [*means, *spreads, *(f"corr({now}, {before})" for now, before in pairs)]
 

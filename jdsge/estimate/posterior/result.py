@@ -22,7 +22,7 @@ from jdsge.estimate.likelihood.problem import Likelihood
 from jdsge.estimate.posterior import bands, diagnostics, marginal
 from jdsge.estimate.posterior.folder import Folder
 from jdsge.estimate.posterior.nuts import Draw
-from jdsge.estimate.posterior.setup import Setup
+from jdsge.estimate.posterior.settings import Settings
 from jdsge.estimate.posterior.target import Target, coordinates
 from jdsge.files import PathLike
 from jdsge.model.solution import Solution
@@ -60,7 +60,7 @@ class Posterior(Tabular):
     converged: bool
     interrupted: bool
     warnings: tuple[str, ...]
-    _setup: Setup
+    _settings: Settings
     _history: dict[str, np.ndarray]  # the fields of `Draw`, each (chains, draws, ...)
     _problem: Likelihood | None
 
@@ -73,16 +73,20 @@ class Posterior(Tabular):
         """
         diagnostics.require_numpyro()
         saved = Folder(folder)
-        if (setup := saved.setup) is None:
+        if (settings := saved.settings) is None:
             raise InputError(f"{saved.path} is not a posterior's folder: it has no posterior.json.")
         chains = [saved.read(number) for number in saved.chains()]
-        begun = [each.steps for each in chains if has_draws(each.steps, setup)]
+        begun = [each.steps for each in chains if has_draws(each.steps, settings)]
         if not begun:
             raise InputError(f"{saved.path} has no draws yet: no chain is past its warm-up.")
         if (mode := saved.read_mode()) is None:
             raise InputError(f"{saved.path} has lost its mode.json. Run the sampler on it again.")
-        wanted = min(each.wanted for each in chains) - setup.warmup
-        return posterior_of(begun, wanted, setup, mode, None, whole=len(begun) == len(chains))
+        wanted = min(each.wanted for each in chains) - settings.warmup
+        if (most := max(each.wanted for each in chains) - settings.warmup) > wanted:
+            warn(
+                f"Some chains were run for {most} draws, but all are cut to the {wanted} of the rest."
+            )
+        return posterior_of(begun, wanted, settings, mode, None, whole=len(begun) == len(chains))
 
     def bands(
         self, function: Callable[[Solution], Any], *, coverage: float = 0.9, draws: int = 500
@@ -115,7 +119,7 @@ class Posterior(Tabular):
         *others, impulses, band = found.axes
         if size is None:  # which differs from draw to draw
             impulses = dataclasses.replace(impulses, units=("1 sd",) * len(impulses.labels))
-        title = f"Posterior responses with {coverage:.0%} bands"
+        title = f"Posterior responses with {100 * coverage:g}% bands"
         return dataclasses.replace(found, axes=(*others, impulses, band), title=title)
 
     def smoothed_variables(
@@ -149,13 +153,17 @@ class Posterior(Tabular):
         """From the end of the data, in its units: `["y", "mean"]`, "lower", "upper" and "std".
 
         The bands allow for future shocks, and for not knowing the last state or the parameters.
+        Under `demean`, it is of the data less their means.
         """
         problem, coverage = self._estimation, probability("coverage", coverage)
         each = bands.at_each(
             lambda point: _only(problem.smoothed(point).forecast(periods), variables),
             self._spaced(draws),
         )
-        return bands.mixture(each, coverage, f"Posterior forecast with {coverage:.0%} bands")
+        less = ", less the data's means" if problem.density.given.plan.demean else ""
+        return bands.mixture(
+            each, coverage, f"Posterior forecast{less}, with {100 * coverage:g}% bands"
+        )
 
     def marginal_likelihood(self, method: str = "bridge", *, key: Any = 0) -> Labelled:
         """Its `["log"]`, and that number's Monte Carlo `["std error"]`.
@@ -225,7 +233,7 @@ class Posterior(Tabular):
 
         if kind not in _PLOTS:
             raise unknown_name("kind of plot", kind, _PLOTS)
-        setup, model = self._setup, self.mode.model_name
+        settings, model = self._settings, self.mode.model_name
         if kind == "trace":
             title = f"Chains of {model}, after their warm-up"
             return fits.traces(dict(self.draws.items()), self._history["diverging"], title, path)
@@ -240,7 +248,7 @@ class Posterior(Tabular):
                 log_prior=prior.log_density,
             )
             for name, prior, low, high in zip(
-                setup.names, setup.priors, setup.low, setup.high, strict=True
+                settings.names, settings.priors, settings.low, settings.high, strict=True
             )
         }
         return fits.posterior(marginals, f"Prior and posterior of {model}", path)
@@ -255,7 +263,7 @@ class Posterior(Tabular):
         return self._problem
 
     def _spaced(self, draws: int) -> np.ndarray:
-        points = np.asarray(self.draws.values).reshape(-1, len(self._setup.names))
+        points = np.asarray(self.draws.values).reshape(-1, len(self._settings.names))
         return points[:: -(-len(points) // whole_number("draws", draws, 1, _MOST_DRAWS))]
 
     def _on_solutions(self, function: Callable[[Solution], Any]) -> Callable[[np.ndarray], Any]:
@@ -273,7 +281,7 @@ class Posterior(Tabular):
     ) -> Labelled:
         coverage = positive_number("coverage", coverage, 1)
         each = bands.at_each(function, self._spaced(draws))
-        title = f"{each[0].title or 'Posterior'}, with {coverage:.0%} {what}"
+        title = f"{each[0].title or 'Posterior'}, with {100 * coverage:g}% {what}"
         return bands.quantiles(each, coverage, title)
 
     def _tables(self) -> list[Table]:
@@ -283,38 +291,40 @@ class Posterior(Tabular):
             *(self._problem.notes if self._problem else ()),
         ]
         (table,) = tables_of(self.summary)
-        return [with_priors(dataclasses.replace(table, notes=notes), self._setup.priors)]
+        return [with_priors(dataclasses.replace(table, notes=notes), self._settings.priors)]
 
 
-def has_draws(steps: Sequence[Draw], setup: Setup) -> bool:
-    return len(steps) >= setup.warmup + diagnostics.FEWEST_DRAWS
+def has_draws(steps: Sequence[Draw], settings: Settings) -> bool:
+    return len(steps) >= settings.warmup + diagnostics.FEWEST_DRAWS
 
 
 def posterior_of(
     chains: Sequence[Sequence[Draw]],
     wanted: int,
-    setup: Setup,
+    settings: Settings,
     mode: Fit,
     problem: Likelihood | None,
     *,
     whole: bool = True,
 ) -> Posterior:
     """As many of the `wanted` draws as every chain has. `whole` is whether no chain is left out."""
-    draws = min(wanted, min(map(len, chains)) - setup.warmup)
-    kept = [chain[setup.warmup : setup.warmup + draws] for chain in chains]
+    draws = min(wanted, min(map(len, chains)) - settings.warmup)
+    kept = [chain[settings.warmup : settings.warmup + draws] for chain in chains]
     history = {
         name: np.array([[getattr(step, name) for step in chain] for chain in kept])
         for name in Draw._fields
     }
     positions = history["position"]
-    rows = positions.reshape(-1, len(setup.names))
-    values = np.asarray(coordinates(setup.low, setup.high).constrain(rows)).reshape(positions.shape)
-    table, doubts = diagnostics.diagnose(values, setup.names)
+    rows = positions.reshape(-1, len(settings.names))
+    values = np.asarray(coordinates(settings.low, settings.high).constrain(rows)).reshape(
+        positions.shape
+    )
+    table, doubts = diagnostics.diagnose(values, settings.names)
     if interrupted := draws < wanted or not whole:
         doubts.insert(
             0, f"The run is unfinished: these are {len(kept)} by {draws} draws, of {wanted} each."
         )
-    axis = Axis("parameter", setup.names)
+    axis = Axis("parameter", settings.names)
     title = f"Posterior of {mode.model_name}: {len(kept)} by {draws} draws of NUTS"
     issued = warn(*doubts, *diagnostics.divergence_warnings(history["diverging"]))
     return Posterior(
@@ -326,8 +336,8 @@ def posterior_of(
         divergences=int(history["diverging"].sum()),
         converged=not doubts,
         interrupted=interrupted,
-        warnings=(*setup.warnings, *issued),  # the search for the mode has issued the first
-        _setup=setup,
+        warnings=(*settings.warnings, *issued),  # the search for the mode has issued the first
+        _settings=settings,
         _history=history,
         _problem=problem,
     )

@@ -15,7 +15,7 @@ from jdsge.estimate.posterior.chains import Chain, run
 from jdsge.estimate.posterior.diagnostics import FEWEST_DRAWS, require_numpyro
 from jdsge.estimate.posterior.folder import Folder, claimed
 from jdsge.estimate.posterior.result import Posterior, has_draws, posterior_of
-from jdsge.estimate.posterior.setup import Setup
+from jdsge.estimate.posterior.settings import Settings
 from jdsge.estimate.posterior.target import Target
 from jdsge.estimate.search.free import FreeLike
 from jdsge.estimate.search.minimum import INTERRUPTED, SearchOptions
@@ -72,30 +72,30 @@ def sample(problem: Likelihood, mode: Fit | None, request: Request) -> Posterior
         contextlib.nullcontext() if request.folder is None else claimed(request.folder) as folder,
         few_threads(len(problem.model.variables)),
     ):
-        setup = folder.setup if folder else None
-        if folder and setup:
-            folder.refuse_if(setup.other_settings(problem.free, warmup, seed))
+        settings = folder.settings if folder else None
+        if folder and settings:
+            folder.refuse_if(settings.other_settings(problem.free, warmup, seed))
         target = Target(problem, count)
-        if folder and setup:
-            folder.refuse_if(setup.other_density(problem, target))
+        if folder and settings:
+            folder.refuse_if(settings.other_density(problem, target))
         saved = _saved_mode(folder, problem) if folder else None
         mode = saved or mode or problem.maximise(SearchOptions(progress=request.progress))
         _require_finished(mode)
-        setup = setup or Setup.of(problem, target, mode, warmup, seed)
-        if folder and not folder.setup:
-            folder.begin(setup)
+        settings = settings or Settings.of(problem, target, mode, warmup, seed)
+        if folder and not folder.settings:
+            folder.begin(settings)
         if folder and not saved:
             folder.write_mode(mode)
         chains = [
-            Chain(number, seed, setup.start, warmup, folder.read(number).steps if folder else ())
+            Chain(number, seed, settings.start, warmup, folder.read(number).steps if folder else ())
             for number in range(count)
         ]
         try:
             _extend(chains, target, warmup + draws, folder, request.progress)
         except KeyboardInterrupt:
-            if not all(has_draws(chain.steps, setup) for chain in chains):
+            if not all(has_draws(chain.steps, settings) for chain in chains):
                 raise
-    return posterior_of([chain.steps for chain in chains], draws, setup, mode, problem)
+    return posterior_of([chain.steps for chain in chains], draws, settings, mode, problem)
 
 
 def _require_finished(mode: Fit | None) -> None:

@@ -130,6 +130,8 @@ class Free:
                 starts.get(name, value) for name, value in zip(self.names, self.start, strict=True)
             ]
             columns = [np.ravel(numbers("A start", column)) for column in given]
+            if not all(map(len, columns)):
+                raise InputError("An array in `starts` is empty.")
             if len({len(column) for column in columns} - {1}) > 1:
                 raise InputError("The arrays in `starts` must all have one length.")
             rows = np.stack(np.broadcast_arrays(*columns), axis=1)

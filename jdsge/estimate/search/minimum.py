@@ -10,7 +10,7 @@ from jdsge.arrays.threads import few_threads
 from jdsge.errors import SolveError, count, whole_number
 from jdsge.estimate.search import scales
 from jdsge.estimate.search.free import Free, Starts, how_many
-from jdsge.estimate.search.minimise import Problem, Reporter, Search, descend
+from jdsge.estimate.search.minimise import LOOSE, Problem, Reporter, Search, descend
 from jdsge.estimate.search.scales import Scales
 from jdsge.estimate.search.survey import Stages, Survey
 from jdsge.report.labelled import Axis, Labelled
@@ -105,7 +105,7 @@ def minimum(
     with few_threads(size), Progress(what, show=options.progress) as progress:
         local = _Local.of(problem, options)
         search, effort = _search(local, options.starts, progress)
-        free, max_steps, best = local.free, local.max_steps, search.best
+        free, max_steps, best = local.free, local.max_steps, _lowest(problem, search)[0]
         if not np.isfinite(search.values).any():
             first = search.points[0]
             others = " No other point that it tried has a value either." if effort else ""
@@ -139,7 +139,7 @@ def minimum(
         value=float(search.values[best]),
         converged=converged,
         steps=search.steps,
-        minima=_minima(free, search, measured.size, effort)
+        minima=_minima(problem, search, measured.size, effort)
         if effort or len(search.values) > 1
         else None,
         warnings=warnings,
@@ -188,10 +188,18 @@ def is_same_point(point: np.ndarray, other: Any, size: np.ndarray) -> bool:
     return bool((abs(other - point) < _SAME_POINT * np.maximum(size, abs(point) / 10)).all())
 
 
-def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labelled:
+def _lowest(problem: Problem, search: Search) -> np.ndarray:
+    """The starts that tie for the best, in order: rounding must not swap the given one for its twin."""
+    best = search.values[search.best]
+    ties = search.converged & (search.values <= best + LOOSE * problem.objective_scale(best))
+    return np.flatnonzero(ties) if search.converged[search.best] else np.array([search.best])
+
+
+def _minima(problem: Problem, search: Search, size: np.ndarray, effort: str) -> Labelled:
     """The distinct points at which starts converged, lowest first, and how many reached each."""
     rows: list[list[float]] = []
-    for row in np.argsort(search.values):
+    free, lowest, equal = problem.free, _lowest(problem, search).tolist(), 0
+    for row in dict.fromkeys([*lowest, *np.argsort(search.values).tolist()]):
         if not search.converged[row]:
             continue
         point = search.points[row]
@@ -199,6 +207,7 @@ def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labell
             same[1] += 1
         else:
             rows.append([search.values[row], 1, *point])
+            equal += row in lowest
     columns = ("objective", "starts", *free.names)
     axes = Axis("minimum", tuple(range(1, len(rows) + 1)), named=False), Axis("column", columns)
     failed = int(np.isinf(search.values).sum())
@@ -206,4 +215,5 @@ def _minima(free: Free, search: Search, size: np.ndarray, effort: str) -> Labell
         f"Distinct minima from {len(search.values)} starts ({failed} had no solution, "
         f"{int((~search.converged).sum()) - failed} did not converge){effort}"
     )
+    title += f". THE FIRST {equal} FIT EQUALLY WELL" if equal > 1 else ""
     return Labelled(np.array(rows, float).reshape(len(rows), len(columns)), axes, title)

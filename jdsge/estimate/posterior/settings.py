@@ -16,19 +16,20 @@ from jdsge.estimate.search.free import Free
 from jdsge.estimate.search.priors import Prior, prior
 
 _PROBES = 4
-_ROUNDING = 1e-12
+_ROUNDING, _SAME_START = 1e-12, 1e-8
 # Log densities this near are the same, but for another machine's rounding:
 _LOG_POINTS, _SHARE = 1e-6, 1e-10
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Setup:
+class Settings:
     names: tuple[str, ...]
     low: np.ndarray
     high: np.ndarray
     priors: tuple[Prior, ...]
     warmup: int
     seed: list[int]
+    search_start: np.ndarray  # of the search for the mode, which may decide the peak
     start: Normal
     data_sha256: str
     # The log density at a few positions. It tells one posterior from another, whatever the cause.
@@ -39,18 +40,19 @@ class Setup:
     @staticmethod
     def of(
         problem: Likelihood, density: Density, mode: Fit, warmup: int, seed: list[int]
-    ) -> "Setup":
+    ) -> "Settings":
         free, searched, rng = problem.free, origin_of(mode).problem, np.random.default_rng(0)
         assert isinstance(searched, Likelihood)
         start, estimate = around(mode, free), np.array(list(estimates_of(mode).values()))
         probes = [scattered(density, start, rng) for _ in range(_PROBES)]
-        return Setup(
+        return Settings(
             names=free.names,
             low=free.low,
             high=free.high,
             priors=tuple(filter(None, free.priors)),
             warmup=warmup,
             seed=seed,
+            search_start=free.start,
             start=start,
             data_sha256=_hash(problem.columns),
             probes=np.array([each.position for each in probes]),
@@ -70,6 +72,8 @@ class Setup:
             return f"another prior for {listing(names[priors])}"
         if (bounds := (self.low != free.low) | (self.high != free.high)).any():
             return f"other bounds for {listing(names[bounds])}"
+        if (moved := ~np.isclose(self.search_start, free.start, rtol=_SAME_START, atol=0)).any():
+            return f"another start for {listing(names[moved])}"
         if self.warmup != warmup:
             return f"warmup={self.warmup}"
         return None if self.seed == seed else "another key"
@@ -97,6 +101,7 @@ class Setup:
             ],
             "warmup": self.warmup,
             "seed": self.seed,
+            "search_start": self.search_start.tolist(),
             "centre": self.start.centre.tolist(),
             "root": self.start.root.tolist(),
             "data_sha256": self.data_sha256,
@@ -106,15 +111,16 @@ class Setup:
         }
 
     @staticmethod
-    def from_dict(stored: Mapping[str, Any]) -> "Setup":
+    def from_dict(stored: Mapping[str, Any]) -> "Settings":
         rows = stored["parameters"]
-        return Setup(
+        return Settings(
             names=tuple(row["name"] for row in rows),
             low=np.array([float(row["low"]) for row in rows]),
             high=np.array([float(row["high"]) for row in rows]),
             priors=tuple(_prior(**row["prior"]) for row in rows),
             warmup=stored["warmup"],
             seed=stored["seed"],
+            search_start=np.array(stored["search_start"]),
             start=Normal(np.array(stored["centre"]), np.array(stored["root"])),
             data_sha256=stored["data_sha256"],
             probes=np.array(stored["probes"]),
