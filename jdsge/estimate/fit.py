@@ -10,8 +10,9 @@ import numpy as np
 
 from jdsge.errors import InputError, count, listing, unknown_name, whole_number
 from jdsge.estimate import storage
-from jdsge.estimate.confidence.inversion import Estimate, Statistic, confidence_sets
+from jdsge.estimate.confidence.inversion import Estimate, confidence_sets
 from jdsge.estimate.confidence.sets import ConfidenceSets
+from jdsge.estimate.confidence.statistic import Statistic
 from jdsge.estimate.moments.bootstrap import Bootstrap, bootstrap
 from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.priors import Prior
@@ -41,9 +42,7 @@ class Origin(NamedTuple):
     resample: Callable[..., Any] | None = None
     on_bound: np.ndarray = np.zeros(0, bool)  # for each free parameter
     priors: tuple[Prior | None, ...] = ()
-    # The distance under the inverse of the moments' covariance: chi-square, whatever the fit's weights.
-    efficient: Problem | None = None
-    degrees: int = 0  # the rank of that covariance
+    moment_covariance: np.ndarray | None = None  # with any simulation noise
     assumptions: tuple[str, ...] = ()  # that it rests on
     doubts: tuple[str, ...] = ()  # the fit's warnings that bear on it
 
@@ -136,17 +135,17 @@ class Fit(Tabular):
     ) -> ConfidenceSets:
         """The values of each parameter that the data do not reject, whatever the others are.
 
-        With Q the objective under efficient weights, or minus twice the log likelihood, the set is
+        With Q the objective, scaled for its weights, or minus twice the log likelihood, the set is
         {value: Q minimised over the other parameters <= min Q + the chi-square(1) quantile}. It
         need not be symmetric, bounded or in one piece. Priors and a penalty are left out of Q.
 
         Args:
             parameters: Some of the free parameters. By default, all.
-            strict: For moments, cut Q itself at the chi-square quantile with a degree of freedom
-                for each moment (Stock and Wright 2000). That is valid however weak the
-                identification, and conservative. It is empty if the data reject the model.
+            strict: For moments, cut Q itself, under efficient weights, at the chi-square quantile
+                with a degree of freedom for each moment (Stock and Wright 2000). That is valid
+                however weak the identification. It is empty if the data reject the model.
         """
-        model, statistic = self._origin.model, self._statistic()
+        model, statistic = self._origin.model, self._statistic(strict)
         estimate = Estimate(
             point=np.array(list(estimates_of(self).values())),
             std_errors=np.array(list(self.std_errors.values())),
@@ -241,17 +240,19 @@ class Fit(Tabular):
         model = model and model_for_fit(model, fields["notes"], fields["bounds"])
         return Fit(**fields, _origin=Origin(model))
 
-    def _statistic(self) -> Statistic:
+    def _statistic(self, strict: bool) -> Statistic:
         origin = self._origin
         if origin.problem is None:
             raise InputError(
                 "A saved fit has no data, so it has no confidence sets. Estimate it again, with "
                 "start=fit.params."
             )
-        if origin.efficient is not None:
-            found = Statistic.of_distance(origin.efficient, origin.degrees)
-            rejected = [_REJECTED] if self.j_df and (self.j_pvalue or 0) < _PLAINLY else []
-            doubts = *origin.doubts, *rejected
+        if (covariance := origin.moment_covariance) is not None:
+            point = np.array(list(self.params.values()))
+            found = Statistic.of_distance(origin.problem, covariance, point, strict=strict)
+            is_rejected = self.j_df and (self.j_pvalue or 0) < _PLAINLY
+            rejected = [_REJECTED] if is_rejected and not strict else []  # those are then empty
+            doubts = *found.doubts, *origin.doubts, *rejected
             return found._replace(notes=(*found.notes, *origin.assumptions), doubts=doubts)
         if self.log_likelihood is None:
             raise InputError(

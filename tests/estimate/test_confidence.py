@@ -8,7 +8,8 @@ import pytest
 from scipy import optimize, stats
 
 import jdsge
-from jdsge.estimate.confidence.inversion import Estimate, Statistic, confidence_sets
+from jdsge.estimate.confidence.inversion import Estimate, confidence_sets
+from jdsge.estimate.confidence.statistic import Statistic
 from jdsge.report.labelled import Labelled
 from tests.estimate.test_global_search import Squares
 
@@ -21,7 +22,13 @@ def sets_of(residuals, start, low=-np.inf, high=np.inf, parameters="a"):
     problem = Squares.of(residuals, start, low, high)
     minima = Labelled(np.array([[0.0, 100, *start]]), ())  # so the scan alone must find the rest
     estimate = Estimate(problem.free.start, np.full(len(start), np.nan), True, minima, 1)
-    return confidence_sets(Statistic(problem, 1.0, 1), estimate, 0.95, parameters, strict=False)
+    return confidence_sets(
+        Statistic(problem, np.ones(len(problem.free.names)), 1, "it"),
+        estimate,
+        0.95,
+        parameters,
+        strict=False,
+    )
 
 
 def assert_pieces(found, *expected):
@@ -68,7 +75,13 @@ def test_a_piece_beyond_the_scan_is_not_taken_for_unbounded():
     problem = Squares.of(lambda a: [(a - 1) * (a - 1000) / 100], [1])
     rows = np.array([[0, 5, 1], [0, 1, 1000.0]])
     estimate = Estimate(np.ones(1), np.full(1, 0.1), True, Labelled(rows, ()), 1)
-    found = confidence_sets(Statistic(problem, 1.0, 1), estimate, 0.95, None, strict=False)["a"]
+    found = confidence_sets(
+        Statistic(problem, np.ones(len(problem.free.names)), 1, "it"),
+        estimate,
+        0.95,
+        None,
+        strict=False,
+    )["a"]
     ends = np.sort([np.roots([1, -1001, 1000 + side * 100 * Z]) for side in (-1, 1)], axis=None)
     assert_pieces(found, (*ends[:2], "cut", "cut"), (*ends[2:], "cut", "cut"))
 
@@ -168,9 +181,19 @@ def test_with_linear_moments_the_set_is_the_efficient_wald_interval(always_compi
 
 
 @pytest.mark.slow
-def test_neither_weights_nor_priors_nor_a_penalty_move_a_set(always_compiled):
+def test_each_parameter_has_its_own_scale_under_equal_weights(always_compiled):
+    frame = linear_fit(weighting="identity").confidence_sets().to_pandas()
+    solve = np.linalg.pinv(G)
+    best, reach = solve @ (1, 2, 3.2), Z * np.sqrt(np.diagonal(solve @ S @ solve.T))
+    np.testing.assert_allclose(
+        frame[["low", "high"]], np.transpose([best - reach, best + reach]), 1e-6
+    )
+
+
+@pytest.mark.slow
+def test_neither_priors_nor_a_penalty_move_a_set(always_compiled):
     fit = linear_fit(
-        weighting="identity",
+        weighting="optimal",
         priors={"a": jdsge.prior("normal", 3, 0.1)},
         penalty=lambda p: p["b"] ** 2,
     )
@@ -196,7 +219,7 @@ def test_strict_sets_are_projections_and_are_empty_if_the_model_is_rejected(alwa
 @pytest.mark.slow
 def test_an_estimate_on_its_bound_has_a_set(always_compiled):
     with pytest.warns(jdsge.Warning, match="a is on its lower bound"):
-        fit = linear_fit(free={"a": (1.2, None), "b": None}, start={"a": 2})
+        fit = linear_fit(weighting="optimal", free={"a": (1.2, None), "b": None}, start={"a": 2})
     centre = least_squares()[0][0]
     high = centre + np.sqrt((1.2 - centre) ** 2 + CUT * VARIANCE[0, 0])
     assert_pieces(fit.confidence_sets(parameters="a")["a"], (1.2, high, "bound", "cut"))
@@ -240,14 +263,16 @@ def test_what_has_no_sets_says_why(tmp_path):
             refused.confidence_sets(**options)
 
 
-def test_a_difference_of_responses_with_no_variance_does_not_decide_the_set(ar):
-    """Two responses are both sd_e / 2^h, and their errors are all but one and the same."""
-    errors, correlation = np.array([0.2, 0.1]), 1 - 1e-8
-    covariance = np.outer(errors, errors) * np.array([[1, correlation], [correlation, 1]])
+def test_under_other_weights_a_linear_model_has_its_sandwich_interval(ar):
+    """Two responses whose errors are almost one and the same, which efficient weights would exploit."""
+    errors, slopes = np.array([0.2, 0.1]), np.array([1, 0.6])
+    covariance = np.outer(errors, errors) * np.array([[1, 1 - 1e-8], [1 - 1e-8, 1]])
     fit = jdsge.match_responses(
-        ar.with_parameters({"rho": 0.6}), {("y", "e"): [1.0, 0.6]}, ["sd_e"], covariance=covariance
+        ar.with_parameters({"rho": 0.6}), {("y", "e"): slopes}, ["sd_e"], covariance=covariance
     )
-    sets = fit.confidence_sets()
-    reach = Z * 2 / (1 / 0.2 + 0.6 / 0.1)  # from the mean of the two scores alone
+    sets, weights = fit.confidence_sets(), slopes / errors**2
+    reach = Z * np.sqrt(weights @ covariance @ weights) / (weights @ slopes)
     assert (sets["sd_e"].low, sets["sd_e"].high) == pytest.approx((1 - reach, 1 + reach), rel=1e-5)
-    assert "1 have next to no variance" in " ".join(sets.notes) and list(dict(sets)) == ["sd_e"]
+    assert list(dict(sets)) == ["sd_e"]
+    with pytest.warns(jdsge.Warning, match="next to no variance"):
+        fit.confidence_sets(strict=True)

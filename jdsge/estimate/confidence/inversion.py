@@ -1,6 +1,6 @@
 """From an estimator's problem to its confidence sets, by inverting a chi-square test."""
 
-import dataclasses
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -11,9 +11,8 @@ from jdsge.errors import InputError, count, listing, probability, warn
 from jdsge.estimate.confidence.curve import Curve
 from jdsge.estimate.confidence.scan import Scan
 from jdsge.estimate.confidence.sets import ConfidenceSet, ConfidenceSets
-from jdsge.estimate.moments.distance import Distance
+from jdsge.estimate.confidence.statistic import Statistic
 from jdsge.estimate.search import scales
-from jdsge.estimate.search.minimise import Problem
 from jdsge.estimate.search.minimum import SearchOptions, describe, is_same_point, minima_from
 from jdsge.report.labelled import Labelled
 from jdsge.report.progress import Progress
@@ -25,29 +24,6 @@ _LOWER = 1e-3  # of the statistic: a fall that makes a minimum another one
 _MOST_ROUNDS = 4  # of starting again with new minima, or of passing points between profiles
 _STEP_IN_SIZES = 0.1, 0.5  # the first step where there is no standard error, and the longest
 _MOST_VALUES_SHOWN = 3
-
-
-class Statistic(NamedTuple):
-    """`factor` times the rise of the problem's objective is chi-square."""
-
-    problem: Problem
-    factor: float
-    degrees: int | None  # of the objective itself, if that too is chi-square
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-
-    @staticmethod
-    def of_likelihood(problem: Problem) -> "Statistic":
-        return Statistic(problem, 2.0, None)
-
-    @staticmethod
-    def of_distance(problem: Problem, degrees: int) -> "Statistic":
-        """Without priors or a penalty, with which the objective would not be chi-square."""
-        if not (isinstance(problem, Distance) and problem.penalty_term):
-            return Statistic(problem, 1.0, degrees)
-        bare = scales.with_free(problem, priors=(None,) * len(problem.free.names))
-        note = "The fit's priors and penalty are left out of the objective."
-        return Statistic(dataclasses.replace(bare, penalty=None), 1.0, degrees, (note,))
 
 
 class Estimate(NamedTuple):
@@ -85,7 +61,11 @@ def confidence_sets(
     critical = float(chdtri(degrees, 1 - coverage))
     with few_threads(estimate.variables), Progress("Confidence sets", show=progress) as shown:
         inversion = _Inversion(statistic, estimate, critical, strict, shown)
-        scans = inversion.scans(places)
+        # Parameters with one factor have one cut, and so can pass points to each other.
+        factors = statistic.factors[places]
+        groups = [list(itertools.compress(places, factors == each)) for each in np.unique(factors)]
+        scans = [scan for group in groups for scan in inversion.scans(group)]
+    scans.sort(key=lambda scan: places.index(scan.curve.place))
     reach = ndtri((1 + coverage) / 2) * estimate.std_errors
     walds = np.column_stack([estimate.point - reach, estimate.point + reach]).tolist()
     sets = {
@@ -94,11 +74,9 @@ def confidence_sets(
         )
         for place, scan in zip(places, scans, strict=True)
     }
-    what = "objective under efficient weights" if statistic.degrees else "likelihood ratio"
-    above = " above its minimum" if statistic.degrees and not strict else ""
     note = (
-        f"Where the {what}, at its best over the other parameters, is at most {critical:.5g}"
-        f"{above}: chi-square with {count(degrees, 'degree')} of freedom."
+        f"Where {statistic.description}, at its best over the other parameters, is at most "
+        f"{critical:.5g}: chi-square with {count(degrees, 'degree')} of freedom."
     )
     return ConfidenceSets(
         coverage=coverage,
@@ -131,7 +109,8 @@ class _Inversion:
         progress: Progress,
     ) -> None:
         self._estimate, self._critical, self._strict = estimate, critical, strict
-        self._factor, self._progress = statistic.factor, progress
+        self._factors, self._progress = statistic.factors, progress
+        self._factor = float(statistic.factors[0])
         self._problem = scales.with_free(statistic.problem, start=estimate.point)
         own = float(self._problem.evaluate(estimate.point[None]).value[0])
         self._minima = [(own, estimate.point)]
@@ -145,6 +124,8 @@ class _Inversion:
             self._descend(point)
 
     def scans(self, places: Sequence[int]) -> list[Scan]:
+        """Of parameters that have one factor."""
+        self._factor = float(self._factors[places[0]])
         for _ in range(_MOST_ROUNDS):
             scans = self._at_one_cut(places)
             lower = self._lower(scans)
@@ -176,8 +157,8 @@ class _Inversion:
             name = free.names[scan.curve.place]
             if fall <= _LOWER and scan.pieces() and not scan.covers(self._estimate.point):
                 found.append(
-                    f"The estimate of {name} lies outside its set, which rests on efficient weights "
-                    "and no priors or penalty."
+                    f"The estimate of {name} lies outside its set, which rests on no priors or penalty"
+                    + (", and on efficient weights." if self._strict else ".")
                 )
             if not scan.settled:
                 found.append(f"The profile of {name} is too ragged for its ends to be trusted.")

@@ -18,7 +18,6 @@ from jdsge.report.labelled import Axis, Labelled
 
 # Of the objective's scale: a curvature at which the search finds three digits.
 _RESOLVED = 1e6 * TIGHT
-_TRUSTED = 1e-2  # an eigenvalue of the moments' correlations, below which errors in them dominate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,7 +97,9 @@ def _fit(
             covariance[place], covariance[:, place] = np.nan, np.nan
             covariance[place, place] = np.nan if bound[place] else np.inf
         statistic, freedom = inference.j_test(problem.target - values, G[:, ~bound], S)
-        origin = _with_chi_square(origin, problem, info)
+        origin = origin._replace(
+            moment_covariance=S, assumptions=tuple(info.assumptions), doubts=tuple(info.warnings)
+        )
 
     moment_axis = Axis("moment", names)
     sides = Axis("side", ("data", "model", "std error"))
@@ -127,27 +128,6 @@ def _fit(
         _origin=origin,
         j_statistic=statistic,
         j_df=freedom,
-    )
-
-
-def _with_chi_square(origin: Origin, problem: Distance, info: SampleInfo) -> Origin:
-    """Efficient weights for confidence sets. Only a fit that chose them too trusts them wholly."""
-    assert info.covariance is not None
-    inverse, rank = inference.pseudo_inverse(info.covariance)
-    assumptions, doubts = list(info.assumptions), list(info.warnings)
-    if rank > len(problem.free.names) and not np.array_equal(inverse, problem.weights):
-        trusted, kept = inference.pseudo_inverse(info.covariance, _TRUSTED)
-        faint = f"Of {rank} combinations of the moments, {rank - kept} have next to no variance"
-        if kept < len(problem.free.names):
-            doubts.append(f"{faint}. The sets rest on them, and may be far too narrow.")
-        elif kept < rank:
-            assumptions.append(f"{faint}, and are left out.")
-            inverse, rank = trusted, kept
-    return origin._replace(
-        efficient=dataclasses.replace(problem, weights=inverse / info.inflation),
-        degrees=rank,
-        assumptions=tuple(assumptions),
-        doubts=tuple(doubts),
     )
 
 
