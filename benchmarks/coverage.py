@@ -1,7 +1,8 @@
 """A Monte Carlo of how often 95% intervals cover, and how often J rejects a true model at 5%."""
 
+import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ METHODS: dict[str, dict[str, Any]] = {
     "HAC": {},
 }
 
+Fits = list[dict[str, Any]]
+
 
 class Design(NamedTuple):
     title: str
@@ -28,6 +31,7 @@ class Design(NamedTuple):
     moments: Sequence[str]
     lengths: Sequence[int] = LENGTHS
     student: float | None = None  # degrees of freedom, if the shocks are not normal
+    also_in_logs: bool = False
 
 
 _ONE_SHOCK = Design(
@@ -46,6 +50,7 @@ DESIGNS = (
         {"sd_ez": 0.012, "sd_ev": 0.024, "sd_eg": 0.02, "habit": 0.5, "phi": 0.5, "theta": 0.14},
         demo.FREE,
         demo.MOMENTS,
+        also_in_logs=True,
     ),
     _ONE_SHOCK._replace(
         title="Fat tails, where the model's covariance is not valid: the first design, with shocks "
@@ -56,29 +61,29 @@ DESIGNS = (
 )
 
 
-def monte_carlo() -> str:
+def monte_carlo(fits_of: Callable[[Design, int, str], Fits] | None = None) -> str:
+    """`fits_of` may stand in for `fits`, so that rows can come from several processes."""
     parts = [
-        f'{SAMPLES:,} HP-filtered samples for each row, the same for both methods. "model" is '
+        f'{SAMPLES:,} HP-filtered samples for each length, the same for each method. "model" is '
         '`covariance="model"` with `finite_sample=True`, and "HAC" is the default. A parameter\'s '
         "column is the percentage of samples in which the estimate is within 1.96 standard errors of "
-        'the truth; one with no standard error counts as a miss. Bold figures of "model" are '
-        "outside 93 to 97, or 3 to 8 for J. Sampling error is about 0.7."
+        'the truth; one with no standard error counts as a miss. "In logs" judges the same fits by the '
+        "log of the estimate, whose standard error is the estimate's over the estimate. Bold figures "
+        "are outside 93 to 97, or 3 to 8 for J. Sampling error is about 0.7."
     ]
     for design in DESIGNS:
-        rows = [
-            row(design, periods, method, fits(design, periods, method))
-            for periods in design.lengths
-            for method in METHODS
-        ]
-        names = (f"`{name}`" for name in design.free)
-        parts += [
-            design.title,
-            table(["Periods", "Method", "Converged", *names, "J rejects"], rows),
-        ]
+        rows = []
+        for periods, method in itertools.product(design.lengths, METHODS):
+            found = (fits_of or fits)(design, periods, method)
+            rows.append(row(design, periods, method, found))
+            if method == "model" and design.also_in_logs:
+                rows.append(row(design, periods, "model, in logs", found, in_logs=True))
+        header = ["Periods", "Method", "Converged", *(f"`{n}`" for n in design.free), "J rejects"]
+        parts += [design.title, table(header, rows)]
     return "\n\n".join(parts)
 
 
-def fits(design: Design, periods: int, method: str) -> list[dict[str, Any]]:
+def fits(design: Design, periods: int, method: str) -> Fits:
     model = jdsge.load(design.model).with_parameters(design.truth)
     solution, found = model.solve(), []
     sizes = np.array([design.truth[f"sd_{name}"] for name in model.shocks])
@@ -97,13 +102,17 @@ def fits(design: Design, periods: int, method: str) -> list[dict[str, Any]]:
     return found
 
 
-def row(design: Design, periods: int, method: str, found: list[dict[str, Any]]) -> list[Any]:
+def row(
+    design: Design, periods: int, method: str, found: Fits, *, in_logs: bool = False
+) -> list[Any]:
     def shown(share: float, target: tuple[float, float]) -> str:
-        misses = method == "model" and not target[0] <= round(share, 6) <= target[1]
+        misses = method != "HAC" and not target[0] <= round(share, 6) <= target[1]
         return f"**{100 * share:.1f}**" if misses else f"{100 * share:.1f}"
 
     def covers(fit: dict[str, Any], name: str) -> bool:
-        return abs(fit["params"][name] - design.truth[name]) < 1.96 * (fit["std_errors"][name] or 0)
+        estimate, truth = fit["params"][name], design.truth[name]
+        miss = estimate * np.log(estimate / truth) if in_logs else estimate - truth
+        return abs(miss) < 1.96 * (fit["std_errors"][name] or 0)
 
     covered = (np.mean([covers(fit, name) for fit in found]) for name in design.free)
     return [
