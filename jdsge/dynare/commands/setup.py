@@ -43,7 +43,7 @@ class FileSetup:
         self._command = reached[0] if reached else None
         self._own = reached[1].options if reached else {}
         self.has_command = reached is not None
-        self.place = str(self._command.line) if self._command else str(state.path)
+        self.place = str(self._command.line) if self._command else state.path.name
         self.varobs = tuple(state.observed)
         self.bounds = {name: (row.low, row.high) for name, row in self._rows.items()}
 
