@@ -11,7 +11,15 @@ from jdsge.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("estimation", "likelihood", "optimal-policy", "posterior", "solutions", "transitions")
+SLOW = (
+    "command-line",
+    "estimation",
+    "likelihood",
+    "optimal-policy",
+    "posterior",
+    "solutions",
+    "transitions",
+)
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

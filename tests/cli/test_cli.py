@@ -137,6 +137,7 @@ def test_estimate_takes_a_files_own_data_and_bounds(run, tmp_path):
     assert "data" in run('estimate hansen --moment "std(y)" --free sd_e', 2)[1]
 
 
+@pytest.mark.slow
 def test_estimate_reaches_the_likelihood(run, tmp_path):
     values = np.random.default_rng(0).normal(size=40)
     pd.DataFrame({"M": values}).to_csv(tmp_path / "data.csv", index=False)

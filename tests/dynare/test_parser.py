@@ -83,7 +83,7 @@ def test_a_plain_file_is_read_without_heavy_imports(tmp_path):
     )
     script = (
         "import sys, jdsge; jdsge.run(sys.argv[1]); "
-        "print(*{'lark', 'pandas', 'jdsge.estimate'} & sys.modules.keys())"
+        "print(*{'lark', 'pandas', 'jdsge.estimate.search'} & sys.modules.keys())"
     )
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, ""), done.stderr

@@ -64,6 +64,7 @@ def test_mistakes_that_the_estimate_absorbs(y, words):
     assert "WARNING: " in repr(fit)
 
 
+@pytest.mark.slow
 def test_right_data_raise_no_alarm_however_persistent_and_from_any_start():
     for seed in range(8):
         for rho in (0.0, 0.9, 0.99):

@@ -137,6 +137,7 @@ def test_too_few_steps(keynesian):
         ).converged
 
 
+@pytest.mark.slow
 def test_the_frontier_of_a_sweep(keynesian, tmp_path):
     points = jdsge.grid(phi_pi=[0.5, 1.5, 2, 3], sd_e=[0.4, 0.2])
     frontier = jdsge.sweep(keynesian, points, ["var(pi)", "var(y)"]).frontier("var(pi)", "var(y)")
