@@ -304,7 +304,8 @@ def test_the_mode_of_a_file(write):
     assert fit.params["a"] == pytest.approx(best.x, abs=1e-4)
     assert fit.objective == pytest.approx(best.fun - ar(DATA["x"][:12], 0.1, 0.5, 2))
     assert fit.bounds == {"a": (0.0, 1.0)}
-    assert fit.notes[-1] == (
+    assert "not as it was loaded" in fit.notes[-1]
+    assert fit.notes[-2] == (
         "From m.mod, line 6: the data, 1 to 12; the parameters to estimate; bounds; "
         "starting values; priors; the later values b=0.1; presample=2."
     )

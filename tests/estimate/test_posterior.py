@@ -68,10 +68,16 @@ def test_the_draws_have_the_posteriors_moments(posterior, grid):
 
 
 @pytest.mark.parametrize("method", ["bridge", "harmonic"])
-def test_the_marginal_likelihood_is_the_integral(posterior, grid, method, compilations):
+def test_the_marginal_likelihood_is_the_integral(posterior, grid, method):
     found = posterior.marginal_likelihood(method)
     assert abs(found["log"] - grid[-1]) < 3 * found["std error"] < 0.12
-    assert not compilations
+
+
+def test_bridge_sampling_reuses_the_samplers_program(ar, compilations):
+    """It samples here, since compiled code may be dropped between a fixture and its test."""
+    posterior = sample(ar, draws=300)
+    compilations.clear()
+    assert np.isfinite(posterior.marginal_likelihood()["log"]) and not compilations
 
 
 def test_a_forecast_allows_for_shocks_and_parameters(posterior, grid):
