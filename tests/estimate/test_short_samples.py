@@ -183,7 +183,7 @@ def test_weights_that_do_not_settle_are_those_of_a_first_estimate(ar, draw, monk
 
 
 def test_ctrl_c_between_rounds_returns_the_point_so_far(ar, draw, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(iteration, "descend", interrupt)

@@ -138,7 +138,6 @@ class Distance:
     penalty: Penalty | None = None  # captured as the problem is made
     order: int = 1  # of the solution
     least_scale: Any = 0.0  # of each moment, for where its target is near zero
-    slack: float = 1.0  # how many times sooner than usual a search may call its objective flat
     # Moments at single points. Copies share it, so they must keep the model, order and inputs.
     recent: dict[Hashable, tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=dict)
 
@@ -234,7 +233,7 @@ class Distance:
         squares = squares if squares.any() else np.diagonal(self.weights, axis1=-2, axis2=-1)
         least = np.min(squares, axis=-1, where=squares > 0, initial=squares.max())
         floor = np.maximum(_OF_LEAST * least, _OF_ALL * squares.sum(axis=-1))
-        return self.slack * (abs(value) + floor + bool(self.penalty_term))
+        return abs(value) + floor + bool(self.penalty_term)
 
     def balanced(self) -> "Distance":
         """With as many moments as parameters, weights do not move an exact fit, but can hide it."""

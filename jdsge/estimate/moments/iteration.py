@@ -99,10 +99,11 @@ class _Iteration:
     def _descend_roughly(self, weights: Weights, size: np.ndarray, tolerance: float) -> None:
         """While the weights still move, a search needs neither precision nor checks."""
         problem = scales.with_free(_with_weights(self.problem, weights), size=size)
-        problem = dataclasses.replace(problem, slack=max(tolerance / TIGHT, 1))
         most = _STEPS_IN_A_ROUND if self.options.max_steps is None else self.options.max_steps
         with few_threads(len(problem.model.variables)), Progress("", show=False) as progress:
-            found = descend(problem, self.point[None], most, progress)
+            found = descend(
+                problem, self.point[None], most, progress, tolerance=max(tolerance, TIGHT)
+            )
         self.point, self.steps = found.points[0], self.steps + found.steps
         if found.interrupted:
             raise KeyboardInterrupt
