@@ -147,6 +147,23 @@ def test_estimate_reaches_the_likelihood(run, tmp_path):
     assert found["params"]["sd_e"] == pytest.approx(np.sqrt(np.mean(values**2)), 1e-5)
 
 
+@pytest.mark.slow
+def test_estimate_saves_and_draws_its_chains(run, tmp_path):
+    pytest.importorskip("numpyro")
+    pd.DataFrame({"y": np.random.default_rng(0).normal(size=12)}).to_csv("own.csv", index=False)
+    (tmp_path / "noise.mod").write_text(
+        "var y; varexo e; model; y = e; end; varobs y;"
+        "estimated_params; stderr e, gamma_pdf, 1, 0.5; end; estimation(datafile='own.csv');"
+    )
+    run(
+        "estimate noise.mod --estimator nuts --draws 300 --warmup 70 --chains 3 --folder draws "
+        "--trace trace.png"
+    )
+    assert jdsge.Posterior.load("draws").draws["sd_e"].shape == (3, 300)
+    assert json.loads((tmp_path / "draws" / "posterior.json").read_text())["warmup"] == 70
+    assert (tmp_path / "trace.png").stat().st_size > 10_000
+
+
 def test_estimate_names_the_columns_of_a_bare_table(run, tmp_path):
     values = np.random.default_rng(0).normal(size=(40, 2))
     np.savetxt(tmp_path / "data.txt", values)
